@@ -1,0 +1,1 @@
+"""Scores saokrig beside its peers. See docs/benchmarks.md."""

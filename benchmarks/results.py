@@ -1,0 +1,28 @@
+"""The stored measurements: a CSV file with one row a run."""
+
+import csv
+from pathlib import Path
+
+SCORES = Path(__file__).with_name("scores.csv")
+TIMING = Path(__file__).with_name("timing.csv")
+
+
+def read(path: Path) -> list[dict]:
+    if not path.exists():
+        return []
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def write(path: Path, rows: list[dict]) -> None:
+    """Replace the file in one step, so that an interruption leaves it whole."""
+    draft = path.with_suffix(".tmp")
+    with draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(sorted(rows, key=key))
+    draft.replace(path)
+
+
+def key(row: dict) -> tuple[str, str, str, int]:
+    return row["solver"], row["suite"], row["problem"], int(row["seed"])

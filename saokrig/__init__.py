@@ -1,0 +1,11 @@
+"""Optimization of expensive simulations on kriging surrogates."""
+
+from saokrig._status import Status
+from saokrig.minimize import minimize_sao
+from saokrig.optimizer import Optimizer
+from saokrig.problem.history import History
+from saokrig.problem.response import Response
+from saokrig.problem.variables import Real
+
+__all__ = ["History", "Optimizer", "Real", "Response", "Status", "minimize_sao"]
+__version__ = "0.1.0"

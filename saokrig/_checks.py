@@ -1,0 +1,39 @@
+"""Checks of users' arguments that several parts share."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+MAX_VARIABLES = 200
+MAX_POINTS = 10_000  # of a kriging model or a design
+
+
+def check_limit(count: int, limit: int, what: str) -> None:
+    """Refuse a size past which time and memory would run away."""
+    if count > limit:
+        raise ValueError(f"{count:,} {what} are too many: the limit is {limit:,}.")
+
+
+def check_choice(option: str, value: object, allowed: tuple[object, ...]) -> None:
+    """Refuse a value that is not among those allowed."""
+    if value not in allowed:
+        raise ValueError(f"{option} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def as_count(option: str, value: Any) -> int:
+    """Return a whole number of at least 1, which may be written as 1e3."""
+    if not (_is_number(value) and value >= 1 and float(value).is_integer()):
+        raise ValueError(f"{option} must be a whole number of at least 1, not {value!r}.")
+    return int(value)
+
+
+def as_amount(option: str, value: Any) -> float:
+    """Return a finite number of at least 0."""
+    if not (_is_number(value) and 0 <= value < np.inf):
+        raise ValueError(f"{option} must be a finite number of at least 0, not {value!r}.")
+    return float(value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

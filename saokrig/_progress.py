@@ -1,0 +1,38 @@
+"""The progress bar of a run."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from scipy.optimize import OptimizeResult
+
+Watcher = Callable[[OptimizeResult], object]
+
+
+@contextmanager
+def progress_bar(show: bool | None, total: int | None) -> Iterator[Watcher | None]:
+    """Yield a function that shows a result on standard error, or None for a quiet run."""
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (on_terminal if show is None else show):
+        yield None
+        return
+    from rich import progress  # a quiet run never needs it
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.BarColumn(bar_width=None),
+        progress.TextColumn("{task.completed}" + (f"/{total}" if total else "") + " evaluations"),
+        progress.TextColumn("{task.description}"),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        # rich prints captured output above the bar, on standard error: spare a redirected one.
+        redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda result: bar.update(task, completed=result.nfev, description=_summary(result))
+
+
+def _summary(result: OptimizeResult) -> str:
+    failed = result.history.failed.sum()
+    return f"best {result.fun:.7g}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(failed)

@@ -1,0 +1,40 @@
+"""Turns a run's history into its result."""
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from saokrig._status import IN_GOOD_ORDER, MESSAGES, Status
+from saokrig.problem.history import History, best_row
+
+
+def make_result(
+    history: History, status: Status, *, converged: bool, nfev: int, nit: int, budget: int
+) -> OptimizeResult:
+    """Return the result. `converged` says whether a local search ended at the best row."""
+    best = best_row(history)
+    feasible = best is not None and bool(history.feasible[best])
+    if status == Status.CONVERGED and not feasible:
+        status = Status.INFEASIBLE
+    streak = len(history) - 1 - np.flatnonzero(~history.failed).max(initial=-1)
+    cause = next((cause for cause in reversed(history.cause) if cause), "").rstrip(".")
+    message = MESSAGES[status].format(budget=budget, streak=streak, cause=cause)
+    if best is None:
+        message += " No evaluation has succeeded, so there is no x."
+    elif not feasible:
+        message += " No feasible point was found: x is the least infeasible."
+    elif status in (Status.MAX_EVALS, Status.MAX_TIME):
+        message += f" The search has {'' if converged else 'not '}converged at x."
+    if best is not None and history.failed.any():
+        message += f" {history.failed.sum()} of {len(history)} evaluations failed."
+    return OptimizeResult(
+        x=np.full(history.X.shape[1], np.nan) if best is None else history.X[best].copy(),
+        fun=np.nan if best is None else float(history.f[best]),
+        maxcv=np.nan if best is None else float(history.maxcv[best]),
+        success=feasible and status in IN_GOOD_ORDER,
+        converged=feasible and converged,
+        status=status,
+        message=message,
+        nfev=nfev,
+        nit=nit,
+        history=history,
+    )

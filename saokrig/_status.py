@@ -1,0 +1,34 @@
+"""Why a run stopped."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Why a run stopped: the `status` of its result."""
+
+    CONVERGED = 0
+    MAX_EVALS = 1
+    MAX_TIME = 2
+    CALLBACK = 3
+    EXHAUSTED = 4
+    INFEASIBLE = 5
+    FAILURES = 6
+    INTERRUPTED = 7
+    RUNNING = 8
+
+
+IN_GOOD_ORDER = frozenset(
+    {Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.CALLBACK, Status.EXHAUSTED}
+)
+
+MESSAGES = {
+    Status.CONVERGED: "Converged, and a short global search found nothing better.",
+    Status.MAX_EVALS: "The budget of {budget} evaluations is spent.",
+    Status.MAX_TIME: "The time limit, max_time, has passed.",
+    Status.CALLBACK: "The callback stopped the run.",
+    Status.EXHAUSTED: "The bounds and constraints leave no further point to evaluate.",
+    Status.INFEASIBLE: "The violation of the constraints stopped falling.",
+    Status.FAILURES: "The last {streak} evaluations all failed, the last with: {cause}.",
+    Status.INTERRUPTED: "The run was interrupted.",
+    Status.RUNNING: "The run has not ended.",
+}

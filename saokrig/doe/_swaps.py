@@ -1,0 +1,92 @@
+"""Spreads a design by swapping levels within columns, which keeps it Latin.
+
+The search anneals Morris and Mitchell's criterion phi_p (Shin et al. 2005, eq. 12).
+
+Notation, for n points of d variables:
+    levels  (n, d)  whole numbers, so that squared distances are exact
+    energy          phi_p to the power p: the sum of distance^-p over all pairs
+    crowding (n,)   each point's share of the energy
+"""
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig._threads import blas_threads
+
+_CANDIDATES = 24  # swaps scored in one step
+_MAX_STEPS = 3000
+_REFRESH_ROWS = 256
+
+
+def spread_by_swaps(levels: Array, rng: np.random.Generator) -> Array:
+    """Return the levels, permuted within each column so that close pairs move apart."""
+    n, d = levels.shape
+    if n < 3 or d < 2:  # all Latin hypercubes are then equally good
+        return levels
+    steps = min(10 * n * d, _MAX_STEPS)
+    with blas_threads():
+        design = _Design(levels)
+        best, least_energy = levels, design.crowding.sum()
+        for temperature in np.geomspace(3 / n, 0.1 / n, steps):
+            design.step(temperature, rng)
+            if design.crowding.sum() < least_energy:
+                best, least_energy = design.levels.copy(), design.crowding.sum()
+    return best
+
+
+class _Design:
+    """A design and its points' crowding, which a swap updates in O(n d)."""
+
+    def __init__(self, levels: Array) -> None:
+        self.levels = levels.copy()
+        self._norms = (levels * levels).sum(axis=1)
+        self._refresh()
+
+    def step(self, temperature: float, rng: np.random.Generator) -> None:
+        """Score some swaps for one crowded point, and take the best by Metropolis's rule."""
+        n, d = self.levels.shape
+        cumulative = np.cumsum(self.crowding)
+        energy = cumulative[-1] / 2
+        row = int(np.searchsorted(cumulative, rng.random() * cumulative[-1]))
+        partners = (row + rng.integers(1, n, _CANDIDATES)) % n
+        column = self.levels[:, rng.integers(d)]
+
+        # The squared distances from `row` change by this, and its partner's by the opposite.
+        change = (column[partners, None] - column) ** 2 - (column[row] - column) ** 2
+        change[:, row] = change[np.arange(_CANDIDATES), partners] = 0
+        squares = self._squares(np.append(partners, row))
+        after = _repulsion(squares[-1] + change) + _repulsion(squares[:-1] - change)
+        rise = after.sum(axis=1) - self.crowding[partners] - self.crowding[row]
+        pick = int(np.argmin(rise))
+        if rise[pick] > energy * temperature * rng.exponential():
+            return
+
+        pair = [partners[pick], row]
+        before = _repulsion(squares[[pick, -1]])
+        column[pair] = column[pair[::-1]]
+        self._norms[pair] = (self.levels[pair] ** 2).sum(axis=1)
+        now = _repulsion(self._squares(np.array(pair)))
+        self.crowding = np.maximum(self.crowding + (now - before).sum(axis=0), 0.0)
+        self.crowding[pair] = now.sum(axis=1)
+        if self.crowding.sum() < 1e-8 * self._refreshed_at:  # rounding would soon take over
+            self._refresh()
+
+    def _squares(self, rows: np.ndarray) -> Array:
+        """Return the squared distances from these rows to all, and infinity to themselves."""
+        squares: Array = self._norms[rows, None] + self._norms - 2 * self.levels[rows] @ self.levels.T
+        squares[np.arange(len(rows)), rows] = np.inf
+        return squares
+
+    def _refresh(self) -> None:
+        n = len(self.levels)
+        blocks = np.array_split(np.arange(n), -(-n // _REFRESH_ROWS))
+        self.crowding = np.concatenate([_repulsion(self._squares(b)).sum(axis=1) for b in blocks])
+        self._refreshed_at = self.crowding.sum()
+
+
+def _repulsion(squares: Array) -> Array:
+    """Return distance^-32, by squaring, which is several times faster than a power."""
+    result = 1 / squares
+    for _ in range(4):
+        result *= result
+    return result

@@ -1,0 +1,3 @@
+"""Private: runs the user's functions at a point."""
+
+__all__: list[str] = []

@@ -1,0 +1,124 @@
+"""`minimize_sao`: joins an `Optimizer` to the user's functions."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from saokrig._arrays import Seed
+from saokrig._progress import Watcher, progress_bar
+from saokrig._status import Status
+from saokrig.evaluation.evaluator import Evaluator
+from saokrig.optimizer import Optimizer
+from saokrig.problem.constraints import ConstraintsLike, read_constraints
+from saokrig.problem.variables import BoundsLike
+
+__all__ = ["minimize_sao"]
+
+
+def minimize_sao(
+    fun: Callable[..., object],
+    bounds: BoundsLike,
+    *,
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    constraints: ConstraintsLike = (),
+    known_constraints: ConstraintsLike = (),
+    method: str = "auto",
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    tol: float | None = None,
+    feasibility_tol: ArrayLike = 1e-6,
+    callback: Callable[..., object] | None = None,
+    progress: bool | None = None,
+    rng: Seed = None,
+) -> OptimizeResult:
+    """Minimize an expensive function within bounds, from few evaluations.
+
+    Args:
+        fun: Called as ``fun(x, *args)``, once a point, with its own 1-D array. It returns
+            one number or a `Response`. A NaN, an infinity or an exception is a failed
+            evaluation, which the search steers away from.
+        bounds: A (lower, upper) pair or a `Real` for each variable, or scipy's `Bounds`.
+            They must be finite; equal ones fix a variable.
+        x0: A point to evaluate first.
+        args: Further arguments of `fun`.
+        constraints: scipy's `NonlinearConstraint`, `LinearConstraint` or dicts. Nonlinear
+            ones count as expensive: each is called once a point, and modelled.
+        known_constraints: Cheap formulas, of the same types. `fun` never sees a point that
+            violates one of these or a `LinearConstraint`.
+        method: "auto", the trust-region method on kriging models.
+        max_evals: The number of evaluations to spend; what is left after convergence goes
+            into looking for a better basin. Without it, the run stops soon after it has
+            converged, and at the latest after 100 (d + 1) evaluations of d free variables.
+        max_time: Seconds after which no further evaluation is started.
+        tol: The gain in f, relative to its size, below which a local search has converged.
+            By default it goes on while f still improves by more than rounding or noise.
+        feasibility_tol: The absolute violation that still counts as feasible: one number,
+            or one for each column of g and then of h.
+        callback: Called with the result so far after each evaluation. It may raise
+            `StopIteration` to end the run.
+        progress: Whether to show a progress bar; by default, on a terminal only.
+        rng: A seed or a numpy generator. The same seed gives the same run.
+
+    Returns:
+        An `OptimizeResult`. `x` is the best feasible point evaluated, or else the least
+        infeasible, and `fun` and `maxcv` are its value and violation. `success` says that it
+        is feasible and the run ended in good order; `converged`, that a local search
+        converged there. The rest are `status`, `message`, `nfev`, `nit` and `history`.
+
+    Raises:
+        Exception: The first error of `fun`, if the whole first design fails. Whatever is
+            raised during a run, `KeyboardInterrupt` too, has the run so far as `.result`.
+    """
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, not {fun!r}.")
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback must be callable, not {callback!r}.")
+    given = read_constraints(constraints, "constraints")
+    expensive = [constraint for constraint in given if constraint.matrix is None]
+    optimizer = Optimizer(
+        bounds,
+        x0=x0,
+        constraints=[c for c in given if c.matrix is not None],  # type: ignore[misc]
+        known_constraints=known_constraints,
+        method=method,
+        max_evals=max_evals,
+        max_time=max_time,
+        tol=tol,
+        feasibility_tol=feasibility_tol,
+        rng=rng,
+    )
+    evaluate = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
+    try:
+        with progress_bar(progress, max_evals and int(max_evals)) as show:
+            return _run(optimizer, evaluate, [w for w in (show, callback) if w is not None])
+    except BaseException as error:
+        with suppress(AttributeError):  # a frozen exception must still get through
+            error.result = optimizer._result(Status.INTERRUPTED)  # type: ignore[attr-defined]
+        raise
+
+
+def _run(optimizer: Optimizer, evaluate: Evaluator, watchers: Sequence[Watcher]) -> OptimizeResult:
+    first_error = None
+    while not optimizer.done:
+        x = optimizer.ask()
+        outcome, error = evaluate(x)
+        first_error = first_error or error
+        optimizer.tell(x, outcome)
+        try:
+            for watch in watchers:
+                watch(optimizer._result(Status.RUNNING))
+        except StopIteration:
+            return optimizer._result(Status.CALLBACK)
+    result = optimizer.result()
+    if result.status == Status.FAILURES and result.history.failed.all():
+        error = first_error or ValueError(f"The first evaluation failed: {result.history.cause[0]}.")
+        error.add_note(
+            f"All {result.nfev} evaluations failed, which suggests a mistake. If the function "
+            "works in only a small part of the box, give a point there as x0."
+        )
+        raise error
+    return result

@@ -1,0 +1,130 @@
+"""scipy's forms of constraint, read into one: lower <= fun(x) <= upper."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from saokrig._arrays import Array, Mask
+from saokrig.problem.response import Columns, as_floats, name_columns
+
+OneConstraint: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
+ConstraintsLike: TypeAlias = OneConstraint | Iterable[OneConstraint] | None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """lower <= fun(x, *args) <= upper, or lower <= matrix @ x <= upper if it is linear."""
+
+    label: str
+    lower: Array
+    upper: Array
+    fun: Callable[..., Any] | None = None
+    args: tuple[Any, ...] = ()
+    matrix: Array | None = None
+
+    def call(self, x: Array) -> object:
+        """Return whatever the constraint's function returns, for its own copy of x."""
+        return self.matrix @ x if self.fun is None else self.fun(x.copy(), *self.args)
+
+    def read(self, returned: object) -> Array:
+        """Return the function's result as a vector that fits the limits."""
+        values = as_floats(returned, self.label)
+        if len(self.lower) not in (1, len(values)):
+            raise ValueError(
+                f"Expected {len(self.lower)} values from {self.label}, one for each of its "
+                f"limits, but got {len(values)}."
+            )
+        return values
+
+    def columns(self, returned: object) -> tuple[Columns, Columns]:
+        """Return the function's result as named columns g <= 0 and h == 0."""
+        values = self.read(returned)
+        sides = self.sides(len(values))
+        columns = sides(values)
+        return (
+            name_columns(f"{self.label}.g", columns[~sides.equal]),
+            name_columns(f"{self.label}.h", columns[sides.equal]),
+        )
+
+    def sides(self, size: int) -> "Sides":
+        """Return the standard form, for a function with this many values."""
+        lower, upper = np.broadcast_to(self.lower, size), np.broadcast_to(self.upper, size)
+        limits = np.c_[lower, upper]
+        present = np.isfinite(limits) & np.c_[lower < upper, np.ones(size, dtype=bool)]
+        rows, side = np.nonzero(present)
+        return Sides(rows, 2.0 * side - 1, limits[present], (lower == upper)[rows])
+
+
+@dataclass(frozen=True)
+class Sides:
+    """A constraint's finite limits, each as a column g <= 0 or h == 0.
+
+    They come value by value, a lower limit before its upper one.
+    """
+
+    rows: np.ndarray  # which of the function's values
+    signs: Array
+    limits: Array
+    equal: Mask
+
+    def __call__(self, values: Array) -> Array:
+        """Return the columns, for the function's values along the last axis."""
+        return self.signs * (values[..., self.rows] - self.limits)
+
+
+def read_constraints(constraints: Any, option: str) -> list[Constraint]:
+    """Check one constraint or several, without calling any."""
+    if constraints is None:
+        return []
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        constraints = [constraints]
+    return [_read(entry, f"{option}[{i}]") for i, entry in enumerate(constraints)]
+
+
+def _read(entry: Any, label: str) -> Constraint:
+    if isinstance(entry, Constraint):
+        return entry
+    if isinstance(entry, LinearConstraint):
+        matrix = np.array(entry.A.toarray() if sparse.issparse(entry.A) else entry.A, dtype=float)
+        if not np.isfinite(matrix).all():
+            raise ValueError(f"The matrix of {label} must be finite.")
+        return Constraint(label, *_limits(entry.lb, entry.ub, label), matrix=matrix)
+    if isinstance(entry, NonlinearConstraint):
+        if np.any(entry.keep_feasible) and not label.startswith("known"):
+            raise ValueError(
+                f"{label} asks for keep_feasible, which needs a cheap formula: pass it in "
+                "known_constraints."
+            )
+        fun, args, lower, upper = entry.fun, (), entry.lb, entry.ub
+    elif isinstance(entry, Mapping):
+        kind = str(entry.get("type")).lower()
+        if kind not in ("eq", "ineq") or entry.keys() - {"type", "fun", "jac", "args"}:
+            raise ValueError(
+                f'{label} must have a "type" of "eq" or "ineq", a "fun", and perhaps "args" and '
+                f'"jac", but it is {entry!r}.'
+            )
+        fun, args = entry.get("fun"), entry.get("args", ())  # type: ignore[assignment]
+        lower, upper = 0.0, 0.0 if kind == "eq" else np.inf
+    else:
+        raise TypeError(
+            f"{label} must be a NonlinearConstraint, a LinearConstraint or a dict, not {entry!r}. "
+            "For g(x) <= 0, write NonlinearConstraint(g, -np.inf, 0)."
+        )
+    if not callable(fun):
+        raise TypeError(f"The function of {label} must be callable, not {fun!r}.")
+    arguments = tuple(args) if isinstance(args, tuple | list) else (args,)
+    return Constraint(label, *_limits(lower, upper, label), fun, arguments)
+
+
+def _limits(lb: Any, ub: Any, label: str) -> tuple[Array, Array]:
+    lower, upper = as_floats(lb, f"lb of {label}"), as_floats(ub, f"ub of {label}")
+    if len(lower) != len(upper) and 1 not in (len(lower), len(upper)):
+        raise ValueError(f"{label} has {len(lower)} lower limits but {len(upper)} upper ones.")
+    lower, upper = np.broadcast_arrays(lower, upper)
+    if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
+        raise ValueError(f"No value meets the limits of {label}: lb is {lb} and ub is {ub}.")
+    return lower, upper

@@ -1,0 +1,73 @@
+"""The record of a run's evaluations."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array, Mask
+from saokrig.tables import write_csv
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class History:
+    """Every evaluation of a run, in the order of their results. Row i is evaluation i.
+
+    Attributes:
+        X: The points, (n, d).
+        f: The objective, (n,). It is NaN where there is no value, as are `g` and `h`.
+        g: The inequalities g <= 0, one a column: the response's, then the `constraints`'.
+        h: The equalities h == 0, likewise.
+        maxcv: The largest violation of any constraint or bound; NaN after a failure.
+        feasible: Whether the evaluation succeeded and is within `feasibility_tol`.
+        failed: Whether it raised, or gave a NaN or an infinity.
+        cause: Why it failed, or None.
+        info: Each response's `info`.
+        duration: The seconds that it took.
+        x_names, g_names, h_names: The names of the columns.
+    """
+
+    X: Array
+    f: Array
+    g: Array
+    h: Array
+    maxcv: Array
+    feasible: Mask
+    failed: Mask
+    cause: tuple[str | None, ...]
+    info: tuple[Any, ...]
+    duration: Array
+    x_names: tuple[str, ...]
+    g_names: tuple[str, ...]
+    h_names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.f)
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} evaluations, {self.failed.sum()} failed>"
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write one row an evaluation, with floats exact and `info` as text."""
+        header = [*self.x_names, "f", *self.g_names, *self.h_names, "maxcv", "duration"]
+        numbers = np.c_[self.X, self.f, self.g, self.h, self.maxcv, self.duration].tolist()
+        notes = zip(self.feasible.tolist(), self.failed.tolist(), self.cause, self.info, strict=True)
+        rows = [
+            [*row, *flags, None if info is None else str(info)]
+            for row, (*flags, info) in zip(numbers, notes, strict=True)
+        ]
+        write_csv(path, [[*header, "feasible", "failed", "cause", "info"], *rows])
+
+
+def best_row(history: History) -> int | None:
+    """Return the best feasible evaluation, or else the least infeasible, or None."""
+    if history.failed.all():
+        return None
+    excess = np.where(history.feasible, 0.0, history.maxcv)
+    return int(np.lexsort((history.f, excess, ~history.feasible, history.failed))[0])
+
+
+def violations(C: Array, equal: Mask) -> Array:
+    """Return by how much constraint columns miss g <= 0 and h == 0."""
+    return np.where(equal, np.abs(C), np.maximum(C, 0.0))

@@ -1,0 +1,101 @@
+"""Known constraints: cheap formulas, seen from the unit cube.
+
+Their columns c are either g <= 0 or h == 0. Each is divided by its slope in the cube, so
+that its value is about a distance, whatever the user's units.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linprog
+
+from saokrig._arrays import Array, Indices, Mask
+from saokrig.problem.constraints import Constraint
+from saokrig.problem.variables import Space
+
+_EPS = np.finfo(float).eps
+_DIFFERENCE_STEP = 1e-7
+_EQUALITY_TOL = 1e-12  # in the cube
+
+
+class KnownConstraints:
+    """The columns of all known constraints, as functions of a point in the unit cube."""
+
+    def __init__(self, constraints: Sequence[Constraint], space: Space, probes: Array) -> None:
+        """Learn the columns' sizes at the probes, which are points of the cube."""
+        self._space, X = space, space.to_user(probes)
+        self._parts = [(c, c.sides(len(c.read(c.call(X[0]))))) for c in constraints]
+        self.labels = [c.label for c, sides in self._parts for _ in sides.rows]
+        self.equal = np.concatenate([sides.equal for _, sides in self._parts])
+        self.linear = np.array([c.fun is None for c, sides in self._parts for _ in sides.rows], bool)
+
+        # The linear columns are matrix @ x - offset.
+        linear = [(c.matrix, sides) for c, sides in self._parts if c.matrix is not None]
+        rows = [sides.signs[:, None] * matrix[sides.rows] for matrix, sides in linear]
+        self._matrix = np.vstack([np.empty((0, X.shape[1])), *rows])
+        self._offset = np.concatenate([[], *(sides.signs * sides.limits for _, sides in linear)])
+
+        self.slopes = np.ones(len(self.equal))
+        slopes = np.median([np.linalg.norm(self.jacobian(u), axis=1) for u in probes], axis=0)
+        self.slopes = np.where(slopes > 0, slopes, 1.0)
+
+    def __call__(self, U: Array) -> Array:
+        """Return the scaled columns at a point, or in rows at several."""
+        return self.at_user(self._space.to_user(U)) / self.slopes
+
+    def at_user(self, X: Array) -> Array:
+        """Return the unscaled columns at points in the user's units. NaN counts as violated."""
+        points, columns = np.atleast_2d(X), []
+        with np.errstate(all="ignore"):  # we probe where the user's formula may be undefined
+            for constraint, sides in self._parts:
+                if constraint.matrix is not None:
+                    values = points @ constraint.matrix.T
+                else:
+                    values = np.array([constraint.read(constraint.call(x)) for x in points])
+                columns.append(sides(values))
+        C = np.hstack(columns)
+        return np.where(np.isnan(C), np.inf, C).reshape(*X.shape[:-1], -1)
+
+    def hold(self, X: Array) -> Mask:
+        """Return whether points in the user's units meet every column, but for rounding."""
+        C = self.at_user(X)
+        allowed = np.zeros_like(C) + self.equal * _EQUALITY_TOL * self.slopes
+        allowed[..., self.linear] += 4 * _EPS * np.abs(X) @ np.abs(self._matrix).T
+        holds: Mask = (np.where(self.equal, np.abs(C), C) <= allowed).all(axis=-1)
+        return holds
+
+    def jacobian(self, u: Array) -> Array:
+        """Return the scaled columns' derivatives: exact if linear, else by differences."""
+        J = np.zeros((len(self.equal), len(u)))
+        if not self.linear.all():
+            steps = np.where(u > 0.5, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)  # stay in the box
+            C = self.at_user(self._space.to_user(np.vstack([u, u + np.diag(steps)])))
+            with np.errstate(invalid="ignore"):
+                J = np.nan_to_num((C[1:] - C[0]).T / steps, posinf=0.0, neginf=0.0)
+        stretch = self._space.stretch(self._space.to_user(u))
+        J[self.linear] = self._matrix[:, self._space.free] * stretch
+        return J / self.slopes[:, None]
+
+    def as_inequalities(self) -> tuple[Indices, Array]:
+        """Return rows and signs such that signs * c[rows] >= 0 says it all.
+
+        As two inequalities an equality may repeat another, which SLSQP would otherwise refuse.
+        """
+        rows = np.r_[np.arange(len(self.equal)), np.flatnonzero(self.equal)]
+        return rows, np.r_[-np.ones(len(self.equal)), np.ones(self.equal.sum())]
+
+    def check_linear(self) -> None:
+        """Refuse linear constraints that no point of the box meets."""
+        if not (self.linear.any() and self._space.d):
+            return
+        lower, upper = self._space.lower, self._space.upper
+        A, b = self._matrix * (upper - lower), self._offset - self._matrix @ lower
+        size = np.abs(np.c_[A, b]).max(axis=1, initial=np.finfo(float).tiny)
+        A, b, equal = A / size[:, None], b / size, self.equal[self.linear]
+        found = linprog(np.zeros(len(lower)), A[~equal], b[~equal], A[equal], b[equal], (0, 1))
+        if found.status == 2:
+            labels = dict.fromkeys(np.array(self.labels)[self.linear].tolist())
+            raise ValueError(
+                "The linear constraints are contradictory: no point within the bounds "
+                f"satisfies {' and '.join(labels)}."
+            )

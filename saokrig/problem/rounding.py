@@ -1,0 +1,26 @@
+"""Recognises a point that has come back rounded, as from an input deck or a table."""
+
+from decimal import Decimal
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.problem.variables import Space
+
+# Shares of a variable's range: a difference below the first is always taken for rounding,
+# and one above the second never is. Between them, the digits written decide.
+_FINE, _COARSE = 1e-3, 2e-2
+
+
+def find_rounded(x: Array, points: Array, space: Space) -> int | None:
+    """Return the row of the nearest point of which x may be a rounding, or None."""
+    last_digits = [int(Decimal(repr(v)).normalize().as_tuple().exponent) for v in x.tolist()]
+    span = space.upper - space.lower
+    allowed = np.clip(0.501 * 10.0 ** np.array(last_digits), _FINE * span, _COARSE * span)
+    allowed += 1e-5 * np.abs(x) * ~space.free
+    gaps = np.abs(points - x)
+    matches = np.flatnonzero((gaps <= allowed).all(axis=1))
+    if not len(matches):
+        return None
+    distances = (gaps[matches][:, space.free] / span[space.free]).max(axis=1, initial=0.0)
+    return int(matches[np.argmin(distances)])

@@ -1,0 +1,62 @@
+"""The covariance of a kriging model, up to the process variance:
+
+    K(x, z) = R(x, z) + q (1 + x.z)^2 + nugget [x and z are the same sample]
+
+The quadratic kernel lets a model follow a bowl from fewer points than a quadratic trend
+needs. Its parameters form one vector: those of R, then log q, then log nugget. A term that
+is absent or fixed keeps its place there, between equal limits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.surrogates._correlations import Correlation
+
+LOG_Q, LOG_NUGGET = -2, -1
+LEAST_LOG_NUGGET = -27.0  # below this, rounding would decide the likelihood
+_ABSENT = -100.0
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A family of covariances: a correlation, with or without the quadratic kernel."""
+
+    correlation: Correlation
+    quadratic: bool = True
+    nugget: float | None = None  # None: fitted
+
+    def limits(self, d: int) -> tuple[Array, Array]:
+        """Return the parameters' limits, for sites spread over about the unit ball."""
+        nugget = (LEAST_LOG_NUGGET, 5.0)
+        if self.nugget is not None:
+            nugget = (np.log(max(self.nugget, np.exp(LEAST_LOG_NUGGET))),) * 2
+        exponents = [(1.0, 2.0)] * self.correlation.exponents(d)
+        q = (-12.0, 14.0) if self.quadratic else (_ABSENT, _ABSENT)
+        lower, upper = np.array([(-6.0, 5.0)] * d + exponents + [q, nugget]).T
+        return lower, upper
+
+    def params(self, d: int, log_w: float | Array, log_q: float, log_nugget: float) -> Array:
+        """Return the parameter vector nearest to these values."""
+        exponents = np.full(self.correlation.exponents(d), 1.9)
+        return np.clip(np.r_[np.full(d, log_w), exponents, log_q, log_nugget], *self.limits(d))
+
+    def between(self, params: Array, T: Array, Z: Array) -> Array:
+        """Return the covariances of noise-free values at the targets with the sites."""
+        K = self.correlation.between(params[:LOG_Q], T, Z)
+        if self.quadratic:
+            K += np.exp(params[LOG_Q]) * (1 + T @ Z.T) ** 2
+        return K
+
+    def variance(self, params: Array, T: Array) -> Array:
+        """Return the prior variance of noise-free values at the targets."""
+        variance: Array = 1 + np.exp(params[LOG_Q]) * (1 + (T * T).sum(axis=1)) ** 2
+        return variance
+
+    def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
+        """Return the gradients of between(params, T, Z) @ alpha at the targets."""
+        gradient = self.correlation.gradient(params[:LOG_Q], T, Z, alpha)
+        if self.quadratic:
+            gradient += 2 * np.exp(params[LOG_Q]) * (alpha * (1 + T @ Z.T)) @ Z
+        return gradient

@@ -1,0 +1,152 @@
+"""The concentrated likelihood of kriging (Shin et al. 2005, eqs. 5 to 8), and its maximum.
+
+Notation, for n samples of d variables and k trend functions:
+    Z      (n, d)  sites, centred and scaled to about the unit ball
+    y      (n,)    standardized responses
+    F      (n, k)  the trend's basis at the sites
+    K      (n, n)  the kernel's matrix, nugget included
+    L      (n, n)  its lower Cholesky factor
+    alpha  (n,)    K^-1 (y - F beta)
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import fmin_l_bfgs_b
+
+from saokrig._arrays import Array
+from saokrig.surrogates._correlations import Pullback
+from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel
+from saokrig.surrogates._trends import Trend
+
+_ROUNDING = 1e-14  # share of K's diagonal that is added to it, so that K factors
+_LEAST_VARIANCE = 1e-30  # what is left of a response that the trend explains exactly
+
+
+def solve_lower(L: Array, B: Array, *, transposed: bool = False) -> Array:
+    """Return L^-1 B, or L^-T B, without the checks that dominate scipy's time at our sizes."""
+    solution: Array = lapack.dtrtrs(L, B, lower=1, trans=int(transposed))[0]
+    return solution
+
+
+def cholesky(K: Array, diagonal: float | Array) -> Array:
+    """Return the lower factor of K plus a diagonal, which is raised until the sum factors."""
+    for _ in range(40):
+        shifted = K.copy()
+        shifted.flat[:: len(K) + 1] += diagonal
+        L: Array
+        L, failed = lapack.dpotrf(shifted.T, lower=1, overwrite_a=1)
+        if not failed:
+            return L
+        diagonal = 10 * diagonal
+    raise np.linalg.LinAlgError("The covariance matrix is not finite.")
+
+
+@dataclass(frozen=True)
+class Factors:
+    """K = L L', and L^-1 F = Q S with orthonormal Q: all that does not depend on y."""
+
+    L: Array
+    Q: Array
+    S: Array
+
+    def regress(self, y: Array) -> tuple[Array, Array, float]:
+        """Return beta, alpha and the process variance, by generalized least squares (eq. 8)."""
+        whitened = solve_lower(self.L, y)
+        explained = self.Q.T @ whitened
+        residual = whitened - self.Q @ explained
+        beta = solve_lower(self.S.T, explained, transposed=True)
+        alpha = solve_lower(self.L, residual, transposed=True)
+        return beta, alpha, max(float(residual @ residual) / len(y), _LEAST_VARIANCE)
+
+    def lower_inverse(self) -> Array:
+        """Return the lower triangle of K^-1."""
+        inverse: Array = lapack.dpotri(self.L, lower=1)[0]
+        return inverse
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A weak Gaussian prior on the parameters, for data too few to settle them.
+
+    The log inverse lengths share a common offset, and each has one of its own.
+    """
+
+    centre: Array
+    own_sd: float
+    common_sd: float = 1.5
+    q_sd: float = 6.0
+    nugget_sd: float = 8.0
+
+    def precision(self, d: int) -> Array:
+        """Return the inverse covariance, which is flat in any exponents."""
+        precision = np.zeros((len(self.centre),) * 2)
+        precision[:d, :d] = (np.eye(d) - 1 / d) / self.own_sd**2 + 1 / (d * self.common_sd) ** 2
+        precision[LOG_Q, LOG_Q] = self.q_sd**-2
+        precision[LOG_NUGGET, LOG_NUGGET] = self.nugget_sd**-2
+        return precision
+
+
+class Likelihood:
+    """The likelihood of a kernel's parameters, for any responses at these sites."""
+
+    def __init__(self, kernel: Kernel, Z: Array, trend: Trend | None = None) -> None:
+        self.kernel, self.Z, self.trend = kernel, Z, trend or Trend()
+        self._F = self.trend.basis(Z)
+        self._quadratic = (1 + Z @ Z.T) ** 2 if kernel.quadratic else None
+
+    def factor(self, params: Array) -> Factors:
+        """Return the factors at these parameters."""
+        return self._factor(params)[0]
+
+    def cost(self, params: Array, y: Array) -> tuple[float, Array]:
+        """Return (n ln variance + ln det K) / 2, the log of eq. 7, and its gradient."""
+        factors, pullback = self._factor(params)
+        _, alpha, variance = factors.regress(y)
+        # Twice the cost's derivative by K (Rasmussen and Williams 2006, eq. 5.9).
+        lower = factors.lower_inverse()
+        G = lower + lower.T
+        G.flat[:: len(G) + 1] *= 0.5
+        G -= alpha[:, None] * (alpha / variance)
+        gradient = np.zeros(len(params))
+        gradient[:LOG_Q] = pullback(G)
+        if self._quadratic is not None:
+            on_diagonal = _ROUNDING * G.diagonal() @ self._quadratic.diagonal()
+            gradient[LOG_Q] = np.exp(params[LOG_Q]) * (np.vdot(G, self._quadratic) + on_diagonal)
+        gradient[LOG_NUGGET] = np.exp(params[LOG_NUGGET]) * G.trace()
+        value = 0.5 * len(y) * np.log(variance) + np.log(factors.L.diagonal()).sum()
+        return float(value), 0.5 * gradient
+
+    def maximize(self, y: Array, start: Array, prior: Prior, steps: int) -> tuple[Array, float]:
+        """Return the parameters and the cost, prior included, after some L-BFGS steps."""
+        d = self.Z.shape[1]
+        precision = prior.precision(d)
+
+        def penalized(params: Array) -> tuple[float, Array]:
+            value, gradient = self.cost(params, y)
+            pull = precision @ (params - prior.centre)
+            return value + 0.5 * float(pull @ (params - prior.centre)), gradient + pull
+
+        params, value, _ = fmin_l_bfgs_b(
+            penalized,
+            start,
+            bounds=list(zip(*self.kernel.limits(d), strict=True)),
+            maxiter=steps,
+            maxfun=2 * steps,
+            maxls=8,
+            factr=1e11,
+            pgtol=0.02,
+        )
+        return params, float(value)
+
+    def _factor(self, params: Array) -> tuple[Factors, Pullback]:
+        K, pullback = self.kernel.correlation.among(params[:LOG_Q], self.Z)
+        if self._quadratic is not None:
+            K = K + np.exp(params[LOG_Q]) * self._quadratic
+        L = cholesky(K, np.exp(params[LOG_NUGGET]) + _ROUNDING * K.diagonal())
+        whitened = solve_lower(L, self._F)
+        if whitened.shape[1] > 1:
+            return Factors(L, *np.linalg.qr(whitened)), pullback
+        length = np.sqrt(whitened.T @ whitened)  # the QR of one column, at a tenth of the time
+        return Factors(L, whitened / length, length), pullback

@@ -1,0 +1,88 @@
+"""Predictions of a Gaussian process with given parameters. Notation as in `_likelihood`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.surrogates._correlations import Radial
+from saokrig.surrogates._kernel import LOG_Q
+from saokrig.surrogates._likelihood import Likelihood, solve_lower
+
+
+def standardize(y: Array) -> tuple[Array, float, float]:
+    """Return (y - shift) / scale, shift and scale. A constant becomes exactly zero."""
+    middle, half = y.max() / 2 + y.min() / 2, y.max() / 2 - y.min() / 2
+    if half == 0:
+        return np.zeros_like(y), float(y[0]), abs(float(y[0])) or 1.0
+    bounded = (y - middle) / half  # first, so that squares neither overflow nor vanish
+    mean, spread = bounded.mean(), bounded.std()
+    return (bounded - mean) / spread, float(middle + half * mean), float(half * spread)
+
+
+class Process:
+    """A Gaussian process conditioned on responses y at the likelihood's sites."""
+
+    def __init__(self, likelihood: Likelihood, y: Array, params: Array) -> None:
+        self.kernel, self.trend, self.Z = likelihood.kernel, likelihood.trend, likelihood.Z
+        self.y, self.params = y, params
+        self.factors = likelihood.factor(params)
+        self.beta, self.alpha, self.variance = self.factors.regress(y)
+
+    def mean(self, T: Array) -> Array:
+        """Return the best linear unbiased prediction (Shin et al. 2005, eq. 5)."""
+        return self._mean(T, self.kernel.between(self.params, T, self.Z))
+
+    def mean_and_std(self, T: Array) -> tuple[Array, Array]:
+        """Return the prediction and its standard error, the trend's uncertainty included."""
+        k = self.kernel.between(self.params, T, self.Z)
+        V = solve_lower(self.factors.L, k.T)
+        by_trend = solve_lower(self.factors.S.T, self.trend.basis(T).T) - self.factors.Q.T @ V
+        left = self.kernel.variance(self.params, T) - (V * V).sum(axis=0)
+        left += (by_trend * by_trend).sum(axis=0)
+        return self._mean(T, k), np.sqrt(self.variance * np.maximum(left, 0.0))
+
+    def gradient(self, T: Array) -> Array:
+        """Return the gradients of the mean."""
+        by_kernel = self.kernel.gradient(self.params, T, self.Z, self.alpha)
+        return by_kernel + self.trend.gradient(T, self.beta)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Return each response's prediction from the others, and its error (Dubrule 1983)."""
+        by_trend = solve_lower(self.factors.L, self.factors.Q, transposed=True)
+        whole = self.factors.lower_inverse().diagonal()
+        # The difference vanishes where the trend cannot do without the sample.
+        precision = np.maximum(whole - (by_trend * by_trend).sum(axis=1), 1e-14 * whole)
+        return self.y - self.alpha / precision, np.sqrt(self.variance / precision)
+
+    def _mean(self, T: Array, k: Array) -> Array:
+        return self.trend.basis(T) @ self.beta + k @ self.alpha
+
+
+class Bundle:
+    """Processes with one radial kernel, a constant trend and the same sites, at one point.
+
+    An optimizer asks for one point at a time, and so pays for numpy's calls, not for their
+    arithmetic. Here all the processes share each call.
+    """
+
+    def __init__(self, processes: Sequence[Process], correlation: Radial) -> None:
+        self._profile, self._Z = correlation.profile, processes[0].Z
+        self.d = self._Z.shape[1]
+        params = np.array([process.params for process in processes])
+        self._w_squared = np.exp(2 * params[:, :LOG_Q])
+        self._alpha = np.array([process.alpha for process in processes])
+        # The quadratic kernel's sum is a polynomial. Collecting its large, cancelling terms
+        # once keeps their rounding from roughening the model.
+        weights = np.exp(params[:, LOG_Q, None]) * self._alpha
+        self._constant = weights.sum(axis=1) + [process.beta[0] for process in processes]
+        self._linear = 2 * weights @ self._Z
+        self._square = np.array([self._Z.T * row @ self._Z for row in weights])
+
+    def __call__(self, z: Array) -> tuple[Array, Array]:
+        """Return each process's mean and its gradient, one a row."""
+        gaps = self._Z - z
+        correlation, slope = self._profile(self._w_squared @ (gaps * gaps).T)
+        bent = self._square @ z
+        means = (self._alpha * correlation).sum(axis=1) + self._constant + (self._linear + bent) @ z
+        return means, (self._alpha * slope) @ gaps * self._w_squared + self._linear + 2 * bent

@@ -1,0 +1,74 @@
+"""Fits a process from scratch: screens kernels and starts on a subset, then polishes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig._threads import blas_threads
+from saokrig.surrogates._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, Kernel
+from saokrig.surrogates._likelihood import Likelihood, Prior
+from saokrig.surrogates._process import Process
+from saokrig.surrogates._trends import Trend
+
+_SCREENING_POINTS = 150
+_POLISHING_POINTS = 2000
+# The log likelihood by which noise must win. Without it, few exact samples pass for noise.
+_NOISE_EVIDENCE = 3.0
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    kernel: Kernel
+    params: Array
+    cost: float = np.inf
+
+
+def fit_process(
+    kernels: Sequence[Kernel], degree: int, Z: Array, y: Array, rng: np.random.Generator
+) -> Process:
+    """Return the likeliest process of these kernels, for standardized y."""
+    n, d = Z.shape
+    candidates = [start for kernel in kernels for start in _starts(kernel, d)]
+    if y.any():
+        order = rng.permutation(n)
+        enough = max(_SCREENING_POINTS, 10 * d, 2 * Trend(degree).basis(Z[:1]).size)
+        few, many = order[:enough], order[: max(enough, _POLISHING_POINTS)]
+        candidates = _improve(candidates, degree, Z[few], y[few], steps=20)
+        # More points can reveal roughness or noise, so the best of each kind goes on.
+        finalists = {entry.kernel: entry for entry in reversed(candidates)}
+        candidates = list(finalists.values())
+        if len(few) < n:
+            candidates = _improve(candidates, degree, Z[many], y[many], steps=4)
+        candidates = sorted(candidates, key=lambda entry: entry.cost)[:2]
+        candidates = _improve(candidates, degree, Z[many], y[many], steps=60)
+    with blas_threads(n):
+        likelihood = Likelihood(candidates[0].kernel, Z, Trend.supported_by(Z, degree))
+        return Process(likelihood, y, candidates[0].params)
+
+
+def _starts(kernel: Kernel, d: int) -> list[_Candidate]:
+    """Return a long and a short length scale, both without noise and, if allowed, with it."""
+    variants = [kernel] if kernel.nugget is not None else [replace(kernel, nugget=0.0), kernel]
+    return [
+        _Candidate(variant, variant.params(d, log_w, log_q=-3.0, log_nugget=-5.0))
+        for variant in variants
+        for log_w in (0.0, 1.5)
+    ]
+
+
+def _improve(
+    candidates: Sequence[_Candidate], degree: int, Z: Array, y: Array, steps: int
+) -> list[_Candidate]:
+    """Return the candidates after some steps on these samples, best first."""
+    d, improved = Z.shape[1], []
+    with blas_threads(len(Z)):
+        trend = Trend.supported_by(Z, degree)
+        for candidate in candidates:
+            kernel = candidate.kernel
+            prior = Prior(kernel.params(d, 0.0, -3.0, LEAST_LOG_NUGGET), 2.0, 2.0, nugget_sd=np.inf)
+            params, cost = Likelihood(kernel, Z, trend).maximize(y, candidate.params, prior, steps)
+            noisy = kernel.nugget is None and params[LOG_NUGGET] > LEAST_LOG_NUGGET
+            improved.append(_Candidate(kernel, params, cost + _NOISE_EVIDENCE * noisy))
+    return sorted(improved, key=lambda entry: entry.cost)

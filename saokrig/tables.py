@@ -1,0 +1,25 @@
+"""Private: writes users' tables."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+
+__all__: list[str] = []
+
+
+def write_csv(path: str | PathLike[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write rows so that floats read back exactly and a spreadsheet runs none of the text."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([_cell(value) for value in row] for row in rows)
+    text = buffer.getvalue()
+    # Excel needs the byte-order mark to recognise UTF-8; other readers do better without.
+    encoding = "ascii" if text.isascii() else "utf-8-sig"
+    Path(path).write_text(text, encoding=encoding, errors="backslashreplace", newline="")
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return "" if isinstance(value, float) and value != value else value

@@ -1,0 +1,34 @@
+"""What an `Optimizer` asks of a method."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from saokrig._arrays import Array
+from saokrig.trust.samples import Samples
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A point to evaluate. A strategy's subclasses carry what it needs to judge the result."""
+
+    u: Array
+
+
+class Strategy(Protocol):
+    """Proposes points and learns from their results, which may come in any order."""
+
+    design_size: int  # points before the first model
+    model_steps: int  # proposals that came from a model
+    satisfied: bool  # whether it would stop here, given no budget to spend
+
+    def propose(self, samples: Samples) -> Proposal | None:
+        """Return a new allowed point, or None if it must wait or finds none."""
+
+    def observe(self, samples: Samples, proposal: Proposal | None) -> None:
+        """Learn from the newest sample, which answers this proposal or is extra data."""
+
+    def withdraw(self, proposal: Proposal) -> None:
+        """Forget a proposal that will have no result."""
+
+    def converged_at(self, U: Array, row: int) -> bool:
+        """Return whether a local search converged at this row of the samples."""

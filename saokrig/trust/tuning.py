@@ -1,0 +1,48 @@
+"""The constants of the default method. They were tuned on classes of problems, as one set."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Tuning:
+    """Lengths are in the unit cube, and in multiples of its diagonal, sqrt(d)."""
+
+    design: float = 2.0
+    start_radius: float = 0.12
+    max_radius: float = 0.5
+    adapt: float = 0.25
+    shrink: float = 0.15
+    hurry: float = 0.0
+    jitter: float = 0.2
+    prior_sd: float = 0.8
+    global_first: float = 2.0
+    global_every: int = 4
+    neighbours: float = 2.5
+    most: int = 130
+    reach: float = 15.0
+    fit_steps: int = 8
+    warp_evidence: float = 0.4
+    margin: float = 0.0
+    negligible: float = 1e-13
+    hopeless: float = 30.0
+    hopeless_radius: float = 0.02
+    restart_steps: float = 0.5
+    g_logw: float = 1.0
+    g_logq: float = -6.0
+    g_nug: float = -20.0
+    l_logw: float = -0.3
+    l_logq: float = 0.0
+    spacing: float = 0.02
+    tabu: float = 0.08
+    grow: float = 2.0
+    elastic: float = 30.0
+    con_shape: float = 0.0
+    x1: float = 0.0
+    x2: float = 0.0
+    x3: float = 0.0
+    x4: float = 0.0
+    x5: float = 0.0
+    x6: float = 0.0
+
+
+TUNING = Tuning()
