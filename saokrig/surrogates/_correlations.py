@@ -116,6 +116,33 @@ class PowerExponential:
         return gap, 0.5 * np.abs(gap) ** params[Z.shape[1] + k]
 
 
+@dataclass(frozen=True)
+class Additive:
+    """The mean of one-variable correlations: for a sum of functions of one variable each."""
+
+    part: Radial
+
+    def exponents(self, d: int) -> int:
+        return 0
+
+    def between(self, params: Array, T: Array, Z: Array) -> Array:
+        d, total = Z.shape[1], np.zeros((len(T), len(Z)))
+        for k in range(d):
+            total += self.part.between(params[[k]], T[:, [k]], Z[:, [k]])
+        return total / d
+
+    def among(self, params: Array, Z: Array) -> tuple[Array, Pullback]:
+        d = Z.shape[1]
+        parts = [self.part.among(params[[k]], Z[:, [k]]) for k in range(d)]
+        R = np.sum([matrix for matrix, _ in parts], axis=0) / d
+        return R, lambda G: np.concatenate([pullback(G) for _, pullback in parts]) / d
+
+    def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
+        d = Z.shape[1]
+        parts = [self.part.gradient(params[[k]], T[:, [k]], Z[:, [k]], alpha) for k in range(d)]
+        return np.hstack(parts) / d
+
+
 def _decay(exponent: Array) -> Array:
     # Products of smaller values would be subnormal, which is many times slower.
     return np.exp(-np.minimum(exponent, 100.0))

@@ -98,6 +98,9 @@ class AutoStrategy:
                 return None
             start, self._scouts = rows[int(np.argmin(merits[rows]))], []
             self._search = LocalSearch(start, self._domain, merit, self._tol, self._rng)
+            if TUNING.re_radius and self._basins:
+                gap = np.linalg.norm(samples.U[[b.bottom for b in self._basins]] - samples.U[start], axis=1).min()
+                self._search.region.radius = float(np.clip(TUNING.re_radius * gap, 0.01, self._search.region.radius))
         self._step = self._search.propose(samples)
         if self._step is None:
             self._finish(samples, self._search)
@@ -118,10 +121,15 @@ class AutoStrategy:
         """End the search if it is done or cannot win, or interrupt it if it keeps missing."""
         deficit = merits[search.members].min() - merits.min()
         hopeless = (
-            len(search.members) > 2 * self._domain.d
+            len(search.members) > TUNING.members * self._domain.d
             and search.region.radius < TUNING.hopeless_radius
             and deficit > TUNING.hopeless * max(search.recent_gain, 0)
         )
+        if TUNING.adopt and self._basins:
+            centre = search.centre(samples)
+            bottoms = [b.bottom for b in self._basins if merits[b.bottom] < merits[centre]]
+            gaps = np.linalg.norm(samples.U[bottoms] - samples.U[centre], axis=1)
+            hopeless |= bool((gaps < TUNING.adopt * self._domain.d**0.5).any())
         if search.converged or hopeless:
             self._finish(samples, search)
         elif not len(samples.equal) and search.misses and search.misses % TUNING.global_every == 0:

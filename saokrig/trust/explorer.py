@@ -6,7 +6,7 @@ from scipy.special import erfcx, ndtr
 
 from saokrig._arrays import Array, Indices
 from saokrig.problem.domain import Domain
-from saokrig.surrogates._correlations import MATERN52
+from saokrig.surrogates._correlations import GAUSSIAN, MATERN52, Additive
 from saokrig.surrogates._kernel import Kernel
 from saokrig.surrogates._likelihood import Likelihood, Prior
 from saokrig.trust.model import Model
@@ -25,7 +25,7 @@ class Explorer:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self._domain, self._rng = domain, rng
-        self._params: Array | None = None
+        self._params: dict[int, Array] = {}
 
     def propose(self, samples: Samples, merits: Array, visited: Array) -> Array | None:
         """Return a new point away from the bottoms of visited basins, or None if none is left."""
@@ -33,33 +33,50 @@ class Explorer:
         diagonal, spacing = d**0.5, TUNING.spacing * d**0.5
         ranked = np.argsort(merits, kind="stable")
         kept = _thin(samples.U, ranked[samples.usable[ranked]], spacing)
-        likelihood = Likelihood(_KERNEL, self._sites(samples.U[kept]))
-        prior = Prior(_KERNEL.params(d, TUNING.g_logw, TUNING.g_logq, TUNING.g_nug), 0.8)
-        model = Model(likelihood, merits[kept], objective_warps(merits[kept]), prior, self._params)
-        self._params, best = model.process.params, model.level(merits.min())
+        model = self._fit(self._sites(samples.U[kept]), merits[kept])
+        best = model.level(merits.min())
         viability = self._viability(samples, spacing)
         # The longer failures run, the surer the next point must be, to tell luck from an outage.
         streak = len(samples.U) - 1 - np.flatnonzero(~samples.failed)[-1]
 
         def score(T: Array) -> Array:
             scores = log_expected_improvement(*model.process.mean_and_std(self._sites(T)), best)
-            if viability is not None:
-                scores += 2.0 ** min(1 + streak, 20) * viability.log_chance(self._sites(T))
             clearance = cdist(T, samples.taken).min(axis=1) / spacing
+            # Where the model expects nothing, doubt the model: go where no one has been.
+            scores = np.maximum(scores, TUNING.ei_floor + np.log(clearance + 1e-300))
             for others in (visited, samples.pending):
                 away = cdist(T, others).min(axis=1, initial=np.inf) / (TUNING.tabu * diagonal)
                 clearance = np.minimum(clearance, away)
+            if viability is not None:
+                chance = viability.log_chance(self._sites(T))
+                scores += chance
+                clearance = np.minimum(clearance, np.exp(chance) / (1 - 0.5 / (1 + streak)))
             return np.where(clearance < 1, -_EXCLUDED * (2 - clearance), scores)
 
         leaders = samples.U[rng.choice(kept[:5], 300)]
         near = self._domain.scatter(leaders, 0.15 * rng.normal(size=leaders.shape), rng)
-        T = np.vstack([self._domain.sample(600, rng), near])
-        for width in (0.08, 0.03):
+        T = self._domain.sample(600, rng)
+        if TUNING.cross and self._domain.known is None:
+            near[::2] = np.where(rng.random((150, d)) < 1 / d, T[:150], leaders[::2])
+        T = np.vstack([T, near])
+        for width in (0.08, 0.02):
             top = self._allowed_first(T[np.argsort(-score(T))])[:5]
             origins = top.repeat(40, axis=0)
             moved = self._domain.scatter(origins, width * rng.normal(size=origins.shape), rng)
             T = np.vstack([top, moved])
         return first_new(self._allowed_first(T[np.argsort(-score(T))]), self._domain, samples)
+
+    def _fit(self, Z: Array, y: Array) -> Model:
+        d = Z.shape[1]
+        prior = Prior(_KERNEL.params(d, TUNING.g_logw, TUNING.g_logq, TUNING.g_nug), 0.8)
+        models = [Model(Likelihood(_KERNEL, Z), y, objective_warps(y), prior, self._params.get(0))]
+        if TUNING.additive and d > 1:
+            kernel = Kernel(Additive(GAUSSIAN if TUNING.additive == 2 else MATERN52))
+            prior = Prior(kernel.params(d, TUNING.a_logw + 0.5 * np.log(d), TUNING.a_logq, TUNING.g_nug), 0.8)
+            models.append(Model(Likelihood(kernel, Z), y, [], prior, self._params.get(1) if len(y) % 4 else None))
+            models[1].cost += TUNING.a_pen
+        self._params = {i: model.process.params for i, model in enumerate(models)}
+        return min(models, key=lambda model: model.cost)
 
     def _allowed_first(self, T: Array) -> Array:
         return T[np.argsort(~self._domain.contains(T), kind="stable")]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array
@@ -44,6 +45,7 @@ class LocalSearch:
         self._domain, self._merit, self._tol, self._rng = domain, merit, tol, rng
         self.region = Region(domain.d)
         self.members = [start]
+        self._centre = start
         self.misses, self.recent_gain = 0, np.inf
         self._idle = 0  # steps running that neither promised nor gained anything
         self._wariness = 0.0  # rises with failed evaluations, and falls with others
@@ -56,6 +58,8 @@ class LocalSearch:
 
     def centre(self, samples: Samples) -> int:
         """Return the best of the members."""
+        if TUNING.sticky and samples.usable[self._centre]:
+            return self._centre
         return self.members[int(np.argmin(self._merit(samples)[self.members]))]
 
     def propose(self, samples: Samples) -> Step | None:
@@ -66,7 +70,7 @@ class LocalSearch:
         models = Neighbourhood(samples, Z, centre, self._params)
         self._params |= models.parameters()
 
-        z, multipliers = self._solve(samples, models, Z, origin)
+        z, multipliers, tangents = self._solve(samples, models, Z, origin)
         change = models.changes(z)
         self._merit.reweigh(multipliers, models.now, change)
         promise, length = self._merit.gain(models.now, change), float(np.linalg.norm(z))
@@ -75,7 +79,7 @@ class LocalSearch:
         if promise > 0.01 * self._negligible(models.now) and not crowded:
             if self.misses and not len(samples.equal):
                 # Steps of a failing model line up, and then teach it nothing across that line.
-                z = z + TUNING.jitter * length * self._rng.normal(size=d) / d**0.5
+                z = z + TUNING.jitter * length * tangents @ self._rng.normal(size=tangents.shape[1]) / d**0.5
             u = self._admit(samples, origin + frame @ z)
         if u is None:
             u, promise = self._geometry_step(samples, origin), 0.0
@@ -85,6 +89,9 @@ class LocalSearch:
         length = float(np.linalg.norm(self.region.coordinates(u - origin)))
         if not len(samples.equal) and models.size > 2 * d + 2:
             self.region.turn(models.hessians()[0])
+        elif TUNING.con_shape and models.size > 2 * d + 2:
+            self.region.turn(models.hessians()[0])
+        self._noisy = bool(TUNING.noise_stop) and self.region.radius < 3e-3 and models.unexplained() > TUNING.noise_stop
         return Step(u, centre, length, promise)
 
     def observe(self, samples: Samples, step: Step) -> None:
@@ -97,6 +104,8 @@ class LocalSearch:
             return
         self._wariness = max(self._wariness - 0.7, 0)
         gain = self._merit.gain(now, samples.Y[row] - now)
+        if gain > 0:
+            self._centre = row
         if step.promise > 0 and gain > 0.1 * step.promise:
             self.misses = 0
             self.region.after_success(gain / step.promise, step.length)
@@ -105,7 +114,7 @@ class LocalSearch:
             short = step.length < 0.5 or step.promise == 0
             self.region.shrink((1 + short) * (1 + TUNING.hurry * self.misses / self._domain.d))
         self.recent_gain = max(gain, step.promise)
-        self._idle = self._idle + 1 if self.recent_gain <= self._negligible(now) else 0
+        self._idle = self._idle + 1 if self._noisy or self.recent_gain <= self._negligible(now) else 0
 
     def _negligible(self, now: Array) -> float:
         """Return the gain in merit that is not worth an evaluation."""
@@ -129,7 +138,9 @@ class LocalSearch:
         if TUNING.margin and len(models.columns) > 1:
             subproblem.aim_inside(floor + TUNING.margin * models.errors(z))
             z, multipliers = subproblem.solve([z])
-        return z, multipliers
+        normals = [normals[values < 1e-6] for values, normals in (wall(z) for wall in walls)]
+        active = np.vstack([np.empty((0, d)), *normals])
+        return z, multipliers, null_space(active) if len(active) and TUNING.tangent else np.eye(d)
 
     def _geometry_step(self, samples: Samples, origin: Array) -> Array | None:
         """Return the point at half a radius that is farthest from all others."""

@@ -5,6 +5,7 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig.problem.history import violations
 from saokrig.trust.samples import Samples
+from saokrig.trust.tuning import TUNING
 
 
 class Merit:
@@ -44,7 +45,8 @@ class Merit:
         self.weights = np.maximum(2 * multipliers, relaxed)
         repaired = self.gain(now, change) + change[0]
         if 0 < repaired < 2 * change[0]:
-            self.weights *= 2 * change[0] / max(repaired, change[0] / 5)
+            factor = 2 * change[0] / max(repaired, change[0] / 5)
+            self.weights *= np.where(violations(now[1:], self._equal) > 0, factor, 1) if TUNING.wfix else factor
 
 
 def _spread(y: Array) -> float:

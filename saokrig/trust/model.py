@@ -27,13 +27,15 @@ class Model:
         """Choose a warp, then take a few steps from the previous model's parameters."""
         params = prior.centre if previous is None else previous
         self._warp: Warp = Plain()
+        self.cost = 0.0  # minus the log likelihood of y, by which models compare
         self.constant = bool(y.min() == y.max())
         if not self.constant:
             self._warp = _likeliest_warp(likelihood.factor(params), y, warps)
         levels, self._shift, self._scale = standardize(self._warp.forward(y))
         if not self.constant:
             steps = _COLD_STEPS if previous is None else TUNING.fit_steps
-            params, _ = likelihood.maximize(levels, params, prior, steps)
+            params, cost = likelihood.maximize(levels, params, prior, steps)
+            self.cost = cost + len(y) * np.log(self._scale) - np.log(self._warp.slope(y)).sum()
         self.process = Process(likelihood, levels, params)
 
     def level(self, y: float) -> float:

@@ -8,7 +8,7 @@ region's frame, where the region is the unit ball.
 import numpy as np
 
 from saokrig._arrays import Array, Indices
-from saokrig.surrogates._correlations import GAUSSIAN
+from saokrig.surrogates._correlations import GAUSSIAN, MATERN32, MATERN52
 from saokrig.surrogates._kernel import Kernel
 from saokrig.surrogates._likelihood import Likelihood, Prior
 from saokrig.surrogates._process import Bundle
@@ -39,13 +39,14 @@ class Neighbourhood:
         within_reach = Y.max(axis=0) + 2 * max(self.zoom, 1) * np.ptp(Y, axis=0) >= 0
         self.columns = np.flatnonzero(np.r_[True, samples.equal] | within_reach)
 
+        _KERNEL = Kernel([GAUSSIAN, MATERN52, MATERN32][TUNING.lkernel])
         likelihood = Likelihood(_KERNEL, Z[near] * self.zoom)
         prior = Prior(_KERNEL.params(d, TUNING.l_logw, TUNING.l_logq, -20.0), TUNING.prior_sd)
         self.models = [
             Model(likelihood, y, (constraint_warps if j else objective_warps)(y), prior, previous.get(j))
             for j, y in zip(self.columns, Y.T[self.columns], strict=True)
         ]
-        self._bundle = Bundle([model.process for model in self.models], GAUSSIAN)
+        self._bundle = Bundle([model.process for model in self.models], _KERNEL.correlation)
         self._origin = self._bundle(np.zeros(d))[0]
 
     def parameters(self) -> dict[int, Array]:
@@ -64,6 +65,11 @@ class Neighbourhood:
     def errors(self, z: Array) -> Array:
         """Return the standard errors of the models' levels at z."""
         return np.array([m.process.mean_and_std(self.zoom * z[None])[1][0] for m in self.models])
+
+    def unexplained(self) -> float:
+        """Return the share of f's variance that its model fails to predict, by leave-one-out."""
+        process = self.models[0].process
+        return float(np.mean((process.leave_one_out()[0] - process.y) ** 2))
 
     def changes(self, z: Array) -> Array:
         """Return the predicted change in every output, from the centre to z."""

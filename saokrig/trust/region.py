@@ -30,7 +30,7 @@ class Region:
         if length > 0.8 and ratio > 0.5:
             self.radius = min(TUNING.grow * self.radius, TUNING.max_radius * self._d**0.5)
         elif length < 0.25:
-            self.radius *= max(3 * length, 0.5)
+            self.radius *= max(3 * length, TUNING.min_shrink)
 
     def shrink(self, severity: float) -> None:
         """Shrink gently: one failed step says little, as it adds just one point to the model."""
@@ -41,7 +41,7 @@ class Region:
         values, vectors = np.linalg.eigh(hessian)
         if not np.abs(values).max() > 0:
             return
-        logs = np.log(np.maximum(np.abs(values) / np.abs(values).max(), 1e-4))
+        logs = np.log(np.maximum(np.abs(values) / np.abs(values).max(), TUNING.hfloor))
         stretch = np.exp(-0.5 * TUNING.adapt / self._d**0.5 * (logs - logs.mean()))
         turned = self.shape @ (vectors * stretch) @ vectors.T
         if np.linalg.cond(turned) < _MAX_CONDITION:
