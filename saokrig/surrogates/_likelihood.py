@@ -135,7 +135,7 @@ class Likelihood:
             maxiter=steps,
             maxfun=2 * steps,
             maxls=8,
-            factr=1e11,
+            factr=1e9,
             pgtol=0.02,
         )
         return params, float(value)

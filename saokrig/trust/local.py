@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array
 from saokrig.problem.domain import Domain
+from saokrig.problem.history import violations
 from saokrig.trust.merit import Merit
 from saokrig.trust.neighbourhood import Neighbourhood
 from saokrig.trust.region import Region
@@ -28,6 +29,7 @@ class Step(Proposal):
     centre: int
     length: float  # in radii
     promise: float
+    negligible: float
 
 
 class LocalSearch:
@@ -75,11 +77,23 @@ class LocalSearch:
         self._merit.reweigh(multipliers, models.now, change)
         promise, length = self._merit.gain(models.now, change), float(np.linalg.norm(z))
         crowded = np.linalg.norm(Z - z, axis=1).min() < 1e-3 * max(length, 1e-4)
+        repairs = not samples.feasible()[centre] and bool((violations((models.now + change)[1:], samples.equal) <= samples.tolerances).all())
+        negligible = 0.0 if repairs else self._negligible(models.now, float(np.linalg.norm(frame @ z)))
         u = None
-        if promise > 0.01 * self._negligible(models.now) and not crowded:
-            if self.misses and not len(samples.equal):
-                # Steps of a failing model line up, and then teach it nothing across that line.
-                z = z + TUNING.jitter * length * tangents @ self._rng.normal(size=tangents.shape[1]) / d**0.5
+        if promise > 0.01 * negligible and not crowded:
+            if not len(samples.equal) and tangents.size:
+                if TUNING.lcb and tangents.shape[1] == d and length < 0.9:
+                    T = z * np.geomspace(1, min(1 / length, 8), 10)[:, None]
+                    mean, sd = models.models[0].process.mean_and_std(models.zoom * T)
+                    z = T[np.argmin(mean - TUNING.lcb * sd)]
+                    promise, length = max(self._merit.gain(models.now, models.changes(z)), 0.3 * promise), float(np.linalg.norm(z))
+                W = Z[samples.usable] @ tangents / length
+                W /= np.sqrt(1 + (np.linalg.norm(Z[samples.usable], axis=1) / (3 * length)) ** 4)[:, None]
+                values, vectors = np.linalg.eigh(W.T @ W)
+                poor = values[0] < TUNING.poise**2
+                if self.misses or poor:
+                    direction = vectors[:, 0] * self._rng.choice([-1, 1]) if TUNING.aimed or poor else self._rng.normal(size=len(values)) / d**0.5
+                    z = z + TUNING.jitter * length * tangents @ direction
             u = self._admit(samples, origin + frame @ z)
         if u is None:
             u, promise = self._geometry_step(samples, origin), 0.0
@@ -87,12 +101,11 @@ class LocalSearch:
             self.region.radius = 0.0
             return None
         length = float(np.linalg.norm(self.region.coordinates(u - origin)))
-        if not len(samples.equal) and models.size > 2 * d + 2:
-            self.region.turn(models.hessians()[0])
-        elif TUNING.con_shape and models.size > 2 * d + 2:
-            self.region.turn(models.hessians()[0])
-        self._noisy = bool(TUNING.noise_stop) and self.region.radius < 3e-3 and models.unexplained() > TUNING.noise_stop
-        return Step(u, centre, length, promise)
+        if (TUNING.con_shape or not len(samples.equal)) and models.size > 2 * d + 2:
+            self.region.turn(models.hessians()[0], tangents if TUNING.face else np.eye(d))
+        if TUNING.noise_stop and not repairs and self.region.radius < 3e-3 and models.unexplained() > TUNING.noise_stop:
+            negligible = np.inf
+        return Step(u, centre, length, promise, negligible)
 
     def observe(self, samples: Samples, step: Step) -> None:
         """Resize the region by the trust ratio (Shin et al. 2005, eq. 14) of the newest sample."""
@@ -114,13 +127,13 @@ class LocalSearch:
             short = step.length < 0.5 or step.promise == 0
             self.region.shrink((1 + short) * (1 + TUNING.hurry * self.misses / self._domain.d))
         self.recent_gain = max(gain, step.promise)
-        self._idle = self._idle + 1 if self._noisy or self.recent_gain <= self._negligible(now) else 0
+        self._idle = self._idle + 1 if self.recent_gain <= step.negligible else 0
 
-    def _negligible(self, now: Array) -> float:
-        """Return the gain in merit that is not worth an evaluation."""
-        size = abs(float(now[0]))
-        floor = max(16 * _EPS * size, TUNING.negligible * self._merit.f_spread)
-        return max(floor, (self._tol or 0.0) * size)
+    def _negligible(self, now: Array, distance: float) -> float:
+        """Return the gain in merit that is not worth an evaluation this far from the centre."""
+        size, spread = abs(float(now[0])), float(self._merit.spreads[0])
+        floor = max(16 * _EPS * size, (1e-13 if distance < 2e-7 else 1e-22) * spread)
+        return max(floor, (self._tol or 0.0) * max(size, 1e-4 * spread))
 
     def _solve(
         self, samples: Samples, models: Neighbourhood, Z: Array, origin: Array
@@ -130,7 +143,7 @@ class LocalSearch:
         if self._wariness > 1:  # one failure may be an accident
             walls += failure_walls(samples, Z, caution=0.5 * (self._wariness - 3))
         subproblem = Subproblem(models, samples.equal, walls, d)
-        floor = np.array([0.0] + [2e-8 / m.unit(0.0) for m in models.models[1:]])
+        floor = np.array([0.0] + [1e-12 * self._merit.spreads[j] / m.unit(0.0) for j, m in zip(models.columns[1:], models.models[1:])])
         subproblem.aim_inside(floor)
         radii = self._rng.random((min(50 * d, 500), 1)) ** 0.5
         candidates = self.region.coordinates(self._scatter(origin, radii) - origin)

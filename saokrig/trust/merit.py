@@ -15,7 +15,7 @@ class Merit:
         """Start from weights under which each constraint counts a few times as much as f."""
         self._equal = samples.equal
         spreads = np.array([_spread(column) for column in samples.Y[samples.usable].T])
-        self.f_spread = float(spreads[0])
+        self.spreads = spreads
         self.weights: Array = 3 * spreads[0] / spreads[1:]
 
     def __call__(self, samples: Samples) -> Array:

@@ -35,6 +35,10 @@ class Model:
         if not self.constant:
             steps = _COLD_STEPS if previous is None else TUNING.fit_steps
             params, cost = likelihood.maximize(levels, params, prior, steps)
+            if TUNING.cold and previous is not None and int(abs(levels[-1]) * 1e6) % TUNING.cold == 0:
+                other, less = likelihood.maximize(levels, prior.centre, prior, _COLD_STEPS)
+                if less < cost:
+                    params, cost = other, less
             self.cost = cost + len(y) * np.log(self._scale) - np.log(self._warp.slope(y)).sum()
         self.process = Process(likelihood, levels, params)
 

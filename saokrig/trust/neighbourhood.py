@@ -41,7 +41,7 @@ class Neighbourhood:
 
         _KERNEL = Kernel([GAUSSIAN, MATERN52, MATERN32][TUNING.lkernel])
         likelihood = Likelihood(_KERNEL, Z[near] * self.zoom)
-        prior = Prior(_KERNEL.params(d, TUNING.l_logw, TUNING.l_logq, -20.0), TUNING.prior_sd)
+        prior = Prior(_KERNEL.params(d, TUNING.l_logw, TUNING.l_logq, TUNING.l_nug), TUNING.prior_sd, TUNING.common_sd, nugget_sd=TUNING.nug_sd)
         self.models = [
             Model(likelihood, y, (constraint_warps if j else objective_warps)(y), prior, previous.get(j))
             for j, y in zip(self.columns, Y.T[self.columns], strict=True)
@@ -90,4 +90,4 @@ def _nearest(distances: Array, rows: Indices, d: int) -> Indices:
     """Return the rows to fit to: enough for a quadratic, but none from far outside."""
     most = int(max(5 * d, min(TUNING.neighbours * (d + 1) * (d + 2) / 2, TUNING.most)))
     near = rows[np.argsort(distances[rows], kind="stable")[:most]]
-    return near[: max(2 * d + 1, int((distances[near] < TUNING.reach).sum()))]
+    return near[: max(int(TUNING.least * d) + 1, int((distances[near] < TUNING.reach).sum()))]

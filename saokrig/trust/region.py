@@ -29,20 +29,21 @@ class Region:
         """Resize after a step of this length, in radii, that gained what it promised."""
         if length > 0.8 and ratio > 0.5:
             self.radius = min(TUNING.grow * self.radius, TUNING.max_radius * self._d**0.5)
-        elif length < 0.25:
+        elif length < TUNING.short and ratio < TUNING.over:
             self.radius *= max(3 * length, TUNING.min_shrink)
 
     def shrink(self, severity: float) -> None:
         """Shrink gently: one failed step says little, as it adds just one point to the model."""
         self.radius *= 0.5 ** (severity * TUNING.shrink * (2 / self._d) ** 0.5)
 
-    def turn(self, hessian: Array) -> None:
+    def turn(self, hessian: Array, tangents: Array) -> None:
         """Take on a little of the shape of the level sets of this curvature, given in z."""
-        values, vectors = np.linalg.eigh(hessian)
-        if not np.abs(values).max() > 0:
+        values, vectors = np.linalg.eigh(tangents.T @ hessian @ tangents)
+        if len(values) < 2 or not np.abs(values).max() > 0:
             return
         logs = np.log(np.maximum(np.abs(values) / np.abs(values).max(), TUNING.hfloor))
         stretch = np.exp(-0.5 * TUNING.adapt / self._d**0.5 * (logs - logs.mean()))
-        turned = self.shape @ (vectors * stretch) @ vectors.T
+        axes = tangents @ vectors
+        turned = self.shape + self.shape @ (axes * (stretch - 1)) @ axes.T
         if np.linalg.cond(turned) < _MAX_CONDITION:
             self.shape = turned

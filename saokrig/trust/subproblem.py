@@ -56,6 +56,8 @@ class Subproblem:
         """Return the best step from these starts, and the multipliers in the user's units."""
         z, least, duals = np.zeros(self._d), np.inf, np.zeros(len(self._rows))
         for start in starts:
+            if not TUNING.second and self._cost(self._values(start)[0]) >= least:
+                continue
             step, multipliers = self._descend(start)
             breach = -min([0.0, *(wall(step)[0].min() for wall in self._walls)])
             cost = self._cost(self._values(step)[0]) + 10 * TUNING.elastic * breach

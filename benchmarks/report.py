@@ -1,0 +1,119 @@
+"""Turns the stored runs into the tables of docs/benchmarks.md and the README."""
+
+import re
+from pathlib import Path
+from statistics import fmean
+
+from benchmarks import results
+from benchmarks.solvers import SOLVERS
+from benchmarks.suites import SUITES, cases
+
+ROOT = Path(__file__).parents[1]
+PAGES = (ROOT / "docs" / "benchmarks.md", ROOT / "README.md")
+CLEAR_LEAD = 0.1  # in final score on one problem
+
+
+def rewrite_page() -> None:
+    for page in PAGES:
+        page.write_text(refreshed(page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+def refreshed(text: str) -> str:
+    """Return the text with a fresh table between each <!-- name --> and <!-- end -->."""
+    rows = results.read(results.SCORES)
+    tables = {
+        "scores": scores_table(rows),
+        "headline": _headline(rows),
+        "solved": _by_suite(rows, lambda runs: f"{_mean(runs, 'solved'):.0%}"),
+        "losses": _losses(rows),
+        "cost": _cost(rows),
+        "timing": _timing(results.read(results.TIMING)),
+        "versions": _versions(rows),
+    }
+    return re.sub(
+        r"<!-- (\w+) -->\n.*?<!-- end -->",
+        lambda match: f"<!-- {match[1]} -->\n{tables[match[1]]}\n<!-- end -->",
+        text,
+        flags=re.DOTALL,
+    )
+
+
+def scores_table(rows: list[dict]) -> str:
+    return _by_suite(rows, _score)
+
+
+def _by_suite(rows: list[dict], cell) -> str:
+    body = []
+    for suite in SUITES:
+        runs = [_complete(rows, name, suite) for name in SOLVERS]
+        body.append([suite, *(cell(own) if own else "-" for own in runs)])
+    return _markdown(["Suite", *SOLVERS], body)
+
+
+def _headline(rows: list[dict]) -> str:
+    body = []
+    for suite in SUITES:
+        runs = {name: own for name in SOLVERS if (own := _complete(rows, name, suite))}
+        if ours := runs.pop("saokrig", None):
+            best = max(runs, key=lambda name, runs=runs: _mean(runs[name], "final"))
+            body.append([suite, _score(ours), f"{_score(runs[best])} ({best})"])
+    return _markdown(["Suite", "saokrig", "Peer with the best final score"], body)
+
+
+def _losses(rows: list[dict]) -> str:
+    body = []
+    for suite in SUITES:
+        for problem in dict.fromkeys(case.name for case in cases(suite)):
+            finals = {
+                name: _mean([run for run in runs if run["problem"] == problem], "final")
+                for name in SOLVERS
+                if (runs := _complete(rows, name, suite))
+            }
+            best = max(finals, key=finals.get, default=None)
+            if "saokrig" in finals and finals[best] > finals["saokrig"] + CLEAR_LEAD:
+                body.append([suite, problem, f"{finals['saokrig']:.2f}", f"{finals[best]:.2f} ({best})"])
+    return _markdown(["Suite", "Problem", "saokrig", "Best peer"], body)
+
+
+def _cost(rows: list[dict]) -> str:
+    body = [
+        [suite, f"{_mean(runs, 'cpu_ms'):.1f}", str(max(int(run["peak_mb"]) for run in runs))]
+        for suite in SUITES
+        if (runs := _complete(rows, "saokrig", suite))
+    ]
+    return _markdown(["Suite", "CPU ms an evaluation", "Peak memory, MB"], body)
+
+
+def _timing(rows: list[dict]) -> str:
+    names = [name for name in SOLVERS if any(row["solver"] == name for row in rows)]
+    times = {name: _mean([r for r in rows if r["solver"] == name], "cpu_ms") for name in names}
+    body = [[name, f"{ms:.1f}", f"{ms / max(times.values()):.3f}"] for name, ms in times.items()]
+    return _markdown(["Solver", "CPU ms an evaluation", "Ratio"], body)
+
+
+def _versions(rows: list[dict]) -> str:
+    body = []
+    for name, solver in SOLVERS.items():
+        runs = [row for row in rows if row["solver"] == name]
+        versions = ", ".join(sorted({run["version"] for run in runs}))
+        crashes = sum(int(run["crashes"]) for run in runs)
+        body.append([name, f"{solver.package} {versions}", str(len(runs)), str(crashes)])
+    return _markdown(["Solver", "Package", "Runs", "Restarts after a crash"], body)
+
+
+def _complete(rows: list[dict], name: str, suite: str) -> list[dict]:
+    """Return a solver's runs of a suite, or none if any is missing: a part would mislead."""
+    runs = [row for row in rows if (row["solver"], row["suite"]) == (name, suite)]
+    return runs if len(runs) == len(cases(suite)) else []
+
+
+def _score(runs: list[dict]) -> str:
+    return f"{_mean(runs, 'final'):.3f} / {_mean(runs, 'area'):.3f}"
+
+
+def _mean(runs: list[dict], column: str) -> float:
+    return fmean(float(run[column]) for run in runs)
+
+
+def _markdown(header: list[str], body: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *body])

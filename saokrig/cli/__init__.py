@@ -1,0 +1,31 @@
+"""Private: the `saokrig` command, with one module for each subcommand."""
+
+import argparse
+from collections.abc import Sequence
+
+from saokrig import __version__
+from saokrig.cli import problems, solve
+
+__all__: list[str] = []
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    parser = argparse.ArgumentParser(
+        prog="saokrig",
+        description="Optimize expensive simulations on kriging surrogates.",
+        allow_abbrev=False,  # or a new flag could break a script that abbreviates an old one
+    )
+    parser.add_argument("--version", action="version", version=f"saokrig {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, module in (("solve", solve), ("problems", problems)):
+        about = module.__doc__
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    options = parser.parse_args(argv)
+    try:
+        status: int = options.run(options)
+    except ValueError as error:
+        parser.exit(2, f"saokrig: error: {error}\n")
+    return status

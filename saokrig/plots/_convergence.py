@@ -1,0 +1,61 @@
+"""The progress of one run, evaluation by evaluation."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from saokrig._arrays import Array
+from saokrig.problem.history import History
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+_BLUE, _SKY, _ORANGE, _RED = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
+
+
+def plot_convergence(history: History, *, f_opt: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw each evaluation and the best feasible value so far, and return the axes.
+
+    Args:
+        history: A result's `history`.
+        f_opt: A known optimum. The plot then shows the distance to it, on a log scale.
+        ax: The axes to draw on; by default those of a new pyplot figure.
+    """
+    if ax is None:
+        from matplotlib import pyplot  # picks a backend, which a caller with axes may not want
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    count = np.arange(1, len(history) + 1)
+    values = history.f
+    best = np.fmin.accumulate(np.where(history.feasible, values, np.nan))
+    if f_opt is not None:
+        # Optima are known to about ten digits, and the tolerance lets a point dip below them.
+        floor = 1e-10 * (abs(f_opt) or 1.0)
+        values, best = np.maximum(np.abs(values - f_opt), floor), np.maximum(best - f_opt, floor)
+        ax.set_yscale("log")
+
+    infeasible = ~history.feasible & ~history.failed
+    for label, rows, marker, colour in (
+        ("feasible", history.feasible, ".", _SKY),
+        ("infeasible", infeasible, "x", _ORANGE),
+    ):
+        if rows.any():
+            ax.plot(count[rows], values[rows], marker, color=colour, markersize=5, label=label)
+    if history.failed.any():
+        at_top = np.full(history.failed.sum(), 0.98)
+        transform = ax.get_xaxis_transform()
+        ax.plot(count[history.failed], at_top, "|", color=_RED, transform=transform, label="failed")
+    ax.step(count, best, where="post", color=_BLUE, linewidth=2, label="best feasible so far")
+    if f_opt is None:
+        _leave_out_outliers(ax, values[~history.failed])
+    ax.set(xlabel="evaluation", ylabel="f" if f_opt is None else "distance of f from the optimum")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(alpha=0.3)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, frameon=False)
+    return ax
+
+
+def _leave_out_outliers(ax: Axes, values: Array) -> None:
+    """Cut the axis where a few huge values would flatten all the others."""
+    if len(values):
+        low, usual = values.min(), np.quantile(values, 0.8, method="lower")
+        if 0 < 10 * (usual - low) < values.max() - low:
+            ax.set_ylim(low - 0.15 * (usual - low), low + 3 * (usual - low))

@@ -1,0 +1,38 @@
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+
+
+class Spy:
+    """Wraps a function, and keeps the points that it is called at."""
+
+    def __init__(self, fun):
+        self.fun, self.calls = fun, []
+
+    def __call__(self, x, *args):
+        self.calls.append(x.copy())
+        return self.fun(x, *args)
+
+    @property
+    def X(self):
+        return np.array(self.calls)
+
+
+@pytest.fixture
+def spy():
+    return Spy
+
+
+@pytest.fixture
+def differences():
+    """Central differences of a function of a vector, one variable a row."""
+
+    def differentiate(fun, x, step=1e-5):
+        return np.array([(fun(x + h) - fun(x - h)) / (2 * step) for h in step * np.eye(len(x))])
+
+    return differentiate

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from saokrig.surrogates._correlations import CORRELATIONS, GAUSSIAN, Additive
+from saokrig.surrogates._kernel import Kernel
+from saokrig.surrogates._likelihood import Likelihood
+from saokrig.surrogates._process import Bundle, Process, standardize
+from saokrig.surrogates._trends import Trend
+
+ALL_CORRELATIONS = {**CORRELATIONS, "additive": Additive(GAUSSIAN)}
+RNG = np.random.default_rng(0)
+Z, TARGETS = RNG.uniform(-1, 1, (25, 3)), RNG.uniform(-1, 1, (4, 3))
+Y = np.sin(3 * Z).sum(axis=1) + Z[:, 0] * Z[:, 1]
+
+
+@pytest.mark.parametrize("degree", [0, 1, 2])
+@pytest.mark.parametrize("quadratic", [False, True])
+@pytest.mark.parametrize("name", ALL_CORRELATIONS)
+class TestEveryModel:
+    @pytest.fixture
+    def likelihood(self, name, quadratic, degree):
+        return Likelihood(Kernel(ALL_CORRELATIONS[name], quadratic), Z, Trend.supported_by(Z, degree))
+
+    @pytest.fixture
+    def params(self, likelihood):
+        params = likelihood.kernel.params(3, 0.5, -1, -5)
+        params[:3] += [0.2, 0, -0.3]
+        return params
+
+    def covariance(self, likelihood, params):
+        return likelihood.kernel.between(params, Z, Z) + np.exp(params[-1]) * np.eye(len(Z))
+
+    def test_cost_is_the_papers_formula(self, likelihood, params, degree):
+        K, F = self.covariance(likelihood, params), Trend(degree).basis(Z)
+        inverse = np.linalg.inv(K)
+        residual = Y - F @ np.linalg.solve(F.T @ inverse @ F, F.T @ inverse @ Y)
+        variance = residual @ inverse @ residual / len(Y)
+        expected = (len(Y) * np.log(variance) + np.linalg.slogdet(K)[1]) / 2
+        assert likelihood.cost(params, Y)[0] == pytest.approx(expected, abs=1e-7)
+
+    def test_cost_gradient_matches_differences(self, likelihood, params, differences):
+        numeric = differences(lambda p: likelihood.cost(p, Y)[0], params)
+        assert_allclose(likelihood.cost(params, Y)[1], numeric, rtol=1e-4, atol=1e-5)
+
+    def test_prediction_solves_the_kriging_system(self, likelihood, params, degree):
+        kernel, F = likelihood.kernel, Trend(degree).basis(Z)
+        system = np.block([[self.covariance(likelihood, params), F], [F.T, 0 * F.T @ F]])
+        right = np.c_[kernel.between(params, TARGETS, Z), Trend(degree).basis(TARGETS)].T
+        weights = np.linalg.solve(system, right)
+        left = kernel.between(params, TARGETS, TARGETS).diagonal() - (weights * right).sum(axis=0)
+        process = Process(likelihood, Y, params)
+        mean, std = process.mean_and_std(TARGETS)
+        assert_allclose([mean, process.mean(TARGETS)], [Y @ weights[: len(Z)]] * 2, atol=1e-8)
+        assert_allclose(std, np.sqrt(process.variance * left), rtol=1e-6)
+
+    def test_mean_gradient_matches_differences(self, likelihood, params, differences):
+        process = Process(likelihood, Y, params)
+        numeric = [differences(lambda t: process.mean(t[None])[0], t) for t in TARGETS]
+        assert_allclose(process.gradient(TARGETS), numeric, rtol=1e-5, atol=1e-6)
+
+    def test_leave_one_out_matches_refitting(self, likelihood, params, degree):
+        whole = Process(likelihood, Y, params)
+        means, stds = whole.leave_one_out()
+        for i in (0, 7):
+            others = np.arange(len(Z)) != i
+            rest = Process(Likelihood(whole.kernel, Z[others], Trend(degree)), Y[others], params)
+            (mean,), (std,) = rest.mean_and_std(Z[[i]])
+            assert means[i] == pytest.approx(mean, abs=1e-7)
+            share = std**2 / rest.variance + np.exp(params[-1])
+            assert stds[i] ** 2 / whole.variance == pytest.approx(share, rel=1e-6)
+
+
+def test_a_bundle_agrees_with_its_processes():
+    kernel = Kernel(GAUSSIAN)
+    likelihood = Likelihood(kernel, Z)
+    processes = [Process(likelihood, Y**k, kernel.params(3, 0.3 * k, -k, -8)) for k in (1, 2)]
+    means, gradients = Bundle(processes, GAUSSIAN)(TARGETS[0])
+    assert_allclose(means, [p.mean(TARGETS)[0] for p in processes])
+    assert_allclose(gradients, [p.gradient(TARGETS)[0] for p in processes])
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1.0, 1e307])
+def test_standardizing_survives_any_magnitude(unit):
+    levels, shift, scale = standardize(Y * unit)
+    assert_allclose(levels, (Y - Y.mean()) / Y.std(), atol=1e-12)
+    assert_allclose([shift, scale], [Y.mean() * unit, Y.std() * unit])
