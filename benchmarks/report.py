@@ -71,7 +71,9 @@ def _losses(rows: list[dict]) -> str:
             }
             best = max(finals, key=finals.get, default=None)
             if "saokrig" in finals and finals[best] > finals["saokrig"] + CLEAR_LEAD:
-                body.append([suite, problem, f"{finals['saokrig']:.2f}", f"{finals[best]:.2f} ({best})"])
+                body.append(
+                    [suite, problem, f"{finals['saokrig']:.2f}", f"{finals[best]:.2f} ({best})"]
+                )
     return _markdown(["Suite", "Problem", "saokrig", "Best peer"], body)
 
 

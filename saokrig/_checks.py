@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from saokrig._arrays import Seed
+
 MAX_VARIABLES = 200
 MAX_POINTS = 10_000  # of a kriging model or a design
 
@@ -33,6 +35,16 @@ def as_amount(option: str, value: Any) -> float:
     if not (_is_number(value) and 0 <= value < np.inf):
         raise ValueError(f"{option} must be a finite number of at least 0, not {value!r}.")
     return float(value)
+
+
+def as_generator(seed: Seed, option: str = "rng") -> np.random.Generator:
+    """Return the generator for a seed, or the generator that was given."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{option} must be a seed of 0 or more, a numpy Generator or None, not {seed!r}."
+        ) from None
 
 
 def _is_number(value: object) -> bool:

@@ -35,4 +35,6 @@ def progress_bar(show: bool | None, total: int | None) -> Iterator[Watcher | Non
 
 def _summary(result: OptimizeResult) -> str:
     failed = result.history.failed.sum()
-    return f"best {result.fun:.7g}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(failed)
+    return f"best {result.fun:.7g}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(
+        failed
+    )

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from inspect import signature
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Seed
+from saokrig._checks import check_choice
 from saokrig._progress import Watcher, progress_bar
 from saokrig._status import Status
 from saokrig.evaluation.evaluator import Evaluator
@@ -16,6 +18,11 @@ from saokrig.problem.constraints import ConstraintsLike, read_constraints
 from saokrig.problem.variables import BoundsLike
 
 __all__ = ["minimize_sao"]
+
+_ALL_FAILED = (
+    "Every evaluation so far has failed, which suggests a mistake. If the function works in "
+    "only a small part of the box, give a point there as x0."
+)
 
 
 def minimize_sao(
@@ -75,8 +82,9 @@ def minimize_sao(
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {fun!r}.")
-    if not (callback is None or callable(callback)):
-        raise TypeError(f"callback must be callable, not {callback!r}.")
+    if callback is not None:
+        _check_callback(callback)
+    check_choice("progress", progress, (None, True, False))
     given = read_constraints(constraints, "constraints")
     expensive = [constraint for constraint in given if constraint.matrix is None]
     optimizer = Optimizer(
@@ -92,33 +100,49 @@ def minimize_sao(
         rng=rng,
     )
     evaluate = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
-    try:
-        with progress_bar(progress, max_evals and int(max_evals)) as show:
-            return _run(optimizer, evaluate, [w for w in (show, callback) if w is not None])
-    except BaseException as error:
-        with suppress(AttributeError):  # a frozen exception must still get through
-            error.result = optimizer._result(Status.INTERRUPTED)  # type: ignore[attr-defined]
-        raise
+    with progress_bar(progress, max_evals and int(max_evals)) as show:
+        return _run(optimizer, evaluate, [watch for watch in (show, callback) if watch is not None])
 
 
 def _run(optimizer: Optimizer, evaluate: Evaluator, watchers: Sequence[Watcher]) -> OptimizeResult:
     first_error = None
-    while not optimizer.done:
-        x = optimizer.ask()
-        outcome, error = evaluate(x)
-        first_error = first_error or error
-        optimizer.tell(x, outcome)
-        try:
-            for watch in watchers:
-                watch(optimizer._result(Status.RUNNING))
-        except StopIteration:
-            return optimizer._result(Status.CALLBACK)
+    try:
+        while not optimizer.done:
+            x = optimizer.ask()
+            outcome, error = evaluate(x)
+            first_error = first_error or error
+            optimizer.tell(x, outcome)
+            try:
+                for watch in watchers:
+                    watch(optimizer._snapshot(Status.RUNNING))
+            except StopIteration:
+                return optimizer._snapshot(Status.CALLBACK)
+    except BaseException as mishap:
+        _attach(mishap, optimizer._snapshot(Status.INTERRUPTED))
+        raise
     result = optimizer.result()
     if result.status == Status.FAILURES and result.history.failed.all():
-        error = first_error or ValueError(f"The first evaluation failed: {result.history.cause[0]}.")
-        error.add_note(
-            f"All {result.nfev} evaluations failed, which suggests a mistake. If the function "
-            "works in only a small part of the box, give a point there as x0."
+        error = first_error or ValueError(
+            f"The first evaluation failed: {result.history.cause[0]}."
         )
-        raise error
+        raise _attach(error, result, _ALL_FAILED)
     return result
+
+
+def _attach(error: BaseException, result: OptimizeResult, *notes: str) -> BaseException:
+    """Make the evaluations paid for so far travel with the error."""
+    with suppress(AttributeError):  # a frozen exception must still get through
+        error.result = result  # type: ignore[attr-defined]
+        for note in notes:
+            error.add_note(note)
+    return error
+
+
+def _check_callback(callback: object) -> None:
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}.")
+    try:
+        with suppress(ValueError):  # some built-in functions have no signature
+            signature(callback).bind(None)
+    except TypeError:
+        raise TypeError("callback must take one argument, the result so far.") from None

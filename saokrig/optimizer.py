@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Seed
-from saokrig._checks import as_amount, as_count, check_choice
+from saokrig._checks import as_amount, as_count, as_generator, check_choice
 from saokrig._result import make_result
 from saokrig._status import MESSAGES, Status
 from saokrig._threads import blas_threads
@@ -62,10 +62,12 @@ class Optimizer:
         check_choice("method", method, tuple(_STRATEGIES))
         self._space = space = Space(bounds, size=None if x0 is None else np.size(x0))
         self._stops_early = max_evals is None
-        self._budget = 100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
+        self._budget = (
+            100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
+        )
         unlimited = max_time is None or max_time == np.inf
         self._deadline = np.inf if unlimited else time.time() + as_amount("max_time", max_time)
-        tol = None if tol is None else as_amount("tol", tol)
+        tol = 0.0 if tol is None else as_amount("tol", tol)
 
         known = read_constraints(constraints, "constraints")
         for constraint in known:
@@ -76,14 +78,14 @@ class Optimizer:
                     "known_constraints if it is a cheap formula."
                 )
         known += read_constraints(known_constraints, "known_constraints")
-        generator = np.random.default_rng(rng)
+        generator = as_generator(rng)
         domain, start = prepare_domain(space, known, x0, generator)
         self._ledger = Ledger(domain, feasibility_tol)
-        first = None if start is None else Proposal(space.to_unit(start))
+        first = None if start is None else space.to_unit(start)
         self._strategy: Strategy = _STRATEGIES[method](domain, first, tol, generator)
 
         # x0 goes out as given: the way through the cube would round it.
-        self._ready = None if start is None or first is None else _Request(start, first)
+        self._ready = None if start is None or first is None else _Request(start, Proposal(first))
         self._pending: list[_Request] = []
         self._spent = np.empty((0, space.d))  # asked points that came back rounded, or never
         self._nfev = self._failure_streak = 0
@@ -137,7 +139,7 @@ class Optimizer:
         if place is not None:
             self._settle(place, told=point)
             self._nfev += 1
-            self._count_failures(failed=outcome.cause is not None)
+            self._failure_streak = 0 if outcome.cause is None else self._failure_streak + 1
         if self._ready is not None and np.array_equal(self._ready.x, point):
             self._strategy.withdraw(self._ready.proposal)
             self._ready = None
@@ -156,9 +158,10 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """Return the run so far, in the form that `minimize_sao` returns."""
-        return self._result(self._reason_to_stop() if self.done else None)
+        return self._snapshot(self._reason_to_stop() if self.done else None)
 
-    def _result(self, status: Status | None) -> OptimizeResult:
+    def _snapshot(self, status: Status | None) -> OptimizeResult:
+        """Return the result under a given status, without computing the next point."""
         history = self._ledger.history()
         best = best_row(history)
         return make_result(
@@ -207,9 +210,6 @@ class Optimizer:
         if told is None or not np.array_equal(told, request.x):
             self._spent = np.vstack([self._spent, self._space.to_unit(request.x)])
         return request
-
-    def _count_failures(self, *, failed: bool) -> None:
-        self._failure_streak = self._failure_streak + 1 if failed else 0
 
     def _samples(self) -> Samples:
         return Samples(self._ledger, self._space.to_unit(self.pending), self._spent)

@@ -29,7 +29,10 @@ def test_the_plain_call_converges_quietly(capfd):
 
 def test_each_function_is_called_once_a_point(spy):
     fun, first, second = spy(bowl), spy(np.sum), spy(lambda x, limit: x[0] - limit)
-    constraints = [NonlinearConstraint(first, 1, 2), {"type": "ineq", "fun": second, "args": (0.6,)}]
+    constraints = [
+        NonlinearConstraint(first, 1, 2),
+        {"type": "ineq", "fun": second, "args": (0.6,)},
+    ]
     result = minimize_sao(fun, SQUARE, constraints=constraints, max_evals=40, rng=0)
     for called in (fun, first, second):
         assert_array_equal(called.X, result.history.X)
@@ -95,7 +98,9 @@ def test_a_function_may_change_its_argument_and_return_an_array():
 
     options = {"max_evals": 20, "rng": 0}
     clean = minimize_sao(bowl, SQUARE, constraints=NonlinearConstraint(bowl, 0, 1), **options)
-    result = minimize_sao(careless, SQUARE, constraints=NonlinearConstraint(careless, 0, 1), **options)
+    result = minimize_sao(
+        careless, SQUARE, constraints=NonlinearConstraint(careless, 0, 1), **options
+    )
     assert_array_equal(result.history.X, clean.history.X)
 
 

@@ -20,15 +20,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     problem = get_problem(options.name)
-    if options.seed is not None and options.seed < 0:
-        raise ValueError(f"--seed must be 0 or more, not {options.seed}.")
     if options.plot:
         from saokrig.plots import _files, plot_convergence  # matplotlib is slow to load
 
         _files.check_destination(options.plot)
     try:
         result = minimize_sao(
-            problem.fun, problem.bounds, x0=problem.x0, max_evals=options.max_evals, rng=options.seed
+            problem.fun,
+            problem.bounds,
+            x0=problem.x0,
+            max_evals=options.max_evals,
+            rng=options.seed,
         )
     except KeyboardInterrupt as interrupt:
         if (result := getattr(interrupt, "result", None)) is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from saokrig._arrays import Array, Seed
-from saokrig._checks import MAX_POINTS, as_count, check_limit
+from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
 from saokrig.doe._swaps import spread_by_swaps
 from saokrig.problem.variables import BoundsLike, Space
 
@@ -24,7 +24,7 @@ def optimal_lhs(n: int, bounds: BoundsLike, *, rng: Seed = None) -> Array:
     n = as_count("n", n)
     check_limit(n, MAX_POINTS, "design points")
     space = Space(bounds)
-    return space.to_user(unit_lhs(n, space.d, np.random.default_rng(rng)))
+    return space.to_user(unit_lhs(n, space.d, as_generator(rng)))
 
 
 def unit_lhs(n: int, d: int, rng: np.random.Generator) -> Array:

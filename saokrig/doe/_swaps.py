@@ -73,7 +73,9 @@ class _Design:
 
     def _squares(self, rows: np.ndarray) -> Array:
         """Return the squared distances from these rows to all, and infinity to themselves."""
-        squares: Array = self._norms[rows, None] + self._norms - 2 * self.levels[rows] @ self.levels.T
+        squares: Array = (
+            self._norms[rows, None] + self._norms - 2 * self.levels[rows] @ self.levels.T
+        )
         squares[np.arange(len(rows)), rows] = np.inf
         return squares
 

@@ -11,7 +11,9 @@ from saokrig.problem.history import History
 _BLUE, _SKY, _ORANGE, _RED = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
 
 
-def plot_convergence(history: History, *, f_opt: float | None = None, ax: Axes | None = None) -> Axes:
+def plot_convergence(
+    history: History, *, f_opt: float | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each evaluation and the best feasible value so far, and return the axes.
 
     Args:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from saokrig._arrays import Array, Mask
+from saokrig._arrays import Array, Indices, Mask
 from saokrig.problem.response import Columns, as_floats, name_columns
 
 OneConstraint: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
@@ -66,7 +66,7 @@ class Sides:
     They come value by value, a lower limit before its upper one.
     """
 
-    rows: np.ndarray  # which of the function's values
+    rows: Indices  # which of the function's values
     signs: Array
     limits: Array
     equal: Mask
@@ -74,6 +74,20 @@ class Sides:
     def __call__(self, values: Array) -> Array:
         """Return the columns, for the function's values along the last axis."""
         return self.signs * (values[..., self.rows] - self.limits)
+
+
+def violations(C: Array, equal: Mask) -> Array:
+    """Return by how much columns miss g <= 0 and h == 0."""
+    return np.where(equal, np.abs(C), np.maximum(C, 0.0))
+
+
+def as_inequalities(equal: Mask) -> tuple[Indices, Array]:
+    """Return rows and signs such that signs * c[rows] >= 0 states all the columns c.
+
+    As two inequalities an equality may repeat another, which SLSQP would otherwise refuse.
+    """
+    rows = np.r_[np.arange(len(equal)), np.flatnonzero(equal)]
+    return rows, np.r_[-np.ones(len(equal)), np.ones(equal.sum())]
 
 
 def read_constraints(constraints: Any, option: str) -> list[Constraint]:

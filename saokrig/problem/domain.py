@@ -7,12 +7,12 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem.constraints import Constraint
+from saokrig.problem.constraints import Constraint, as_inequalities
 from saokrig.problem.known import KnownConstraints
 from saokrig.problem.variables import Space
 
 _POOL_SIZE = 400
-_MARGIN = 1e-13  # how far inside an inequality a projection lands, so that any rounding agrees
+_MARGIN = 1e-13  # how far inside an inequality a projection lands
 
 
 class Domain:
@@ -51,27 +51,12 @@ class Domain:
     def project(self, target: Array) -> Array | None:
         """Return the nearest allowed point, or None if the search for one fails."""
         u = _clip(target)
-        if self.known is None or self.contains(u):
+        known = self.known
+        if known is None or known.hold(self.space.to_user(u), strictly=True):
             return u
-        if not self.d:
-            return None
-        known, equal = self.known, self.known.equal
-        rows, signs = known.as_inequalities()
-        nearest = minimize(
-            lambda v: (0.5 * (v - target) @ (v - target), v - target),
-            u,
-            jac=True,
-            method="SLSQP",
-            bounds=[(0, 1)] * self.d,
-            constraints={
-                "type": "ineq",
-                "fun": lambda v: signs * np.clip(known(v), -1e6, 1e6)[rows] + 1e-10 * equal[rows],
-                "jac": lambda v: signs[:, None] * known.jacobian(v)[rows],
-            },
-            options={"ftol": 1e-13, "maxiter": 60},
-        ).x
-        for margin in (_MARGIN, 0.0):  # two opposed inequalities leave no margin
-            if (settled := self._settle(_clip(nearest), margin, known)) is not None:
+        nearest = u if self.contains(u) or not self.d else _nearly_nearest(target, known)
+        for strictly in (True, False):  # two opposed inequalities leave no room for strictness
+            if (settled := self._settle(nearest, known, strictly=strictly)) is not None:
                 return settled
         return self._retreat(u)
 
@@ -95,13 +80,14 @@ class Domain:
         shares = np.minimum(np.linalg.norm(steps, axis=1), lengths) / lengths
         return np.clip(origins + shares[:, None] * chords, 0, 1)
 
-    def _settle(self, u: Array, margin: float, known: KnownConstraints) -> Array | None:
-        """Remove a small violation by Newton steps that leave variables on their bounds."""
+    def _settle(self, u: Array, known: KnownConstraints, *, strictly: bool) -> Array | None:
+        """Remove a small violation by Newton steps, at first leaving variables on their bounds."""
         active, movable = known.equal.copy(), (u > 0) & (u < 1)
         for attempt in range(12):
-            c = known(u) + margin * ~known.equal
-            if attempt and self.contains(u):
+            if known.hold(self.space.to_user(u), strictly=strictly):
                 return u
+            # The margin grows, for a box so far from the origin that it rounds coarsely.
+            c = known(u) + strictly * _MARGIN * 2**attempt * ~known.equal
             if not np.isfinite(c).all():
                 return None
             active |= c > 0
@@ -161,6 +147,26 @@ class Domain:
             allowed = self.contains(walkers + steps)
             walkers[allowed] += steps[allowed]
         return walkers
+
+
+def _nearly_nearest(target: Array, known: KnownConstraints) -> Array:
+    """Return the point nearest to the target that meets the constraints, to SLSQP's accuracy."""
+    rows, signs = as_inequalities(known.equal)
+    play = 1e-10 * known.equal[rows]
+    found = minimize(
+        lambda u: (0.5 * (u - target) @ (u - target), u - target),
+        _clip(target),
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(target),
+        constraints={
+            "type": "ineq",
+            "fun": lambda u: signs * np.clip(known(u), -1e6, 1e6)[rows] + play,
+            "jac": lambda u: signs[:, None] * known.jacobian(u)[rows],
+        },
+        options={"ftol": 1e-13, "maxiter": 60},
+    )
+    return _clip(found.x)
 
 
 def _clip(u: Array) -> Array:

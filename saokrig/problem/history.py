@@ -52,7 +52,9 @@ class History:
         """Write one row an evaluation, with floats exact and `info` as text."""
         header = [*self.x_names, "f", *self.g_names, *self.h_names, "maxcv", "duration"]
         numbers = np.c_[self.X, self.f, self.g, self.h, self.maxcv, self.duration].tolist()
-        notes = zip(self.feasible.tolist(), self.failed.tolist(), self.cause, self.info, strict=True)
+        notes = zip(
+            self.feasible.tolist(), self.failed.tolist(), self.cause, self.info, strict=True
+        )
         rows = [
             [*row, *flags, None if info is None else str(info)]
             for row, (*flags, info) in zip(numbers, notes, strict=True)
@@ -66,8 +68,3 @@ def best_row(history: History) -> int | None:
         return None
     excess = np.where(history.feasible, 0.0, history.maxcv)
     return int(np.lexsort((history.f, excess, ~history.feasible, history.failed))[0])
-
-
-def violations(C: Array, equal: Mask) -> Array:
-    """Return by how much constraint columns miss g <= 0 and h == 0."""
-    return np.where(equal, np.abs(C), np.maximum(C, 0.0))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linprog
 
-from saokrig._arrays import Array, Indices, Mask
+from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import Constraint
 from saokrig.problem.variables import Space
 
@@ -27,7 +27,9 @@ class KnownConstraints:
         self._parts = [(c, c.sides(len(c.read(c.call(X[0]))))) for c in constraints]
         self.labels = [c.label for c, sides in self._parts for _ in sides.rows]
         self.equal = np.concatenate([sides.equal for _, sides in self._parts])
-        self.linear = np.array([c.fun is None for c, sides in self._parts for _ in sides.rows], bool)
+        self.linear = np.array(
+            [c.fun is None for c, sides in self._parts for _ in sides.rows], bool
+        )
 
         # The linear columns are matrix @ x - offset.
         linear = [(c.matrix, sides) for c, sides in self._parts if c.matrix is not None]
@@ -56,11 +58,15 @@ class KnownConstraints:
         C = np.hstack(columns)
         return np.where(np.isnan(C), np.inf, C).reshape(*X.shape[:-1], -1)
 
-    def hold(self, X: Array) -> Mask:
-        """Return whether points in the user's units meet every column, but for rounding."""
+    def hold(self, X: Array, *, strictly: bool = False) -> Mask:
+        """Return whether points in the user's units meet every column.
+
+        A linear inequality may miss by rounding or, strictly, must hold however it is rounded.
+        """
         C = self.at_user(X)
         allowed = np.zeros_like(C) + self.equal * _EQUALITY_TOL * self.slopes
-        allowed[..., self.linear] += 4 * _EPS * np.abs(X) @ np.abs(self._matrix).T
+        rounding = 4 * _EPS * np.abs(X) @ np.abs(self._matrix).T
+        allowed[..., self.linear] += np.where(strictly & ~self.equal[self.linear], -1, 1) * rounding
         holds: Mask = (np.where(self.equal, np.abs(C), C) <= allowed).all(axis=-1)
         return holds
 
@@ -75,14 +81,6 @@ class KnownConstraints:
         stretch = self._space.stretch(self._space.to_user(u))
         J[self.linear] = self._matrix[:, self._space.free] * stretch
         return J / self.slopes[:, None]
-
-    def as_inequalities(self) -> tuple[Indices, Array]:
-        """Return rows and signs such that signs * c[rows] >= 0 says it all.
-
-        As two inequalities an equality may repeat another, which SLSQP would otherwise refuse.
-        """
-        rows = np.r_[np.arange(len(self.equal)), np.flatnonzero(self.equal)]
-        return rows, np.r_[-np.ones(len(self.equal)), np.ones(self.equal.sum())]
 
     def check_linear(self) -> None:
         """Refuse linear constraints that no point of the box meets."""

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array, Mask
+from saokrig.problem.constraints import violations
 from saokrig.problem.domain import Domain
-from saokrig.problem.history import History, violations
+from saokrig.problem.history import History
 from saokrig.problem.response import Outcome, as_floats
 
 

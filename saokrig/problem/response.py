@@ -76,7 +76,8 @@ def as_floats(value: Any, label: str, expected: str = "a number or a vector of n
         array = np.ma.filled(value, np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
         if array.dtype.kind == "O":  # such as Decimal, where numpy would also turn None into NaN
             array = np.reshape([float(item) for item in array.flat], array.shape)
-        if array.dtype.kind in "biuf" and array.squeeze().ndim <= 1:
+        # Not booleans: True for a constraint that holds would read as a violation.
+        if array.dtype.kind in "iuf" and array.squeeze().ndim <= 1:
             return array.astype(float).ravel()
     except (TypeError, ValueError):
         pass

@@ -16,8 +16,8 @@ def find_rounded(x: Array, points: Array, space: Space) -> int | None:
     """Return the row of the nearest point of which x may be a rounding, or None."""
     last_digits = [int(Decimal(repr(v)).normalize().as_tuple().exponent) for v in x.tolist()]
     span = space.upper - space.lower
-    allowed = np.clip(0.501 * 10.0 ** np.array(last_digits), _FINE * span, _COARSE * span)
-    allowed += 1e-5 * np.abs(x) * ~space.free
+    size = np.where(space.free, span, np.abs(x))
+    allowed = np.clip(0.501 * 10.0 ** np.array(last_digits), _FINE * size, _COARSE * size)
     gaps = np.abs(points - x)
     matches = np.flatnonzero((gaps <= allowed).all(axis=1))
     if not len(matches):

@@ -10,7 +10,14 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from saokrig._arrays import Array, Indices, Seed
-from saokrig._checks import MAX_POINTS, MAX_VARIABLES, as_amount, check_choice, check_limit
+from saokrig._checks import (
+    MAX_POINTS,
+    MAX_VARIABLES,
+    as_amount,
+    as_generator,
+    check_choice,
+    check_limit,
+)
 from saokrig._threads import blas_threads
 from saokrig.surrogates._correlations import CORRELATIONS
 from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel
@@ -81,7 +88,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         kept, self._sample_of_row = _merge_repeats(Z, standard, interpolate=self.nugget == 0)
         merged = np.bincount(self._sample_of_row, standard) / np.bincount(self._sample_of_row)
 
-        rng = np.random.default_rng(self.random_state)
+        rng = as_generator(self.random_state, "random_state")
         process = fit_process(list(kernels.values()), DEGREES[self.trend], Z[kept], merged, rng)
         self._process = process
         self.kernel_ = next(
@@ -164,5 +171,5 @@ def _merge_repeats(Z: Array, y: Array, *, interpolate: bool) -> tuple[Indices, I
     tree, first = KDTree(rows), np.full(len(Z), -1)
     for i, row in enumerate(rows):
         if first[i] < 0:
-            first[tree.query_ball_point(row, 1e-8, p=np.inf)] = i
+            first[tree.query_ball_point(row, 1e-6, p=np.inf)] = i
     return np.unique(first, return_inverse=True)

@@ -68,7 +68,6 @@ class Bundle:
 
     def __init__(self, processes: Sequence[Process], correlation: Radial) -> None:
         self._profile, self._Z = correlation.profile, processes[0].Z
-        self.d = self._Z.shape[1]
         params = np.array([process.params for process in processes])
         self._w_squared = np.exp(2 * params[:, :LOG_Q])
         self._alpha = np.array([process.alpha for process in processes])

@@ -1,4 +1,6 @@
-"""The points that are evaluated before there is a model."""
+"""Points chosen without a model."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -6,6 +8,7 @@ from scipy.spatial.distance import cdist
 from saokrig._arrays import Array
 from saokrig.doe._latin import unit_lhs
 from saokrig.problem.domain import Domain
+from saokrig.trust.samples import Samples
 
 
 def first_design(domain: Domain, start: Array | None, n: int, rng: np.random.Generator) -> Array:
@@ -16,12 +19,35 @@ def first_design(domain: Domain, start: Array | None, n: int, rng: np.random.Gen
         middle = domain.pool.mean(axis=0)
         chosen = (middle if start is None else start)[None]
         for _ in range(n):
-            chosen = np.vstack([chosen, by_distance(domain.pool, chosen)[0]])
+            chosen = np.vstack([chosen, _farthest_first(domain.pool, chosen)[0]])
         points = chosen[1:]
     return np.vstack([middle, points]) if start is None else points
 
 
-def by_distance(candidates: Array, taken: Array) -> Array:
+def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) -> Array | None:
+    """Return a point in the largest gap or, if one sample alone has worked, closer to it."""
+    candidates = domain.sample(500, rng)
+    if samples.usable.sum() == 1 and samples.failed.any():
+        foothold = samples.U[samples.usable]
+        steps = rng.normal(size=candidates.shape)
+        steps *= (
+            cdist(foothold, samples.U[samples.failed]).min()
+            / 2
+            / np.linalg.norm(steps, axis=1, keepdims=True)
+        )
+        candidates = domain.scatter(foothold, steps, rng)
+    return first_new(_farthest_first(candidates, samples.taken), domain, samples)
+
+
+def _farthest_first(candidates: Array, taken: Array) -> Array:
     """Return the candidates, those farthest from all taken points first."""
     gaps = cdist(candidates, taken).min(axis=1, initial=np.inf)
     return candidates[np.argsort(-gaps, kind="stable")]
+
+
+def first_new(candidates: Iterable[Array], domain: Domain, samples: Samples) -> Array | None:
+    """Return the first candidate that, once moved into the domain, is a new point."""
+    for u in map(domain.project, candidates):
+        if u is not None and samples.is_new(domain.snap(u)):
+            return u
+    return None

@@ -1,5 +1,7 @@
 """Global steps: the greatest expected improvement of the merit, over the whole domain."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import erfcx, ndtr
@@ -9,14 +11,15 @@ from saokrig.problem.domain import Domain
 from saokrig.surrogates._correlations import GAUSSIAN, MATERN52, Additive
 from saokrig.surrogates._kernel import Kernel
 from saokrig.surrogates._likelihood import Likelihood, Prior
+from saokrig.trust.design import first_new
 from saokrig.trust.model import Model
 from saokrig.trust.samples import Samples
 from saokrig.trust.tuning import TUNING
 from saokrig.trust.viability import Viability
 from saokrig.trust.warps import objective_warps
 
-_KERNEL = Kernel(MATERN52)
-_MOST_POINTS = 150
+_FULL, _ADDITIVE = Kernel(MATERN52), Kernel(Additive(GAUSSIAN))
+_HOPELESS = -25.0  # a log expected improvement that is as good as none
 _EXCLUDED = 1e9  # lowers a score below any other, yet keeps the excluded in order
 
 
@@ -25,101 +28,103 @@ class Explorer:
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self._domain, self._rng = domain, rng
-        self._params: dict[int, Array] = {}
+        self._spacing = TUNING.spacing * domain.d**0.5
+        self._full: Array | None = None  # the last models' parameters
+        self._additive: Array | None = None
 
-    def propose(self, samples: Samples, merits: Array, visited: Array) -> Array | None:
-        """Return a new point away from the bottoms of visited basins, or None if none is left."""
-        d, rng = self._domain.d, self._rng
-        diagonal, spacing = d**0.5, TUNING.spacing * d**0.5
+    def propose(self, samples: Samples, merits: Array, bottoms: Array) -> Array | None:
+        """Return a new point away from the bottoms of known basins, or None if none is left."""
         ranked = np.argsort(merits, kind="stable")
-        kept = _thin(samples.U, ranked[samples.usable[ranked]], spacing)
+        kept = self._thin(samples.U, ranked[samples.usable[ranked]])
         model = self._fit(self._sites(samples.U[kept]), merits[kept])
-        best = model.level(merits.min())
-        viability = self._viability(samples, spacing)
+        best, viability = model.level(merits.min()), self._viability(samples)
+        shunned = np.vstack([bottoms, samples.pending])
         # The longer failures run, the surer the next point must be, to tell luck from an outage.
         streak = len(samples.U) - 1 - np.flatnonzero(~samples.failed)[-1]
+        least_chance = 1 - 0.5 / (1 + streak)
 
         def score(T: Array) -> Array:
             scores = log_expected_improvement(*model.process.mean_and_std(self._sites(T)), best)
-            clearance = cdist(T, samples.taken).min(axis=1) / spacing
-            # Where the model expects nothing, doubt the model: go where no one has been.
-            scores = np.maximum(scores, TUNING.ei_floor + np.log(clearance + 1e-300))
-            for others in (visited, samples.pending):
-                away = cdist(T, others).min(axis=1, initial=np.inf) / (TUNING.tabu * diagonal)
-                clearance = np.minimum(clearance, away)
+            room = cdist(T, samples.taken).min(axis=1) / self._spacing
+            # Where the model expects nothing, doubt the model, and go where no one has been.
+            scores = np.maximum(scores, _HOPELESS + np.log(room + 1e-300))
+            room = np.minimum(
+                room, cdist(T, shunned).min(axis=1, initial=np.inf) / self._spacing / 2
+            )
             if viability is not None:
-                chance = viability.log_chance(self._sites(T))
-                scores += chance
-                clearance = np.minimum(clearance, np.exp(chance) / (1 - 0.5 / (1 + streak)))
-            return np.where(clearance < 1, -_EXCLUDED * (2 - clearance), scores)
+                log_chance = viability.log_chance(self._sites(T))
+                scores += log_chance
+                room = np.minimum(room, np.exp(log_chance) / least_chance)
+            return np.where(room < 1, -_EXCLUDED * (2 - room), scores)
 
-        leaders = samples.U[rng.choice(kept[:5], 300)]
-        near = self._domain.scatter(leaders, 0.15 * rng.normal(size=leaders.shape), rng)
-        T = self._domain.sample(600, rng)
-        if TUNING.cross and self._domain.known is None:
-            near[::2] = np.where(rng.random((150, d)) < 1 / d, T[:150], leaders[::2])
-        T = np.vstack([T, near])
-        for width in (0.08, 0.02):
-            top = self._allowed_first(T[np.argsort(-score(T))])[:5]
-            origins = top.repeat(40, axis=0)
-            moved = self._domain.scatter(origins, width * rng.normal(size=origins.shape), rng)
-            T = np.vstack([top, moved])
-        return first_new(self._allowed_first(T[np.argsort(-score(T))]), self._domain, samples)
+        return first_new(self._maximize(score, samples.U[kept[:5]]), self._domain, samples)
 
     def _fit(self, Z: Array, y: Array) -> Model:
+        """Return the likelier of a full model and a sum of functions of one variable each.
+
+        Where such a sum holds, it predicts combinations of values that were never sampled.
+        """
         d = Z.shape[1]
-        prior = Prior(_KERNEL.params(d, TUNING.g_logw, TUNING.g_logq, TUNING.g_nug), 0.8)
-        models = [Model(Likelihood(_KERNEL, Z), y, objective_warps(y), prior, self._params.get(0))]
-        if TUNING.additive and d > 1:
-            kernel = Kernel(Additive(GAUSSIAN if TUNING.additive == 2 else MATERN52))
-            prior = Prior(kernel.params(d, TUNING.a_logw + 0.5 * np.log(d), TUNING.a_logq, TUNING.g_nug), 0.8)
-            models.append(Model(Likelihood(kernel, Z), y, [], prior, self._params.get(1) if len(y) % 4 else None))
-            models[1].cost += TUNING.a_pen
-        self._params = {i: model.process.params for i, model in enumerate(models)}
-        return min(models, key=lambda model: model.cost)
+        prior = Prior(_FULL.params(d, 1.0, -6.0, -20.0), own_sd=0.8)
+        full = Model(Likelihood(_FULL, Z), y, objective_warps(y), prior, self._full)
+        self._full = full.process.params
+        if not 1 < d <= TUNING.additive_up_to:
+            return full
+        prior = Prior(_ADDITIVE.params(d, 1.5 + 0.5 * np.log(d), -3.0, -20.0), own_sd=0.8)
+        # Its likelihood has a maximum at each scale of ripple, so now and then start afresh.
+        additive = Model(
+            Likelihood(_ADDITIVE, Z), y, [], prior, self._additive if len(y) % 4 else None
+        )
+        self._additive = additive.process.params
+        return min(full, additive, key=lambda model: model.cost)
 
-    def _allowed_first(self, T: Array) -> Array:
-        return T[np.argsort(~self._domain.contains(T), kind="stable")]
+    def _maximize(self, score: Callable[[Array], Array], leaders: Array) -> Array:
+        """Return candidates, best first, after two rounds of refinement."""
+        domain, rng = self._domain, self._rng
 
-    def _viability(self, samples: Samples, spacing: float) -> Viability | None:
+        def around(origins: Array, width: float) -> Array:
+            return domain.scatter(origins, width * rng.normal(size=origins.shape), rng)
+
+        def best_first(T: Array) -> Array:
+            return T[np.lexsort((-score(T), ~domain.contains(T)))]
+
+        origins, anywhere = rng.choice(leaders, 150), domain.sample(600, rng)
+        redrawn = rng.random(origins.shape) < 1 / domain.d  # the best points, but for a variable
+        crossed = np.where(redrawn, rng.choice(anywhere, len(origins)), origins)
+        T = np.vstack([anywhere, around(origins, 0.15), crossed])
+        for width in (0.08, 0.02):
+            top = best_first(T)[:5]
+            T = np.vstack([top, around(top.repeat(40, axis=0), width)])
+        return best_first(T)
+
+    def _viability(self, samples: Samples) -> Viability | None:
         if not samples.failed.any():
             return None
-        rows = np.r_[
-            _thin(samples.U, np.flatnonzero(samples.usable), spacing),
-            _thin(samples.U, np.flatnonzero(samples.failed)[::-1], spacing),
-        ]
-        return Viability(self._sites(samples.U[rows]), samples.usable[rows], 1.0, noise=0.01)
+        kinds = (samples.usable, samples.failed)
+        rows = np.concatenate([self._thin(samples.U, np.flatnonzero(kind)[::-1]) for kind in kinds])
+        return Viability(self._sites(samples.U[rows]), samples.usable[rows], length=1, noise=0.01)
+
+    def _thin(self, U: Array, rows: Indices) -> Indices:
+        """Return the rows, in order, less those near an earlier one: clusters would rule a fit."""
+        kept: list[int] = []
+        while len(rows) and len(kept) < TUNING.most_global_points:
+            kept.append(rows[0])
+            gaps = U[rows] - U[rows[0]]
+            rows = rows[np.einsum("ij,ij->i", gaps, gaps) > self._spacing**2]
+        return np.array(kept, dtype=np.intp)
 
     def _sites(self, U: Array) -> Array:
         sites: Array = (2 * U - 1) / self._domain.d**0.5
         return sites
 
 
-def first_new(candidates: Array, domain: Domain, samples: Samples) -> Array | None:
-    """Return the first candidate that, once moved into the domain, is a new point."""
-    for u in map(domain.project, candidates):
-        if u is not None and samples.is_new(domain.snap(u)):
-            return u
-    return None
-
-
 def log_expected_improvement(mean: Array, std: Array, best: float) -> Array:
-    """Return the log of Jones et al. (1998), eq. 15, without underflow (Ament et al. 2023)."""
+    """Return the log of Jones, Schonlau and Welch (1998), eq. 15, without underflow."""
     std = np.maximum(std, 1e-150)
     t = np.clip((best - mean) / std, -1e4, 1e12)
     below, above = np.minimum(t, 0), np.maximum(t, 0)
-    mills = np.sqrt(np.pi / 2) * erfcx(-below / np.sqrt(2))
-    tail = -0.5 * below**2 + np.log1p(below * mills)
+    mills_ratio = np.sqrt(np.pi / 2) * erfcx(-below / np.sqrt(2))
+    tail = -0.5 * below**2 + np.log1p(below * mills_ratio)
     body = np.log(np.sqrt(2 * np.pi) * above * ndtr(above) + np.exp(-0.5 * above**2))
     logs: Array = np.log(std / np.sqrt(2 * np.pi)) + np.where(t < 0, tail, body)
     return logs
-
-
-def _thin(U: Array, rows: Indices, spacing: float) -> Indices:
-    """Return the rows, in order, less those near an earlier one: clusters would rule a fit."""
-    kept: list[int] = []
-    while len(rows) and len(kept) < _MOST_POINTS:
-        kept.append(rows[0])
-        gaps = U[rows] - U[rows[0]]
-        rows = rows[np.einsum("ij,ij->i", gaps, gaps) > spacing**2]
-    return np.array(kept, dtype=np.intp)

@@ -3,50 +3,65 @@
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem.history import violations
+from saokrig.problem.constraints import violations
 from saokrig.trust.samples import Samples
-from saokrig.trust.tuning import TUNING
 
 
 class Merit:
-    """f plus the weighted violations. Its weights follow the constraints' multipliers."""
+    """f plus the weighted violations. Its weights follow the constraints' multipliers.
+
+    Attributes:
+        spreads: Each output's scatter over the first design, which stands for its units.
+    """
 
     def __init__(self, samples: Samples) -> None:
         """Start from weights under which each constraint counts a few times as much as f."""
         self._equal = samples.equal
-        spreads = np.array([_spread(column) for column in samples.Y[samples.usable].T])
-        self.spreads = spreads
-        self.weights: Array = 3 * spreads[0] / spreads[1:]
+        self.spreads = np.array([_spread(column) for column in samples.Y[samples.usable].T])
+        self.weights: Array = 3 * self.spreads[0] / self.spreads[1:]
 
     def __call__(self, samples: Samples) -> Array:
         """Return each sample's merit, less a constant, and infinity where it is unusable."""
         merits = np.full(len(samples.Y), np.inf)
         Y = samples.Y[samples.usable]
-        penalties = self.penalty(Y[:, 1:])
+        penalties = self._penalty(Y[:, 1:])
         # Measured from the best f, so that a large offset cannot swallow small penalties.
         merits[samples.usable] = Y[:, 0] - Y[np.argmin(Y[:, 0] + penalties), 0] + penalties
         return merits
 
-    def penalty(self, C: Array) -> Array:
-        """Return the weighted violation of constraint values."""
-        return violations(C, self._equal) @ self.weights
+    def standing(self, samples: Samples) -> Array:
+        """Return the merits, raised so that no infeasible sample beats the best feasible one.
+
+        The weights suit one basin, and elsewhere may be too low to compare by (Deb 2000).
+        """
+        merits = self(samples)
+        if samples.feasible.any():
+            rows = samples.usable & ~samples.feasible
+            floors = merits[samples.feasible].min() + self._penalty(samples.Y[rows, 1:])
+            merits[rows] = np.maximum(merits[rows], floors)
+        return merits
 
     def gain(self, now: Array, change: Array) -> float:
         """Return the fall in merit when the outputs change."""
-        return float(self.penalty(now[1:]) - self.penalty(now[1:] + change[1:]) - change[0])
+        return self._repair(now, change) - float(change[0])
 
     def reweigh(self, multipliers: Array, now: Array, change: Array) -> None:
         """Move the weights towards twice the multipliers, as far as the step stays a descent.
 
-        The penalty is exact once a weight exceeds its multiplier (Nocedal and Wright 2006,
-        theorem 17.3); far larger weights reject good steps along a curved constraint.
+        The penalty is exact once a weight exceeds its multiplier; far larger weights reject
+        good steps along a curved constraint.
         """
         relaxed = np.where(multipliers > 0, self.weights / 2 + multipliers, self.weights)
         self.weights = np.maximum(2 * multipliers, relaxed)
-        repaired = self.gain(now, change) + change[0]
-        if 0 < repaired < 2 * change[0]:
-            factor = 2 * change[0] / max(repaired, change[0] / 5)
-            self.weights *= np.where(violations(now[1:], self._equal) > 0, factor, 1) if TUNING.wfix else factor
+        repair, price = self._repair(now, change), change[0]
+        if 0 < repair < 2 * price:
+            self.weights[violations(now[1:], self._equal) > 0] *= 2 * price / max(repair, price / 5)
+
+    def _repair(self, now: Array, change: Array) -> float:
+        return float(self._penalty(now[1:]) - self._penalty(now[1:] + change[1:]))
+
+    def _penalty(self, C: Array) -> Array:
+        return violations(C, self._equal) @ self.weights
 
 
 def _spread(y: Array) -> float:

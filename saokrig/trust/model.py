@@ -33,12 +33,8 @@ class Model:
             self._warp = _likeliest_warp(likelihood.factor(params), y, warps)
         levels, self._shift, self._scale = standardize(self._warp.forward(y))
         if not self.constant:
-            steps = _COLD_STEPS if previous is None else TUNING.fit_steps
+            steps = _COLD_STEPS if previous is None else TUNING.warm_fit_steps
             params, cost = likelihood.maximize(levels, params, prior, steps)
-            if TUNING.cold and previous is not None and int(abs(levels[-1]) * 1e6) % TUNING.cold == 0:
-                other, less = likelihood.maximize(levels, prior.centre, prior, _COLD_STEPS)
-                if less < cost:
-                    params, cost = other, less
             self.cost = cost + len(y) * np.log(self._scale) - np.log(self._warp.slope(y)).sum()
         self.process = Process(likelihood, levels, params)
 

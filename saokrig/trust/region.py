@@ -11,10 +11,8 @@ _MAX_CONDITION = 1e5
 class Region:
     """The points centre + radius * shape @ z with |z| <= 1. The shape has determinant 1."""
 
-    def __init__(self, d: int) -> None:
-        self._d = d
-        self.radius: float = TUNING.start_radius * d**0.5
-        self.shape = np.eye(d)
+    def __init__(self, d: int, radius: float) -> None:
+        self._d, self.radius, self.shape = d, radius, np.eye(d)
 
     @property
     def frame(self) -> Array:
@@ -26,23 +24,26 @@ class Region:
         return offsets @ np.linalg.inv(self.frame).T
 
     def after_success(self, ratio: float, length: float) -> None:
-        """Resize after a step of this length, in radii, that gained what it promised."""
+        """Resize after a step of this length, in radii, that gained this share of its promise."""
         if length > 0.8 and ratio > 0.5:
-            self.radius = min(TUNING.grow * self.radius, TUNING.max_radius * self._d**0.5)
-        elif length < TUNING.short and ratio < TUNING.over:
-            self.radius *= max(3 * length, TUNING.min_shrink)
+            self.radius = min(2 * self.radius, TUNING.max_radius * self._d**0.5)
+        elif length < 0.25:
+            self.radius *= max(3 * length, 0.5)
 
     def shrink(self, severity: float) -> None:
-        """Shrink gently: one failed step says little, as it adds just one point to the model."""
-        self.radius *= 0.5 ** (severity * TUNING.shrink * (2 / self._d) ** 0.5)
+        """Shrink gently: one poor step says little, as it adds just one point to the model."""
+        self.radius *= 0.5 ** (severity * TUNING.shrink_rate * (2 / self._d) ** 0.5)
 
     def turn(self, hessian: Array, tangents: Array) -> None:
-        """Take on a little of the shape of the level sets of this curvature, given in z."""
+        """Take on a little of the shape of this curvature's level sets, within the tangents.
+
+        Across an active limit there are no samples, so the curvature there is a guess.
+        """
         values, vectors = np.linalg.eigh(tangents.T @ hessian @ tangents)
-        if len(values) < 2 or not np.abs(values).max() > 0:
+        if not values.any():
             return
-        logs = np.log(np.maximum(np.abs(values) / np.abs(values).max(), TUNING.hfloor))
-        stretch = np.exp(-0.5 * TUNING.adapt / self._d**0.5 * (logs - logs.mean()))
+        logs = np.log(np.maximum(np.abs(values) / np.abs(values).max(), 1e-4))
+        stretch = np.exp(-0.5 * TUNING.turn_rate / self._d**0.5 * (logs - logs.mean()))
         axes = tangents @ vectors
         turned = self.shape + self.shape @ (axes * (stretch - 1)) @ axes.T
         if np.linalg.cond(turned) < _MAX_CONDITION:

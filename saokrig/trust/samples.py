@@ -3,8 +3,10 @@
 import numpy as np
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem.history import violations
+from saokrig.problem.constraints import violations
 from saokrig.problem.ledger import Ledger
+
+_SAME_POINT = 1e-11  # in the cube: above the error of a projection, below the least radius
 
 
 class Samples:
@@ -14,27 +16,29 @@ class Samples:
         U, Y: All points and their outputs.
         usable: The rows that models may learn from.
         failed: The rows that failed, or returned a stand-in for failure such as 1e30.
+        feasible: The usable rows that are within the tolerances.
         pending: The points whose results are still to come.
         taken: Every point that must not be proposed again.
     """
 
     def __init__(self, ledger: Ledger, pending: Array, spent: Array) -> None:
         self.U, self.Y, self.pending = ledger.U, ledger.Y, pending
-        self.equal, self.tolerances = ledger.equal, ledger.tolerances
+        self.equal, self._tolerances = ledger.equal, ledger.tolerances
         self.taken = np.vstack([self.U, pending, spent])
         self.usable: Mask = np.isfinite(self.Y).all(axis=1) & ledger.allowed
         badness = np.where(np.r_[False, self.equal], np.abs(self.Y), self.Y)[self.usable]
         self.usable[self.usable] = ~stand_ins(badness)
         self.failed: Mask = ledger.allowed & ~self.usable
+        self.feasible: Mask = self.usable & self.within_tolerance(self.Y)
 
     def is_new(self, u: Array) -> bool:
-        """Return whether u has never been proposed or evaluated."""
-        return not (self.taken == u).all(axis=1).any()
+        """Return whether u differs by more than rounding from every point taken."""
+        return not (np.abs(self.taken - u) <= _SAME_POINT).all(axis=1).any()
 
-    def feasible(self) -> Mask:
-        """Return which rows are usable and within the tolerances."""
-        within: Mask = (violations(self.Y[:, 1:], self.equal) <= self.tolerances).all(axis=1)
-        return self.usable & within
+    def within_tolerance(self, Y: Array) -> Mask:
+        """Return whether outputs, one set a row, meet the constraints."""
+        within: Mask = (violations(Y[..., 1:], self.equal) <= self._tolerances).all(axis=-1)
+        return within
 
 
 def stand_ins(Y: Array) -> Mask:
@@ -50,8 +54,11 @@ def stand_ins(Y: Array) -> Mask:
     gap, lower_spread, upper_spread = above - below, below - ranked[0], ranked[-1] - above
     astronomical = (above >= 1e19) & (above / 1e8 > np.maximum(np.abs(below), np.abs(ranked[0])))
     rank = np.arange(len(gap))[:, None]
-    flat_top = (rank >= 2) & (lower_spread > 0) & (gap / 1e3 > np.maximum(lower_spread, upper_spread))
+    flat_top = (
+        (rank >= 2) & (lower_spread > 0) & (gap / 1e3 > np.maximum(lower_spread, upper_spread))
+    )
     flat_top[-1] &= gap[-1] / 1e8 > lower_spread[-1]  # one value alone is no plateau
     cliff = np.where((astronomical | flat_top) & (above > 0), above, np.inf).min(axis=0)
     flagged: Mask = (Y / 2 >= cliff).any(axis=1)
+    # Cliffs in different columns could leave no row at all.
     return flagged if not flagged.all() else ~flagged

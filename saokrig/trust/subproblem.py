@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem.history import violations
+from saokrig.problem.constraints import as_inequalities, violations
 from saokrig.trust.neighbourhood import Neighbourhood
 from saokrig.trust.tuning import TUNING
 
@@ -24,45 +24,38 @@ _FAR = 1e3  # a violation beyond this many radii would only cost SLSQP its preci
 class Subproblem:
     """Minimize the model of f in the unit ball, within walls and the constraints' models."""
 
-    def __init__(self, models: Neighbourhood, equal: Mask, walls: Sequence[Wall], d: int) -> None:
-        self._models, self._walls, self._d = models, walls, d
+    def __init__(
+        self, models: Neighbourhood, equal: Mask, margins: Array, walls: Sequence[Wall]
+    ) -> None:
+        """Each inequality is tightened by its entry in `margins`, a row like those of Y."""
+        self._models, self._walls, self._d = models, walls, models.d
         self._equal = equal[models.columns[1:] - 1]
-        m = len(self._equal)
-        # An equality is two inequalities that share a slack.
-        self._rows = np.r_[np.arange(m), np.flatnonzero(self._equal)]
-        self._signs = np.r_[np.ones(m), -np.ones(self._equal.sum())]
-        slopes = np.linalg.norm(models.rises(np.zeros(d))[1], axis=1)
-        self._sizes = slopes + 1e-3 * models.zoom**2 + 1e-14
-        self._sizes[[model.constant for model in models.models]] = 1.0
-        now = models.now[models.columns]
-        self._units = self._sizes * [model.unit(y) for model, y in zip(models.models, now, strict=True)]
-        levels = [model.level(y) - model.level(0.0) for model, y in zip(models.models[1:], now[1:], strict=True)]
-        self._offsets = np.clip(np.r_[0.0, levels] / self._sizes, -_FAR, _FAR)
-        self._margins = np.zeros(1 + m)
+        self._rows, self._signs = as_inequalities(self._equal)  # an equality's two share a slack
+        slopes = np.linalg.norm(models.rises(np.zeros(self._d))[1], axis=1)
+        constant = [model.constant for model in models.models]
+        self._sizes = np.where(constant, 1.0, slopes + 1e-3 * models.zoom**2 + 1e-14)
+
+        aims = -margins * np.r_[False, ~equal]
+        units, excesses = [], []
+        for j, model in zip(models.columns, models.models, strict=True):
+            units.append(model.unit(models.now[j]))
+            excesses.append(model.level(models.now[j]) - model.level(aims[j]) if j else 0.0)
+        self._units = units * self._sizes
+        self._offsets = np.clip(excesses / self._sizes, -_FAR, _FAR)
         self._cached: tuple[bytes, Array, Array] | None = None
 
-    def aim_inside(self, margins: Array) -> None:
-        """Tighten the inequalities by these levels, one for each model."""
-        self._margins = np.r_[False, ~self._equal] * margins / self._sizes
-        self._cached = None
+    def solve(self, candidates: Array) -> tuple[Array, Array]:
+        """Return the best step, and the multipliers in the user's units.
 
-    def most_promising(self, candidates: Array) -> Array:
-        """Return the candidate of least elastic cost."""
-        values = self._models.many_rises(candidates) / self._sizes + self._offsets + self._margins
-        best: Array = candidates[np.argmin(self._cost(values))]
-        return best
-
-    def solve(self, starts: Sequence[Array]) -> tuple[Array, Array]:
-        """Return the best step from these starts, and the multipliers in the user's units."""
-        z, least, duals = np.zeros(self._d), np.inf, np.zeros(len(self._rows))
-        for start in starts:
-            if not TUNING.second and self._cost(self._values(start)[0]) >= least:
-                continue
-            step, multipliers = self._descend(start)
-            breach = -min([0.0, *(wall(step)[0].min() for wall in self._walls)])
-            cost = self._cost(self._values(step)[0]) + 10 * TUNING.elastic * breach
-            if cost < least - 1e-6:
-                z, least, duals = step, float(cost), multipliers
+        SLSQP starts from the centre, and again from the most promising candidate.
+        """
+        costs = self._cost(self._models.many_rises(candidates) / self._sizes + self._offsets)
+        z, duals = self._descend(np.zeros(self._d))
+        # Under constraints a random point is seldom feasible, so its own cost says little.
+        if len(self._equal) or costs.min() < self._total_cost(z):
+            rival = self._descend(candidates[np.argmin(costs)])
+            if self._total_cost(rival[0]) < self._total_cost(z) - 1e-6:
+                z, duals = rival
         by_model = np.bincount(self._rows, np.abs(duals), len(self._equal))
         multipliers = np.zeros(len(self._models.now))
         multipliers[self._models.columns[1:]] = by_model * self._units[0] / self._units[1:]
@@ -70,7 +63,7 @@ class Subproblem:
 
     def _descend(self, start: Array) -> tuple[Array, Array]:
         d, m = self._d, len(self._equal)
-        prices = np.full(m, TUNING.elastic)
+        prices = np.full(m, TUNING.elastic_price)
 
         def objective(v: Array) -> tuple[float, Array]:
             values, gradients = self._values(v[:d])
@@ -78,12 +71,12 @@ class Subproblem:
 
         def limits(v: Array) -> Array:
             z = v[:d]
-            elastic = v[d + self._rows] - self._signs * self._values(z)[0][1 + self._rows]
+            elastic = v[d + self._rows] + self._signs * self._values(z)[0][1 + self._rows]
             return np.concatenate([elastic, [1 - z @ z], *(wall(z)[0] for wall in self._walls)])
 
         def jacobian(v: Array) -> Array:
             z = v[:d]
-            elastic = -self._signs[:, None] * self._values(z)[1][1 + self._rows]
+            elastic = self._signs[:, None] * self._values(z)[1][1 + self._rows]
             by_z = np.concatenate([elastic, [-2 * z], *(wall(z)[1] for wall in self._walls)])
             J = np.zeros((len(by_z), d + m))
             J[:, :d], J[np.arange(len(self._rows)), d + self._rows] = by_z, 1.0
@@ -100,15 +93,21 @@ class Subproblem:
         )
         z = found.x[:d] / max(1.0, float(np.linalg.norm(found.x[:d])))
         # At an optimum no multiplier exceeds its slack's price; after a breakdown they can.
-        return z, np.minimum(np.nan_to_num(found.multipliers[: len(self._rows)]), TUNING.elastic)
+        return z, np.minimum(
+            np.nan_to_num(found.multipliers[: len(self._rows)]), TUNING.elastic_price
+        )
+
+    def _total_cost(self, z: Array) -> float:
+        breach = -min([0.0, *(wall(z)[0].min() for wall in self._walls)])
+        return float(self._cost(self._values(z)[0]) + 10 * TUNING.elastic_price * breach)
 
     def _cost(self, values: Array) -> Array:
         missed: Array = violations(values[..., 1:], self._equal).sum(axis=-1)
-        return values[..., 0] + TUNING.elastic * missed
+        return values[..., 0] + TUNING.elastic_price * missed
 
     def _values(self, z: Array) -> tuple[Array, Array]:
         if self._cached is None or self._cached[0] != z.tobytes():
             rises, gradients = self._models.rises(z)
-            values = rises / self._sizes + self._offsets + self._margins
+            values = rises / self._sizes + self._offsets
             self._cached = z.tobytes(), values, gradients / self._sizes[:, None]
         return self._cached[1:]

@@ -6,10 +6,10 @@ Each is scaled to be about a distance in radii, and must be >= 0.
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.problem.constraints import as_inequalities
 from saokrig.problem.known import KnownConstraints
 from saokrig.trust.samples import Samples
 from saokrig.trust.subproblem import Wall
-from saokrig.trust.tuning import TUNING
 from saokrig.trust.viability import Viability
 
 
@@ -26,7 +26,7 @@ def known_walls(known: KnownConstraints | None, centre: Array, frame: Array) -> 
     """Return the known constraints, an equality as two walls a hair apart."""
     if known is None:
         return []
-    rows, signs = known.as_inequalities()
+    rows, signs = as_inequalities(known.equal)
     slopes = np.linalg.norm(known.jacobian(centre) @ frame, axis=1)[rows]
     scales = signs / np.maximum(slopes, 1e-3 * np.linalg.norm(frame, -2))
     # Allow what the centre itself misses by rounding, which a small region magnifies.
@@ -53,7 +53,7 @@ def failure_walls(samples: Samples, Z: Array, caution: float) -> list[Wall]:
     if not samples.failed[near].any():
         return []
     extent = max(float(np.sqrt(np.mean(distances[near] ** 2))), 1.0)
-    viability = Viability(Z[near], samples.usable[near], (TUNING.x5 or 8) * extent, noise=1e-11)
+    viability = Viability(Z[near], samples.usable[near], length=8 * extent, noise=1e-11)
     scale = 1 / (np.linalg.norm(viability.bound(np.zeros(Z.shape[1]), 0.0)[1]) + 1e-12)
 
     def wall(z: Array) -> tuple[Array, Array]:

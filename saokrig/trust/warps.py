@@ -6,7 +6,6 @@ from typing import Protocol
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.trust.tuning import TUNING
 
 
 class Warp(Protocol):
@@ -74,7 +73,7 @@ def objective_warps(y: Array) -> list[Warp]:
     gap = float(np.median(y) - y.min())
     if gap <= 1e-200 * np.ptp(y):
         return []
-    return [Log(y.min(), share * gap) for share in {5, 1, 0.2, 0.03, TUNING.knee}]
+    return [Log(y.min(), share * gap) for share in (5, 1, 0.2, 0.03)]
 
 
 def constraint_warps(y: Array) -> list[Warp]:

@@ -10,7 +10,9 @@ from saokrig.studies import Problem
 
 
 def line(fun, f_opt):
-    return Problem(name="", description="", fun=fun, bounds=((0, 1e3),), x0=(1,), f_opt=f_opt, x_opt=(0,))
+    return Problem(
+        name="", description="", fun=fun, bounds=((0, 1e3),), x0=(1,), f_opt=f_opt, x_opt=(0,)
+    )
 
 
 def test_a_distinct_point_counts_once():

@@ -16,7 +16,9 @@ def test_points_land_exactly_within_the_bounds(ends, log, u):
     space = Space([Real(*ends, log=log), (-3, 0.1)])
     x = space.to_user(np.full(space.d, u))
     assert np.all((space.lower <= x) & (x <= space.upper))
-    assert_allclose(space.to_user(space.to_unit(x)), x, rtol=1e-12, atol=1e-15 * (not log) * ends[1])
+    assert_allclose(
+        space.to_user(space.to_unit(x)), x, rtol=1e-12, atol=1e-15 * (not log) * ends[1]
+    )
     assert_array_equal(space.to_user(np.ones(space.d)), space.upper)
     assert_array_equal(space.to_user(np.zeros(space.d)), space.lower)
 

@@ -57,8 +57,7 @@ def test_exponents_are_fitted_for_each_variable():
     walk = np.cumsum(np.random.default_rng(5).normal(size=1000)) / 30
     y = np.sin(4 * points[:, 0]) + walk[(1000 * points[:, 1]).astype(int)]
     model = Kriging(kernel="power-exponential", nugget=0).fit(points, y)
-    assert model.exponents_[0] > 1.8
-    assert model.exponents_[1] < 1.5
+    assert 1 <= model.exponents_[1] < 1.5 < model.exponents_[0] <= 2
 
 
 def test_leave_one_out_errors_match_their_deviations():

@@ -20,7 +20,9 @@ Y = np.sin(3 * Z).sum(axis=1) + Z[:, 0] * Z[:, 1]
 class TestEveryModel:
     @pytest.fixture
     def likelihood(self, name, quadratic, degree):
-        return Likelihood(Kernel(ALL_CORRELATIONS[name], quadratic), Z, Trend.supported_by(Z, degree))
+        return Likelihood(
+            Kernel(ALL_CORRELATIONS[name], quadratic), Z, Trend.supported_by(Z, degree)
+        )
 
     @pytest.fixture
     def params(self, likelihood):

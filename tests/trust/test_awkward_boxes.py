@@ -38,7 +38,10 @@ def test_fixed_variables_keep_their_value():
     [
         {"bounds": [(1, 1), (2, 2)]},
         {"bounds": [(1, 1), (2, 2)], "x0": [1, 2], "constraints": LinearConstraint([1, 1], 0, 3)},
-        {"bounds": [(0, 3)] * 2, "constraints": LinearConstraint([[1, 1], [-1, 1]], [3, 1], [3, 1])},
+        {
+            "bounds": [(0, 3)] * 2,
+            "constraints": LinearConstraint([[1, 1], [-1, 1]], [3, 1], [3, 1]),
+        },
         {"bounds": [(0, 1), (0, 2)], "constraints": LinearConstraint([1, 1], 3)},
     ],
 )
@@ -58,7 +61,9 @@ def test_a_box_of_a_few_floats_is_used_up():
 def test_an_optimum_in_a_corner_is_hit_exactly_and_once(d):
     bounds = np.array([(0.1, 0.7), (-0.3, 0.1), (0.07, 110.1), (1 / 3, 2 / 3), (-1e-3, 0)][:d])
     signs = (-1.0) ** np.arange(1, d + 1)
-    result = minimize_sao(lambda x: signs @ (x / np.ptp(bounds, axis=1)), bounds, max_evals=80, rng=0)
+    result = minimize_sao(
+        lambda x: signs @ (x / np.ptp(bounds, axis=1)), bounds, max_evals=80, rng=0
+    )
     assert_array_equal(result.x, np.where(signs > 0, *bounds.T))
     assert np.all((bounds[:, 0] <= result.history.X) & (result.history.X <= bounds[:, 1]))
     assert result.converged

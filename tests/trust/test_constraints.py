@@ -21,7 +21,9 @@ def test_a_tiny_feasible_region_is_found(seed):
     assert_allclose(result.x, 0.77 - 0.01 / 3**0.5, atol=1e-3)
 
 
-@pytest.mark.parametrize(("max_evals", "status"), [(None, Status.INFEASIBLE), (50, Status.MAX_EVALS)])
+@pytest.mark.parametrize(
+    ("max_evals", "status"), [(None, Status.INFEASIBLE), (50, Status.MAX_EVALS)]
+)
 def test_with_no_feasible_point_the_least_infeasible_is_returned(max_evals, status):
     result = minimize_sao(
         lambda x: Response(x.sum(), [ball(x, 0) + 0.1]), CUBE, max_evals=max_evals, rng=0
@@ -42,7 +44,10 @@ def test_with_no_feasible_point_the_least_infeasible_is_returned(max_evals, stat
 )
 def test_units_of_constraints_do_not_matter(f_unit, g_unit, options):
     result = minimize_sao(
-        lambda x: Response(f_unit * np.exp(x).sum(), [g_unit * ball(x, 0.3)]), CUBE, rng=0, **options
+        lambda x: Response(f_unit * np.exp(x).sum(), [g_unit * ball(x, 0.3)]),
+        CUBE,
+        rng=0,
+        **options,
     )
     assert (result.success, result.converged) == (True, True)
     assert result.fun / f_unit == pytest.approx(3 * np.exp(0.77 - 0.3 / 3**0.5), rel=1e-5)
@@ -63,7 +68,14 @@ def test_constant_and_repeated_constraints_do_no_harm():
 
 @pytest.mark.parametrize(
     "name",
-    ["welded_beam", "gear_reducer", "miele", "bracken_mccormick", "catalyst_drying_unscaled", "impact_absorber_w2"],
+    [
+        "welded_beam",
+        "gear_reducer",
+        "miele",
+        "bracken_mccormick",
+        "catalyst_drying_unscaled",
+        "impact_absorber_w2",
+    ],
 )
 def test_design_problems_are_solved_with_default_settings(name):
     problem = get_problem(name)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import NonlinearConstraint, rosen
 
 from saokrig import Response, Status, minimize_sao
 from saokrig.trust.samples import stand_ins
@@ -20,7 +20,15 @@ def crash():
 
 @pytest.mark.parametrize(
     "failure",
-    [lambda: np.nan, lambda: np.inf, lambda: -np.inf, lambda: 1e30, lambda: 1e308, lambda: 9999, crash],
+    [
+        lambda: np.nan,
+        lambda: np.inf,
+        lambda: -np.inf,
+        lambda: 1e30,
+        lambda: 1e308,
+        lambda: 9999,
+        crash,
+    ],
 )
 def test_an_optimum_on_the_edge_of_failure_is_found(failure):
     result = minimize_sao(lambda x: failure() if x.sum() < 0.8 else bowl(x), SQUARE, rng=0)
@@ -96,7 +104,7 @@ def test_a_first_design_that_all_fails_raises_the_first_error(fun, kind, message
 
 
 def test_an_outage_stops_the_run_instead_of_burning_the_budget(spy):
-    fun = spy(lambda x: bowl(x) if len(fun.calls) <= 12 else crash())
+    fun = spy(lambda x: rosen(x) if len(fun.calls) <= 12 else crash())
     result = minimize_sao(fun, SQUARE, max_evals=500, rng=0)
     assert (result.status, result.success, result.nfev) == (Status.FAILURES, False, 12 + 22)
     assert not result.converged

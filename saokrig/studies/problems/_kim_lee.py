@@ -75,9 +75,7 @@ def two_bar_truss(x: Array) -> Response:
 
 def bracken_mccormick(x: Array) -> Response:
     x1, x2 = x
-    return Response(
-        (x1 - 2) ** 2 + (x2 - 1) ** 2, g=(x1**2 / 4 + x2**2 - 1,), h=(2 * x2 - x1 - 1,)
-    )
+    return Response((x1 - 2) ** 2 + (x2 - 1) ** 2, g=(x1**2 / 4 + x2**2 - 1,), h=(2 * x2 - x1 - 1,))
 
 
 # As printed or not, forcing frequency, f_opt, x_opt.

@@ -1,0 +1,96 @@
+"""Finds one local step from one centre: a model step, or else a geometry step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.spatial.distance import cdist
+
+from saokrig._arrays import Array
+from saokrig.problem.domain import Domain
+from saokrig.trust.design import first_new
+from saokrig.trust.neighbourhood import Neighbourhood
+from saokrig.trust.region import Region
+from saokrig.trust.samples import Samples
+from saokrig.trust.subproblem import Subproblem
+from saokrig.trust.tuning import TUNING
+from saokrig.trust.walls import box_walls, failure_walls, known_walls
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The subproblem's minimizer, its multipliers, and the directions that no wall blocks."""
+
+    z: Array
+    multipliers: Array
+    tangents: Array  # orthonormal columns
+
+
+class StepFinder:
+    """The samples and the domain as seen from a region's centre, where it is the unit ball."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        centre: int,
+        region: Region,
+        domain: Domain,
+        rng: np.random.Generator,
+    ) -> None:
+        self._samples, self._region, self._domain, self._rng = samples, region, domain, rng
+        self._origin = samples.U[centre]
+        self.Z = self.coordinates(samples.U)
+
+    def coordinates(self, U: Array) -> Array:
+        """Return z for points of the cube."""
+        return self._region.coordinates(U - self._origin)
+
+    def solve(self, models: Neighbourhood, margins: Array, caution: float | None) -> Solution:
+        """Minimize the models, `caution` deviations short of where evaluations fail, if given."""
+        d, origin, frame = self._domain.d, self._origin, self._region.frame
+        walls = box_walls(origin, frame) + known_walls(self._domain.known, origin, frame)
+        if caution is not None:
+            walls += failure_walls(self._samples, self.Z, caution)
+        subproblem = Subproblem(models, self._samples.equal, margins, walls)
+        candidates = self._scatter(self._rng.random((min(50 * d, 500), 1)) ** 0.5)
+        z, multipliers = subproblem.solve(self.coordinates(candidates))
+        active = [normals[values < 1e-6] for values, normals in (wall(z) for wall in walls)]
+        return Solution(z, multipliers, null_space(np.vstack([np.zeros(d), *active])))
+
+    def is_crowded(self, z: Array) -> bool:
+        """Return whether a sample lies so near z that another there would teach nothing."""
+        nearest = np.linalg.norm(self.Z - z, axis=1).min()
+        return bool(nearest < 1e-3 * max(float(np.linalg.norm(z)), 1e-4))
+
+    def lengthen(self, models: Neighbourhood, z: Array) -> Array:
+        """Return the point of least optimistic f on the ray through z.
+
+        Kriging reverts to its trend away from the samples, so its minimizer tends to creep.
+        """
+        ray = z * np.geomspace(1, np.clip(1 / np.linalg.norm(z), 1, 8), 10)[:, None]
+        mean, std = models.objective(ray)
+        longer: Array = ray[np.argmin(mean - TUNING.optimism * std)]
+        return longer
+
+    def jitter(self, z: Array, tangents: Array) -> Array:
+        """Return z nudged at random, since the steps of a failing model tend to line up."""
+        nudge = tangents @ self._rng.normal(size=tangents.shape[1]) / len(z) ** 0.5
+        nudged: Array = z + TUNING.jitter * np.linalg.norm(z) * nudge
+        return nudged
+
+    def admit(self, z: Array) -> Array | None:
+        """Return the allowed point of the cube nearest to z, unless it is not new."""
+        return first_new([self._origin + self._region.frame @ z], self._domain, self._samples)
+
+    def geometry_step(self) -> Array | None:
+        """Return the new point at half a radius that is farthest from all others."""
+        candidates = self._scatter(np.full((100, 1), 0.5))
+        gaps = cdist(self.coordinates(candidates), self.coordinates(self._samples.taken))
+        return first_new(
+            candidates[np.argsort(-gaps.min(axis=1))[:10]], self._domain, self._samples
+        )
+
+    def _scatter(self, radii: Array) -> Array:
+        steps = self._rng.normal(size=(len(radii), self._domain.d))
+        steps *= radii / np.linalg.norm(steps, axis=1, keepdims=True)
+        return self._domain.scatter(self._origin, steps @ self._region.frame.T, self._rng)
