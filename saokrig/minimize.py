@@ -90,7 +90,7 @@ def minimize_sao(
     optimizer = Optimizer(
         bounds,
         x0=x0,
-        constraints=[c for c in given if c.matrix is not None],  # type: ignore[misc]
+        constraints=[c for c in given if c.matrix is not None],
         known_constraints=known_constraints,
         method=method,
         max_evals=max_evals,

@@ -144,7 +144,7 @@ class Optimizer:
             self._strategy.withdraw(self._ready.proposal)
             self._ready = None
         with blas_threads():
-            self._strategy.observe(self._samples(), request and request.proposal)
+            self._strategy.observe(self._samples(), None if request is None else request.proposal)
         if time.time() >= self._deadline:
             self._stop = self._stop or Status.MAX_TIME
 

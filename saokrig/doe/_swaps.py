@@ -10,7 +10,7 @@ Notation, for n points of d variables:
 
 import numpy as np
 
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Indices
 from saokrig._threads import blas_threads
 
 _CANDIDATES = 24  # swaps scored in one step
@@ -36,6 +36,9 @@ def spread_by_swaps(levels: Array, rng: np.random.Generator) -> Array:
 
 class _Design:
     """A design and its points' crowding, which a swap updates in O(n d)."""
+
+    crowding: Array
+    _refreshed_at: float
 
     def __init__(self, levels: Array) -> None:
         self.levels = levels.copy()
@@ -71,7 +74,7 @@ class _Design:
         if self.crowding.sum() < 1e-8 * self._refreshed_at:  # rounding would soon take over
             self._refresh()
 
-    def _squares(self, rows: np.ndarray) -> Array:
+    def _squares(self, rows: Indices) -> Array:
         """Return the squared distances from these rows to all, and infinity to themselves."""
         squares: Array = (
             self._norms[rows, None] + self._norms - 2 * self.levels[rows] @ self.levels.T

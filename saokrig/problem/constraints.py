@@ -17,18 +17,18 @@ ConstraintsLike: TypeAlias = OneConstraint | Iterable[OneConstraint] | None
 
 @dataclass(frozen=True)
 class Constraint:
-    """lower <= fun(x, *args) <= upper, or lower <= matrix @ x <= upper if it is linear."""
+    """lower <= fun(x, *args) <= upper. A linear constraint also has its matrix."""
 
     label: str
     lower: Array
     upper: Array
-    fun: Callable[..., Any] | None = None
+    fun: Callable[..., Any]
     args: tuple[Any, ...] = ()
     matrix: Array | None = None
 
     def call(self, x: Array) -> object:
         """Return whatever the constraint's function returns, for its own copy of x."""
-        return self.matrix @ x if self.fun is None else self.fun(x.copy(), *self.args)
+        return self.fun(x.copy(), *self.args)
 
     def read(self, returned: object) -> Array:
         """Return the function's result as a vector that fits the limits."""
@@ -106,14 +106,15 @@ def _read(entry: Any, label: str) -> Constraint:
         matrix = np.array(entry.A.toarray() if sparse.issparse(entry.A) else entry.A, dtype=float)
         if not np.isfinite(matrix).all():
             raise ValueError(f"The matrix of {label} must be finite.")
-        return Constraint(label, *_limits(entry.lb, entry.ub, label), matrix=matrix)
+        return Constraint(label, *_limits(entry.lb, entry.ub, label), matrix.dot, matrix=matrix)
     if isinstance(entry, NonlinearConstraint):
         if np.any(entry.keep_feasible) and not label.startswith("known"):
             raise ValueError(
                 f"{label} asks for keep_feasible, which needs a cheap formula: pass it in "
                 "known_constraints."
             )
-        fun, args, lower, upper = entry.fun, (), entry.lb, entry.ub
+        fun, lower, upper = entry.fun, entry.lb, entry.ub
+        args: Any = ()
     elif isinstance(entry, Mapping):
         kind = str(entry.get("type")).lower()
         if kind not in ("eq", "ineq") or entry.keys() - {"type", "fun", "jac", "args"}:
@@ -121,7 +122,7 @@ def _read(entry: Any, label: str) -> Constraint:
                 f'{label} must have a "type" of "eq" or "ineq", a "fun", and perhaps "args" and '
                 f'"jac", but it is {entry!r}.'
             )
-        fun, args = entry.get("fun"), entry.get("args", ())  # type: ignore[assignment]
+        fun, args = entry.get("fun"), entry.get("args", ())
         lower, upper = 0.0, 0.0 if kind == "eq" else np.inf
     else:
         raise TypeError(

@@ -78,7 +78,8 @@ class Domain:
         chords = rng.choice(self.pool, len(steps)) - origins
         lengths = np.linalg.norm(chords, axis=1) + 1e-300
         shares = np.minimum(np.linalg.norm(steps, axis=1), lengths) / lengths
-        return np.clip(origins + shares[:, None] * chords, 0, 1)
+        candidates: Array = np.clip(origins + shares[:, None] * chords, 0, 1)
+        return candidates
 
     def _settle(self, u: Array, known: KnownConstraints, *, strictly: bool) -> Array | None:
         """Remove a small violation by Newton steps, at first leaving variables on their bounds."""

@@ -28,7 +28,7 @@ class KnownConstraints:
         self.labels = [c.label for c, sides in self._parts for _ in sides.rows]
         self.equal = np.concatenate([sides.equal for _, sides in self._parts])
         self.linear = np.array(
-            [c.fun is None for c, sides in self._parts for _ in sides.rows], bool
+            [c.matrix is not None for c, sides in self._parts for _ in sides.rows], bool
         )
 
         # The linear columns are matrix @ x - offset.
@@ -67,8 +67,7 @@ class KnownConstraints:
         allowed = np.zeros_like(C) + self.equal * _EQUALITY_TOL * self.slopes
         rounding = 4 * _EPS * np.abs(X) @ np.abs(self._matrix).T
         allowed[..., self.linear] += np.where(strictly & ~self.equal[self.linear], -1, 1) * rounding
-        holds: Mask = (np.where(self.equal, np.abs(C), C) <= allowed).all(axis=-1)
-        return holds
+        return np.asarray((np.where(self.equal, np.abs(C), C) <= allowed).all(axis=-1))
 
     def jacobian(self, u: Array) -> Array:
         """Return the scaled columns' derivatives: exact if linear, else by differences."""

@@ -47,7 +47,7 @@ class Ledger:
 
     def add(self, x: Array, outcome: Outcome, duration: float, *, asked: bool) -> None:
         """Record an evaluation, or raise and record nothing if its columns do not fit."""
-        cause, stray = outcome.cause, self._stray(x)
+        cause, stray = outcome.cause, self._stray(x, asked=asked)
         if cause is None:
             self._match_columns(outcome)
         self._X = np.vstack([self._X, x])
@@ -106,9 +106,10 @@ class Ledger:
         g = [outcome.g.get(name, np.nan) for name in g_names]
         return [outcome.f, *g, *(outcome.h.get(name, np.nan) for name in h_names)]
 
-    def _stray(self, x: Array) -> float:
+    def _stray(self, x: Array, *, asked: bool) -> float:
         space, known = self._domain.space, self._domain.known
-        stray = float(np.r_[0, space.lower - x, x - space.upper].max())
+        # The user's rounding of a point that we asked for may cross a bound, and is forgiven.
+        stray = 0.0 if asked else float(np.r_[0, space.lower - x, x - space.upper].max())
         if known is None or known.hold(inside := np.clip(x, space.lower, space.upper)):
             return stray
         return max(stray, float(violations(known.at_user(inside), known.equal).max()))

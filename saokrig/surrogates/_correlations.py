@@ -129,7 +129,8 @@ class Additive:
         d, total = Z.shape[1], np.zeros((len(T), len(Z)))
         for k in range(d):
             total += self.part.between(params[[k]], T[:, [k]], Z[:, [k]])
-        return total / d
+        mean: Array = total / d
+        return mean
 
     def among(self, params: Array, Z: Array) -> tuple[Array, Pullback]:
         d = Z.shape[1]
@@ -140,7 +141,8 @@ class Additive:
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         d = Z.shape[1]
         parts = [self.part.gradient(params[[k]], T[:, [k]], Z[:, [k]], alpha) for k in range(d)]
-        return np.hstack(parts) / d
+        gradient: Array = np.hstack(parts) / d
+        return gradient
 
 
 def _decay(exponent: Array) -> Array:

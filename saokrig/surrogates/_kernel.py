@@ -40,7 +40,10 @@ class Kernel:
     def params(self, d: int, log_w: float | Array, log_q: float, log_nugget: float) -> Array:
         """Return the parameter vector nearest to these values."""
         exponents = np.full(self.correlation.exponents(d), 1.9)
-        return np.clip(np.r_[np.full(d, log_w), exponents, log_q, log_nugget], *self.limits(d))
+        params: Array = np.clip(
+            np.r_[np.full(d, log_w), exponents, log_q, log_nugget], *self.limits(d)
+        )
+        return params
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         """Return the covariances of noise-free values at the targets with the sites."""

@@ -55,7 +55,8 @@ class Explorer:
                 log_chance = viability.log_chance(self._sites(T))
                 scores += log_chance
                 room = np.minimum(room, np.exp(log_chance) / least_chance)
-            return np.where(room < 1, -_EXCLUDED * (2 - room), scores)
+            scores = np.where(room < 1, -_EXCLUDED * (2 - room), scores)
+            return scores
 
         return first_new(self._maximize(score, samples.U[kept[:5]]), self._domain, samples)
 

@@ -45,7 +45,7 @@ class Neighbourhood:
         likelihood = Likelihood(_KERNEL, Z[near] * self.zoom)
         prior = Prior(_KERNEL.params(d, -0.3, 0.0, -20.0), TUNING.length_prior_sd)
         self.models = []
-        for j in self.columns:
+        for j in self.columns.tolist():
             warps = (constraint_warps if j else objective_warps)(Y[:, j])
             self.models.append(Model(likelihood, Y[:, j], warps, prior, previous.get(j)))
         self._bundle = Bundle([model.process for model in self.models], GAUSSIAN)

@@ -37,8 +37,7 @@ class Samples:
 
     def within_tolerance(self, Y: Array) -> Mask:
         """Return whether outputs, one set a row, meet the constraints."""
-        within: Mask = (violations(Y[..., 1:], self.equal) <= self._tolerances).all(axis=-1)
-        return within
+        return np.asarray((violations(Y[..., 1:], self.equal) <= self._tolerances).all(axis=-1))
 
 
 def stand_ins(Y: Array) -> Mask:

@@ -49,7 +49,8 @@ class Viability:
         """Return the log probability that evaluations at these points succeed."""
         k = MATERN52.between(self._params, T, self._Z)
         variance = np.maximum(1 - (k @ self._inverse * k).sum(axis=1), 0) + self._noise
-        return log_ndtr(k @ self._alpha / np.sqrt(variance))
+        logs: Array = log_ndtr(k @ self._alpha / np.sqrt(variance))
+        return logs
 
     def bound(self, z: Array, caution: float) -> tuple[float, Array]:
         """Return the latent mean less `caution` standard deviations, and its gradient."""

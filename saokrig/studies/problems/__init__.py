@@ -7,7 +7,7 @@ from saokrig.studies.problems._problem import Problem
 
 __all__ = ["Problem", "get_problem", "problem_names"]
 
-_CATALOGUE = {
+_CATALOGUE: dict[str, Problem] = {
     problem.name: problem
     for source in (_shin, _kim_choi, _pooling_and_beams, _kim_lee, _dynamic)
     for problem in source.PROBLEMS

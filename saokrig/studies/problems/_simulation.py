@@ -81,6 +81,6 @@ def _peak(responses: Callable[[Time], Array], row: int, times: Array, sampled: A
             method="bounded",
             options={"xatol": 1e-9},
         ).fun
-        for i in np.flatnonzero(rivals)
+        for i in np.flatnonzero(rivals).tolist()
     ]
     return float(max(sampled.max(), *refined))
