@@ -1,6 +1,6 @@
 """The covariance of a kriging model, up to the process variance:
 
-    K(x, z) = R(x, z) + q (1 + x.z)^2 + nugget [x and z are the same sample]
+    K(x, z) = R(x, z) + q ((1 + x.z)^2 + c |x|^2 |z|^2) + nugget [x and z are the same sample]
 
 The quadratic kernel lets a model follow a bowl from fewer points than a quadratic trend
 needs. Its parameters form one vector: those of R, then log q, then log nugget. A term that
@@ -16,6 +16,7 @@ from saokrig.surrogates._correlations import Correlation
 
 LOG_Q, LOG_NUGGET = -2, -1
 LEAST_LOG_NUGGET = -27.0  # below this, rounding would decide the likelihood
+BOWL = [1.0]
 _ABSENT = -100.0
 
 
@@ -49,17 +50,30 @@ class Kernel:
         """Return the covariances of noise-free values at the targets with the sites."""
         K = self.correlation.between(params[:LOG_Q], T, Z)
         if self.quadratic:
-            K += np.exp(params[LOG_Q]) * (1 + T @ Z.T) ** 2
+            K += np.exp(params[LOG_Q]) * quadratic_kernel(T, Z)
         return K
 
     def variance(self, params: Array, T: Array) -> Array:
         """Return the prior variance of noise-free values at the targets."""
-        variance: Array = 1 + np.exp(params[LOG_Q]) * (1 + (T * T).sum(axis=1)) ** 2
+        squares = (T * T).sum(axis=1)
+        quadratic = (1 + squares) ** 2 + _bowl_weight(T) * squares**2
+        variance: Array = 1 + np.exp(params[LOG_Q]) * quadratic
         return variance
 
-    def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
-        """Return the gradients of between(params, T, Z) @ alpha at the targets."""
-        gradient = self.correlation.gradient(params[:LOG_Q], T, Z, alpha)
-        if self.quadratic:
-            gradient += 2 * np.exp(params[LOG_Q]) * (alpha * (1 + T @ Z.T)) @ Z
-        return gradient
+
+def quadratic_kernel(T: Array, Z: Array) -> Array:
+    """Return the matrix that q multiplies."""
+    bowl = np.outer(_bowl_weight(Z) * (T * T).sum(axis=1), (Z * Z).sum(axis=1))
+    matrix: Array = (1 + T @ Z.T) ** 2 + bowl
+    return matrix
+
+
+def quadratic_part(params: Array, Z: Array, alpha: Array) -> tuple[float, Array, Array]:
+    """Return a, b and A such that the q term adds a + b.x + x'Ax to sum_i alpha_i K(x, z_i)."""
+    weights = np.exp(params[LOG_Q]) * alpha
+    A = Z.T * weights @ Z
+    return weights.sum(), 2 * weights @ Z, A + _bowl_weight(Z) * A.trace() * np.eye(len(A))
+
+
+def _bowl_weight(Z: Array) -> float:
+    return BOWL[0] * Z.shape[1] ** 2 / 4

@@ -17,7 +17,7 @@ from scipy.optimize import fmin_l_bfgs_b
 
 from saokrig._arrays import Array
 from saokrig.surrogates._correlations import Pullback
-from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel
+from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel, quadratic_kernel
 from saokrig.surrogates._trends import Trend
 
 _ROUNDING = 1e-14  # share of K's diagonal that is added to it, so that K factors
@@ -94,7 +94,7 @@ class Likelihood:
     def __init__(self, kernel: Kernel, Z: Array, trend: Trend | None = None) -> None:
         self.kernel, self.Z, self.trend = kernel, Z, trend or Trend()
         self._F = self.trend.basis(Z)
-        self._quadratic = (1 + Z @ Z.T) ** 2 if kernel.quadratic else None
+        self._quadratic = quadratic_kernel(Z, Z) if kernel.quadratic else None
 
     def factor(self, params: Array) -> Factors:
         """Return the factors at these parameters."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.surrogates._correlations import Radial
-from saokrig.surrogates._kernel import LOG_Q
+from saokrig.surrogates._kernel import LOG_Q, quadratic_part
 from saokrig.surrogates._likelihood import Likelihood, solve_lower
 
 
@@ -28,10 +28,16 @@ class Process:
         self.y, self.params = y, params
         self.factors = likelihood.factor(params)
         self.beta, self.alpha, self.variance = self.factors.regress(y)
+        # Collecting these large, cancelling terms once keeps rounding from roughening the mean.
+        self.quadratic = quadratic_part(params, self.Z, self.alpha)
 
     def mean(self, T: Array) -> Array:
         """Return the best linear unbiased prediction (Shin et al. 2005, eq. 5)."""
-        return self._mean(T, self.kernel.between(self.params, T, self.Z))
+        a, b, A = self.quadratic
+        R = self.kernel.correlation.between(self.params[:LOG_Q], T, self.Z)
+        polynomial = self.trend.basis(T) @ self.beta + a + ((b + T @ A) * T).sum(axis=1)
+        mean: Array = polynomial + R @ self.alpha
+        return mean
 
     def mean_and_std(self, T: Array) -> tuple[Array, Array]:
         """Return the prediction and its standard error, the trend's uncertainty included."""
@@ -40,12 +46,14 @@ class Process:
         by_trend = solve_lower(self.factors.S.T, self.trend.basis(T).T) - self.factors.Q.T @ V
         left = self.kernel.variance(self.params, T) - (V * V).sum(axis=0)
         left += (by_trend * by_trend).sum(axis=0)
-        return self._mean(T, k), np.sqrt(self.variance * np.maximum(left, 0.0))
+        mean = self.trend.basis(T) @ self.beta + k @ self.alpha
+        return mean, np.sqrt(self.variance * np.maximum(left, 0.0))
 
     def gradient(self, T: Array) -> Array:
         """Return the gradients of the mean."""
-        by_kernel = self.kernel.gradient(self.params, T, self.Z, self.alpha)
-        return by_kernel + self.trend.gradient(T, self.beta)
+        _, b, A = self.quadratic
+        by_r = self.kernel.correlation.gradient(self.params[:LOG_Q], T, self.Z, self.alpha)
+        return by_r + b + 2 * T @ A + self.trend.gradient(T, self.beta)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Return each response's prediction from the others, and its error (Dubrule 1983)."""
@@ -54,9 +62,6 @@ class Process:
         # The difference vanishes where the trend cannot do without the sample.
         precision = np.maximum(whole - (by_trend * by_trend).sum(axis=1), 1e-14 * whole)
         return self.y - self.alpha / precision, np.sqrt(self.variance / precision)
-
-    def _mean(self, T: Array, k: Array) -> Array:
-        return self.trend.basis(T) @ self.beta + k @ self.alpha
 
 
 class Bundle:
@@ -71,12 +76,9 @@ class Bundle:
         params = np.array([process.params for process in processes])
         self._w_squared = np.exp(2 * params[:, :LOG_Q])
         self._alpha = np.array([process.alpha for process in processes])
-        # The quadratic kernel's sum is a polynomial. Collecting its large, cancelling terms
-        # once keeps their rounding from roughening the model.
-        weights = np.exp(params[:, LOG_Q, None]) * self._alpha
-        self._constant = weights.sum(axis=1) + [process.beta[0] for process in processes]
-        self._linear = 2 * weights @ self._Z
-        self._square = np.array([self._Z.T * row @ self._Z for row in weights])
+        parts = zip(*(process.quadratic for process in processes), strict=True)
+        constant, self._linear, self._square = map(np.array, parts)
+        self._constant = constant + np.array([process.beta[0] for process in processes])
 
     def __call__(self, z: Array) -> tuple[Array, Array]:
         """Return each process's mean and its gradient, one a row."""

@@ -77,7 +77,7 @@ class AutoStrategy:
             if search is not None and standing[row] < standing[:row].min():
                 self._search = self._step = None  # the next search starts from the new best
 
-        settled = self.converged_at(samples.U, int(np.argmin(standing)))
+        settled = self.converged_at(samples.U, _leader(samples, standing))
         self._fruitless = self._fruitless + 1 if settled else 0
         patience = TUNING.patience + TUNING.patience_per_variable * self._domain.d
         self.satisfied = self._fruitless > patience * (1 if samples.feasible.any() else 3)
@@ -108,7 +108,7 @@ class AutoStrategy:
     def _start_search(self, samples: Samples, merit: Merit) -> LocalSearch | None:
         """Start from the best point or, if a search has converged there, from the best scout."""
         standing = merit.standing(samples)
-        best = int(np.argmin(standing))
+        best = _leader(samples, standing)
         rows = self._scouts if self.converged_at(samples.U, best) else [best]
         if not samples.usable[rows].any():
             return None
@@ -155,3 +155,9 @@ class AutoStrategy:
 
     def _bottoms(self, samples: Samples) -> Array:
         return samples.U[[basin.bottom for basin in self._basins]]
+
+
+def _leader(samples: Samples, standing: Array) -> int:
+    """Return the row that the result would report or, while none is feasible, the best."""
+    values = np.where(samples.feasible, samples.Y[:, 0], np.inf)
+    return int(np.argmin(values if samples.feasible.any() else standing))

@@ -55,7 +55,7 @@ class Explorer:
                 log_chance = viability.log_chance(self._sites(T))
                 scores += log_chance
                 room = np.minimum(room, np.exp(log_chance) / least_chance)
-            scores = np.where(room < 1, -_EXCLUDED * (2 - room), scores)
+            scores[room < 1] = -_EXCLUDED * (2 - room[room < 1])
             return scores
 
         return first_new(self._maximize(score, samples.U[kept[:5]]), self._domain, samples)
@@ -66,7 +66,7 @@ class Explorer:
         Where such a sum holds, it predicts combinations of values that were never sampled.
         """
         d = Z.shape[1]
-        prior = Prior(_FULL.params(d, 1.0, -6.0, -20.0), own_sd=0.8)
+        prior = Prior(_FULL.params(d, 1.0, TUNING.gq, -20.0), own_sd=0.8)
         full = Model(Likelihood(_FULL, Z), y, objective_warps(y), prior, self._full)
         self._full = full.process.params
         if not 1 < d <= TUNING.additive_up_to:

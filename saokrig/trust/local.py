@@ -29,6 +29,12 @@ class Step(Proposal):
     length: float  # in radii
     promise: float  # the predicted fall in merit; 0 for a geometry step
     negligible: float  # the fall in merit that counts as none
+    exhausted: bool  # whether the models' best step, taken or not, promised no more than that
+    noisy: bool  # whether the promise may be mere noise
+
+
+class Probe(Step):
+    """A step in a direction that the models know nothing of."""
 
 
 class LocalSearch:
@@ -47,6 +53,7 @@ class LocalSearch:
         self.members = [start]
         self.misses, self.recent_gain = 0, np.inf
         self._idle = 0  # steps running that neither promised nor gained anything
+        self._probes = 0
         self._wariness = 0.0  # rises with failed evaluations, and falls with others
         self._params: dict[int, Array] = {}
 
@@ -76,7 +83,9 @@ class LocalSearch:
         repairs = not samples.feasible[centre] and samples.within_tolerance(models.now + change)
         negligible = 0.0 if repairs else self._negligible(samples, centre, solution.z)
 
-        u = None
+        u, exhausted = None, promise <= negligible
+        if self._idle == _IDLE_STEPS - 1 and (u := self._probe(finder, models)) is not None:
+            return Probe(u, centre, 0.5, 0.0, negligible, exhausted, noisy=False)
         if promise > 0.01 * negligible and not finder.is_crowded(solution.z):
             z, promise = self._vary(finder, models, solution, promise)
             u = finder.admit(z)
@@ -88,9 +97,8 @@ class LocalSearch:
         length = float(np.linalg.norm(finder.coordinates(u)))
         if not models.constrained and models.size > 2 * domain.d + 2:
             self.region.turn(models.curvature(), solution.tangents)
-        if not repairs and self.region.radius < _NOISE_RADIUS and models.is_noise():
-            negligible = np.inf
-        return Step(u, centre, length, promise, negligible)
+        noisy = not repairs and self.region.radius < _NOISE_RADIUS and models.is_noise()
+        return Step(u, centre, length, promise, negligible, exhausted, noisy)
 
     def observe(self, samples: Samples, step: Step) -> None:
         """Resize the region by the trust ratio (Shin et al. 2005, eq. 14) of the newest sample."""
@@ -102,6 +110,9 @@ class LocalSearch:
             return
         self._wariness = max(self._wariness - 0.7, 0)
         gain = self._merit.gain(now, samples.Y[row] - now)
+        if isinstance(step, Probe):
+            self._idle *= step.exhausted and gain <= step.negligible
+            return
         if step.promise > 0 and gain > 0.1 * step.promise:
             self.misses = 0
             self.region.after_success(gain / step.promise, step.length)
@@ -110,7 +121,21 @@ class LocalSearch:
             short = step.length < 0.5 or step.promise == 0
             self.region.shrink((1 + short) * (1 + TUNING.hurry * self.misses / len(step.u)))
         self.recent_gain = max(gain, step.promise)
-        self._idle = self._idle + 1 if self.recent_gain <= step.negligible else 0
+        kept_promise = 0.5 * step.promise < gain < 2 * step.promise
+        idle = (step.exhausted and gain <= step.negligible) or (step.noisy and not kept_promise)
+        self._idle = self._idle + 1 if idle else 0
+
+    def _probe(self, finder: StepFinder, models: Neighbourhood) -> Array | None:
+        """Return a point that tests a direction which the samples have left out, if one is due.
+
+        Steps along a bound soon leave no sample off it, and then nothing shows whether f
+        falls inwards. That must be known before the search may claim to have converged.
+        """
+        blind = models.blind_directions()
+        if not blind.size or self._probes >= 2 * models.d:
+            return None
+        self._probes += 1
+        return finder.probe(blind)
 
     def _vary(
         self, finder: StepFinder, models: Neighbourhood, solution: Solution, promise: float

@@ -6,6 +6,7 @@ region's frame, where the region is the unit ball.
 """
 
 import numpy as np
+from scipy.linalg import null_space
 
 from saokrig._arrays import Array, Indices
 from saokrig.surrogates._correlations import GAUSSIAN
@@ -43,7 +44,7 @@ class Neighbourhood:
         self.constrained = len(samples.equal) > 0
 
         likelihood = Likelihood(_KERNEL, Z[near] * self.zoom)
-        prior = Prior(_KERNEL.params(d, -0.3, 0.0, -20.0), TUNING.length_prior_sd)
+        prior = Prior(_KERNEL.params(d, -0.3, TUNING.lq, -20.0), TUNING.length_prior_sd)
         self.models = []
         for j in self.columns.tolist():
             warps = (constraint_warps if j else objective_warps)(Y[:, j])
@@ -73,9 +74,15 @@ class Neighbourhood:
         return self.models[0].process.mean_and_std(self.zoom * T)
 
     def is_noise(self) -> bool:
-        """Return whether leave-one-out explains under half of the variance of f here."""
+        """Return whether the model of f predicts a typical sample little better than a constant."""
         process = self.models[0].process
-        return bool(np.mean((process.leave_one_out()[0] - process.y) ** 2) > 0.5)
+        errors, scatter = process.leave_one_out()[0] - process.y, process.y - np.median(process.y)
+        return bool(np.median(np.abs(errors)) > 0.6 * np.median(np.abs(scatter)))
+
+    def blind_directions(self) -> Array:
+        """Return, as columns, the directions in which the fitted points hardly differ."""
+        directions: Array = null_space(self.models[0].process.Z, rcond=1e-3)
+        return directions
 
     def changes(self, z: Array) -> Array:
         """Return the predicted change in every output, from the centre to z."""

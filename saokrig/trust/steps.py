@@ -59,7 +59,7 @@ class StepFinder:
 
     def is_crowded(self, z: Array) -> bool:
         """Return whether a sample lies so near z that another there would teach nothing."""
-        nearest = np.linalg.norm(self.Z - z, axis=1).min()
+        nearest = np.linalg.norm(self.Z[self._samples.usable] - z, axis=1).min()
         return bool(nearest < 1e-3 * max(float(np.linalg.norm(z)), 1e-4))
 
     def lengthen(self, models: Neighbourhood, z: Array) -> Array:
@@ -79,8 +79,16 @@ class StepFinder:
         return nudged
 
     def admit(self, z: Array) -> Array | None:
-        """Return the allowed point of the cube nearest to z, unless it is not new."""
-        return first_new([self._origin + self._region.frame @ z], self._domain, self._samples)
+        """Return the allowed point of the cube nearest to z, or a little short of one that failed."""
+        steps = np.outer([1, 0.99, 0.9], self._region.frame @ z)
+        return first_new(self._origin + steps, self._domain, self._samples)
+
+    def probe(self, blind: Array) -> Array | None:
+        """Return a point well out along these directions, if the domain has one."""
+        candidates = self._scatter(np.full((100, 1), 0.5))
+        reach = np.linalg.norm(self.coordinates(candidates) @ blind, axis=1)
+        u = first_new(candidates[np.argsort(-reach)[:10]], self._domain, self._samples)
+        return u if u is not None and np.linalg.norm(self.coordinates(u) @ blind) > 0.02 else None
 
     def geometry_step(self) -> Array | None:
         """Return the new point at half a radius that is farthest from all others."""

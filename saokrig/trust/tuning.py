@@ -20,20 +20,20 @@ class Tuning:
     max_radius: float = 0.5
     restart_share: float = 0.4  # of the distance to a known minimum: a later search's radius
     shrink_rate: float = 0.15  # halvings at a poor step, in two variables
-    hurry: float = 0.3  # how much each d misses in a row add to that rate
+    hurry: float = 0.1  # how much each d misses in a row add to that rate
     turn_rate: float = 0.25  # share of the curvature's shape adopted in a step, times sqrt(d)
 
     # Local models and steps
     points_per_term: float = 3.0  # of a quadratic
-    most_points: int = 130
+    most_points: int = 200
     least_points_per_variable: int = 2
     reach: float = 15.0  # in radii, beyond which points are dropped
-    length_prior_sd: float = 0.6
+    length_prior_sd: float = 1.0
     warm_fit_steps: int = 8
     warp_evidence: float = 0.4  # log likelihood a sample by which a warp must win
     elastic_price: float = 30.0
-    optimism: float = 1.5  # standard deviations, when a step is lengthened
-    jitter: float = 0.2  # of a step's length
+    optimism: float = 2.5  # standard deviations, when a step is lengthened
+    jitter: float = 0.3  # of a step's length
 
     # Leaving a basin
     hopeless_gains: float = 10.0  # recent gains that it lags the best point by
@@ -41,6 +41,9 @@ class Tuning:
     same_basin: float = 0.04
 
     # Global steps
+    sp: float = 1.0
+    gq: float = -2.0
+    lq: float = 0.0
     spacing: float = 0.02
     most_global_points: int = 150
     additive_up_to: int = 20  # variables
