@@ -107,12 +107,11 @@ def test_a_function_may_change_its_argument_and_return_an_array():
 @pytest.mark.parametrize("offset", [0, 5])
 def test_a_looser_tol_stops_sooner(offset):
     loose, tight = (
-        minimize_sao(lambda x: offset + rosen(x), [(-2, 2)] * 2, tol=tol, rng=0)
+        [minimize_sao(lambda x: offset + rosen(x), [(-2, 2)] * 2, tol=tol, rng=s) for s in range(4)]
         for tol in (1e-3, None)
     )
-    assert loose.converged
-    assert loose.nfev < tight.nfev
-    assert loose.fun - offset < 0.1
+    assert all(result.converged and result.fun - offset < 0.1 for result in loose)
+    assert sum(result.nfev for result in loose) < sum(result.nfev for result in tight)
 
 
 def test_a_callback_sees_each_evaluation_and_can_stop_the_run():

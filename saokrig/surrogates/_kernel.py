@@ -2,9 +2,12 @@
 
     K(x, z) = R(x, z) + q ((1 + x.z)^2 + c |x|^2 |z|^2) + nugget [x and z are the same sample]
 
-The quadratic kernel lets a model follow a bowl from fewer points than a quadratic trend
-needs. Its parameters form one vector: those of R, then log q, then log nugget. A term that
-is absent or fixed keeps its place there, between equal limits.
+The q term is the quadratic kernel, which lets a model follow a bowl from fewer points than
+a quadratic trend needs. Its first part spans all quadratics. Its second, with a fixed c,
+favours a round bowl, which a handful of points reveal even in many variables.
+
+The parameters form one vector: those of R, then log q, then log nugget. A term that is
+absent or fixed keeps its place there, between equal limits.
 """
 
 from dataclasses import dataclass
@@ -16,7 +19,6 @@ from saokrig.surrogates._correlations import Correlation
 
 LOG_Q, LOG_NUGGET = -2, -1
 LEAST_LOG_NUGGET = -27.0  # below this, rounding would decide the likelihood
-BOWL = [1.0]
 _ABSENT = -100.0
 
 
@@ -76,4 +78,6 @@ def quadratic_part(params: Array, Z: Array, alpha: Array) -> tuple[float, Array,
 
 
 def _bowl_weight(Z: Array) -> float:
-    return BOWL[0] * Z.shape[1] ** 2 / 4
+    """Return c. A quadratic has some d^2 / 2 terms, so the bowl must keep up with their sum."""
+    d: int = Z.shape[1]
+    return d**2 / 4

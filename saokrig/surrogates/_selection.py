@@ -67,7 +67,8 @@ def _improve(
         trend = Trend.supported_by(Z, degree)
         for candidate in candidates:
             kernel = candidate.kernel
-            prior = Prior(kernel.params(d, 0.0, -3.0, LEAST_LOG_NUGGET), 2.0, 2.0, nugget_sd=np.inf)
+            centre = kernel.params(d, log_w=0.0, log_q=-3.0, log_nugget=LEAST_LOG_NUGGET)
+            prior = Prior(centre, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)
             params, cost = Likelihood(kernel, Z, trend).maximize(y, candidate.params, prior, steps)
             noisy = kernel.nugget is None and params[LOG_NUGGET] > LEAST_LOG_NUGGET
             improved.append(_Candidate(kernel, params, cost + _NOISE_EVIDENCE * noisy))

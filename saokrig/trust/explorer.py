@@ -47,7 +47,7 @@ class Explorer:
             scores = log_expected_improvement(*model.process.mean_and_std(self._sites(T)), best)
             room = cdist(T, samples.taken).min(axis=1) / self._spacing
             # Where the model expects nothing, doubt the model, and go where no one has been.
-            scores = np.maximum(scores, _HOPELESS + np.log(room + 1e-300))
+            np.maximum(scores, _HOPELESS + np.log(room + 1e-300), out=scores)
             room = np.minimum(
                 room, cdist(T, shunned).min(axis=1, initial=np.inf) / self._spacing / 2
             )
@@ -66,12 +66,13 @@ class Explorer:
         Where such a sum holds, it predicts combinations of values that were never sampled.
         """
         d = Z.shape[1]
-        prior = Prior(_FULL.params(d, 1.0, TUNING.gq, -20.0), own_sd=0.8)
+        prior = Prior(_FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=-20.0), own_sd=0.8)
         full = Model(Likelihood(_FULL, Z), y, objective_warps(y), prior, self._full)
         self._full = full.process.params
         if not 1 < d <= TUNING.additive_up_to:
             return full
-        prior = Prior(_ADDITIVE.params(d, 1.5 + 0.5 * np.log(d), -3.0, -20.0), own_sd=0.8)
+        short = 1.5 + 0.5 * np.log(d)
+        prior = Prior(_ADDITIVE.params(d, log_w=short, log_q=-3.0, log_nugget=-20.0), own_sd=0.8)
         # Its likelihood has a maximum at each scale of ripple, so now and then start afresh.
         additive = Model(
             Likelihood(_ADDITIVE, Z), y, [], prior, self._additive if len(y) % 4 else None

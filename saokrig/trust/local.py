@@ -90,7 +90,7 @@ class LocalSearch:
             z, promise = self._vary(finder, models, solution, promise)
             u = finder.admit(z)
         if u is None:
-            u, promise = finder.geometry_step(), 0.0
+            u, promise = finder.geometry_step(models), 0.0
         if u is None:
             self.region.radius = 0.0
             return None
@@ -131,11 +131,9 @@ class LocalSearch:
         Steps along a bound soon leave no sample off it, and then nothing shows whether f
         falls inwards. That must be known before the search may claim to have converged.
         """
-        blind = models.blind_directions()
-        if not blind.size or self._probes >= 2 * models.d:
-            return None
-        self._probes += 1
-        return finder.probe(blind)
+        u = finder.probe(models) if self._probes < 2 * models.d else None
+        self._probes += u is not None
+        return u
 
     def _vary(
         self, finder: StepFinder, models: Neighbourhood, solution: Solution, promise: float

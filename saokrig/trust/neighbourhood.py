@@ -44,7 +44,9 @@ class Neighbourhood:
         self.constrained = len(samples.equal) > 0
 
         likelihood = Likelihood(_KERNEL, Z[near] * self.zoom)
-        prior = Prior(_KERNEL.params(d, -0.3, TUNING.lq, -20.0), TUNING.length_prior_sd)
+        prior = Prior(
+            _KERNEL.params(d, log_w=-0.3, log_q=0.0, log_nugget=-20.0), TUNING.length_prior_sd
+        )
         self.models = []
         for j in self.columns.tolist():
             warps = (constraint_warps if j else objective_warps)(Y[:, j])

@@ -28,7 +28,7 @@ class Region:
         if length > 0.8 and ratio > 0.5:
             self.radius = min(2 * self.radius, TUNING.max_radius * self._d**0.5)
         elif length < 0.25:
-            self.radius *= max(3 * length, 0.5) ** min((2 / self._d) ** TUNING.sp, 1)
+            self.radius *= max(3 * length, 0.5) ** min(2 / self._d, 1)
 
     def shrink(self, severity: float) -> None:
         """Shrink gently: one poor step says little, as it adds just one point to the model."""

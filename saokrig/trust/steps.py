@@ -79,26 +79,33 @@ class StepFinder:
         return nudged
 
     def admit(self, z: Array) -> Array | None:
-        """Return the allowed point of the cube nearest to z, or a little short of one that failed."""
+        """Return the allowed point nearest to z, or a little short of it if that is taken."""
         steps = np.outer([1, 0.99, 0.9], self._region.frame @ z)
         return first_new(self._origin + steps, self._domain, self._samples)
 
-    def probe(self, blind: Array) -> Array | None:
-        """Return a point well out along these directions, if the domain has one."""
-        candidates = self._scatter(np.full((100, 1), 0.5))
+    def probe(self, models: Neighbourhood) -> Array | None:
+        """Return a point well out in a direction that the models are blind to, if there is one."""
+        blind, length = models.blind_directions(), _teaching_length(models)
+        candidates = self._scatter(np.full((100, 1), length))
         reach = np.linalg.norm(self.coordinates(candidates) @ blind, axis=1)
         u = first_new(candidates[np.argsort(-reach)[:10]], self._domain, self._samples)
-        return u if u is not None and np.linalg.norm(self.coordinates(u) @ blind) > 0.02 else None
+        if u is None or np.linalg.norm(self.coordinates(u) @ blind) < 0.04 * length:
+            return None
+        return u
 
-    def geometry_step(self) -> Array | None:
-        """Return the new point at half a radius that is farthest from all others."""
-        candidates = self._scatter(np.full((100, 1), 0.5))
+    def geometry_step(self, models: Neighbourhood) -> Array | None:
+        """Return a new point near the centre that is as far as it can be from all others."""
+        candidates = self._scatter(np.full((100, 1), _teaching_length(models)))
         gaps = cdist(self.coordinates(candidates), self.coordinates(self._samples.taken))
-        return first_new(
-            candidates[np.argsort(-gaps.min(axis=1))[:10]], self._domain, self._samples
-        )
+        farthest = candidates[np.argsort(-gaps.min(axis=1))[:10]]
+        return first_new(farthest, self._domain, self._samples)
 
     def _scatter(self, radii: Array) -> Array:
         steps = self._rng.normal(size=(len(radii), self._domain.d))
         steps *= radii / np.linalg.norm(steps, axis=1, keepdims=True)
         return self._domain.scatter(self._origin, steps @ self._region.frame.T, self._rng)
+
+
+def _teaching_length(models: Neighbourhood) -> float:
+    """Return half a radius, or less if a point that far out would not be among those fitted."""
+    return min(0.5, 1 / models.zoom)

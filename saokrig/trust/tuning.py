@@ -41,9 +41,6 @@ class Tuning:
     same_basin: float = 0.04
 
     # Global steps
-    sp: float = 1.0
-    gq: float = -2.0
-    lq: float = 0.0
     spacing: float = 0.02
     most_global_points: int = 150
     additive_up_to: int = 20  # variables
