@@ -86,7 +86,8 @@ class LocalSearch:
         u, exhausted = None, promise <= negligible
         if self._idle == _IDLE_STEPS - 1 and (u := self._probe(finder, models)) is not None:
             return Probe(u, centre, 0.5, 0.0, negligible, exhausted, noisy=False)
-        if promise > 0.01 * negligible and not finder.is_crowded(solution.z):
+        # After one idle step, test the model rather than follow it again.
+        if promise > (1 if self._idle else 0.01) * negligible and not finder.is_crowded(solution.z):
             z, promise = self._vary(finder, models, solution, promise)
             u = finder.admit(z)
         if u is None:
@@ -123,7 +124,8 @@ class LocalSearch:
         self.recent_gain = max(gain, step.promise)
         kept_promise = 0.5 * step.promise < gain < 2 * step.promise
         idle = (step.exhausted and gain <= step.negligible) or (step.noisy and not kept_promise)
-        self._idle = self._idle + 1 if idle else 0
+        held_back = kept_promise and step.length > 0.8  # by the region, not by the function
+        self._idle = self._idle + 1 if idle and not held_back else 0
 
     def _probe(self, finder: StepFinder, models: Neighbourhood) -> Array | None:
         """Return a point that tests a direction which the samples have left out, if one is due.
