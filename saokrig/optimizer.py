@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
 from saokrig._checks import as_amount, as_count, as_generator, check_choice
 from saokrig._result import make_result
 from saokrig._status import MESSAGES, Status
-from saokrig._threads import blas_threads
 from saokrig.problem.constraints import ConstraintsLike, read_constraints
 from saokrig.problem.history import best_row
 from saokrig.problem.ledger import Ledger
@@ -79,7 +79,8 @@ class Optimizer:
                 )
         known += read_constraints(known_constraints, "known_constraints")
         generator = as_generator(rng)
-        domain, start = prepare_domain(space, known, x0, generator)
+        with own_algebra():
+            domain, start = prepare_domain(space, known, x0, generator)
         self._ledger = Ledger(domain, feasibility_tol)
         first = None if start is None else space.to_unit(start)
         self._strategy: Strategy = _STRATEGIES[method](domain, first, tol, generator)
@@ -143,7 +144,7 @@ class Optimizer:
         if self._ready is not None and np.array_equal(self._ready.x, point):
             self._strategy.withdraw(self._ready.proposal)
             self._ready = None
-        with blas_threads():
+        with own_algebra():
             self._strategy.observe(self._samples(), None if request is None else request.proposal)
         if time.time() >= self._deadline:
             self._stop = self._stop or Status.MAX_TIME
@@ -178,7 +179,7 @@ class Optimizer:
         if self._reason_to_stop() is not None or self._nfev + len(self._pending) >= self._budget:
             return None
         if self._ready is None:
-            with blas_threads():
+            with own_algebra():
                 proposal = self._strategy.propose(self._samples())
             if proposal is not None:
                 self._ready = _Request(self._space.to_user(proposal.u), proposal)

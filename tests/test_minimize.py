@@ -174,6 +174,15 @@ def test_the_users_function_keeps_its_blas_threads():
         assert_array_equal(minimize_sao(threads, SQUARE, max_evals=8).history.f, expected)
 
 
+def test_a_script_may_tell_numpy_to_raise_on_every_error():
+    def fun(x):
+        return Response(bowl(x) + np.log(x.sum() - 0.2) ** 2, [0.6 - x[0]])
+
+    with np.errstate(all="raise"):
+        result = minimize_sao(fun, SQUARE, constraints=LinearConstraint([1, 9], ub=2), rng=0)
+    assert result.converged
+
+
 def test_the_progress_bar_shows_best_violation_and_count(capfd):
     minimize_sao(lambda x: Response(1.25, [0.5]), SQUARE, max_evals=6, progress=True)
     out, err = capfd.readouterr()

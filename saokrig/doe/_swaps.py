@@ -10,8 +10,8 @@ Notation, for n points of d variables:
 
 import numpy as np
 
+from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Indices
-from saokrig._threads import blas_threads
 
 _CANDIDATES = 24  # swaps scored in one step
 _MAX_STEPS = 3000
@@ -24,7 +24,7 @@ def spread_by_swaps(levels: Array, rng: np.random.Generator) -> Array:
     if n < 3 or d < 2:  # all Latin hypercubes are then equally good
         return levels
     steps = min(10 * n * d, _MAX_STEPS)
-    with blas_threads():
+    with own_algebra():
         design = _Design(levels)
         best, least_energy = levels, design.crowding.sum()
         for temperature in np.geomspace(3 / n, 0.1 / n, steps):

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Indices, Seed
 from saokrig._checks import (
     MAX_POINTS,
@@ -18,7 +19,6 @@ from saokrig._checks import (
     check_choice,
     check_limit,
 )
-from saokrig._threads import blas_threads
 from saokrig.surrogates._correlations import CORRELATIONS
 from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel
 from saokrig.surrogates._process import standardize
@@ -115,7 +115,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         scatters by `noise_std_`.
         """
         chunks = self._chunks(X)
-        with blas_threads(len(self._process.Z)):
+        with own_algebra(len(self._process.Z)):
             if not return_std:
                 mean = np.concatenate([self._process.mean(T) for T in chunks])
                 return self._shift + self._scale * mean
@@ -125,7 +125,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def predict_gradient(self, X: ArrayLike) -> Array:
         """Return the mean's gradient at each point of X, with the shape of X."""
         chunks = self._chunks(X)
-        with blas_threads(len(self._process.Z)):
+        with own_algebra(len(self._process.Z)):
             gradient = np.vstack([self._process.gradient(T) for T in chunks])
         in_user_units: Array = gradient * self._scale / self._unit
         return in_user_units
@@ -139,7 +139,7 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         if len(self._process.Z) < 2:
             raise ValueError("Leaving one out needs at least two distinct samples.")
-        with blas_threads(len(self._process.Z)):
+        with own_algebra(len(self._process.Z)):
             mean, std = np.array(self._process.leave_one_out())[:, self._sample_of_row]
         return LeaveOneOut(self._shift + self._scale * mean, self._scale * std)
 

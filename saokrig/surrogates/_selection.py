@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from saokrig._algebra import own_algebra
 from saokrig._arrays import Array
-from saokrig._threads import blas_threads
 from saokrig.surrogates._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, Kernel
 from saokrig.surrogates._likelihood import Likelihood, Prior
 from saokrig.surrogates._process import Process
 from saokrig.surrogates._trends import Trend
 
-_SCREENING_POINTS = 150
-_POLISHING_POINTS = 2000
+_SUBSET_SIZES = (150, 700, 2000)  # for screening starts, choosing the kernel, and polishing
 # The log likelihood by which noise must win. Without it, few exact samples pass for noise.
 _NOISE_EVIDENCE = 3.0
 
@@ -33,17 +32,18 @@ def fit_process(
     candidates = [start for kernel in kernels for start in _starts(kernel, d)]
     if y.any():
         order = rng.permutation(n)
-        enough = max(_SCREENING_POINTS, 10 * d, 2 * Trend(degree).basis(Z[:1]).size)
-        few, many = order[:enough], order[: max(enough, _POLISHING_POINTS)]
+        least = max(10 * d, 2 * Trend(degree).basis(Z[:1]).size)
+        few, some, many = (order[: max(size, least)] for size in _SUBSET_SIZES)
         candidates = _improve(candidates, degree, Z[few], y[few], steps=20)
         # More points can reveal roughness or noise, so the best of each kind goes on.
-        finalists = {entry.kernel: entry for entry in reversed(candidates)}
-        candidates = list(finalists.values())
-        if len(few) < n:
-            candidates = _improve(candidates, degree, Z[many], y[many], steps=4)
-        candidates = sorted(candidates, key=lambda entry: entry.cost)[:2]
-        candidates = _improve(candidates, degree, Z[many], y[many], steps=60)
-    with blas_threads(n):
+        candidates = list({entry.kernel: entry for entry in reversed(candidates)}.values())
+        if len(some) > len(few):
+            candidates = _improve(candidates, degree, Z[some], y[some], steps=4)
+        finalists = sorted(candidates, key=lambda entry: entry.cost)[:2]
+        candidates = _improve(finalists, degree, Z[some], y[some], steps=60)
+        if len(many) > len(some):
+            candidates = _improve(candidates[:1], degree, Z[many], y[many], steps=12)
+    with own_algebra(n):
         likelihood = Likelihood(candidates[0].kernel, Z, Trend.supported_by(Z, degree))
         return Process(likelihood, y, candidates[0].params)
 
@@ -63,7 +63,7 @@ def _improve(
 ) -> list[_Candidate]:
     """Return the candidates after some steps on these samples, best first."""
     d, improved = Z.shape[1], []
-    with blas_threads(len(Z)):
+    with own_algebra(len(Z)):
         trend = Trend.supported_by(Z, degree)
         for candidate in candidates:
             kernel = candidate.kernel

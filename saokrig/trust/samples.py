@@ -6,6 +6,7 @@ from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import violations
 from saokrig.problem.ledger import Ledger
 
+_ASTRONOMICAL = 1e19
 _SAME_POINT = 1e-11  # in the cube: above the error of a projection, below the least radius
 
 
@@ -49,9 +50,13 @@ def stand_ins(Y: Array) -> Mask:
     if len(Y) < 2:
         return np.zeros(len(Y), dtype=bool)
     ranked = np.sort(Y, axis=0) / 2  # halved, so that differences cannot overflow
+    if ((ranked[0] == ranked[-1]) & (ranked[0] >= _ASTRONOMICAL)).any():  # nothing below, so far
+        return np.ones(len(Y), dtype=bool)
     below, above = ranked[:-1], ranked[1:]
     gap, lower_spread, upper_spread = above - below, below - ranked[0], ranked[-1] - above
-    astronomical = (above >= 1e19) & (above / 1e8 > np.maximum(np.abs(below), np.abs(ranked[0])))
+    astronomical = (above >= _ASTRONOMICAL) & (
+        above / 1e8 > np.maximum(np.abs(below), np.abs(ranked[0]))
+    )
     rank = np.arange(len(gap))[:, None]
     flat_top = (
         (rank >= 2) & (lower_spread > 0) & (gap / 1e3 > np.maximum(lower_spread, upper_spread))

@@ -132,7 +132,7 @@ def test_a_quadratic_trend_extrapolates_a_quadratic():
 
 
 def test_a_large_fit_is_repeatable_and_predicts_in_chunks():
-    points = np.random.default_rng(8).random((300, 2))
+    points = np.random.default_rng(8).random((750, 2))
     model = Kriging().fit(points, smooth(points))
     many = np.tile(T, (10, 1))
     assert_allclose(model.predict(many, return_std=True)[0], smooth(many), atol=1e-4)

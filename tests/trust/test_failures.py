@@ -83,6 +83,12 @@ def test_a_stand_in_for_failure_may_come_in_a_constraint():
     assert_allclose(result.x, [0.4, 0.3], atol=1e-4)
 
 
+def test_a_first_design_of_stand_ins_is_not_taken_for_a_flat_minimum():
+    result = minimize_sao(lambda x: bowl(x) if np.hypot(*(x - 0.3)) < 0.08 else 1e30, SQUARE, rng=0)
+    assert np.all(result.history.f[:5] == 1e30)
+    assert_allclose(result.x, 0.3, atol=1e-4)
+
+
 def test_one_working_start_is_enough():
     def island(x):
         return bowl(x) if np.hypot(*(x - 0.35)) < 0.1 else np.nan
@@ -118,6 +124,7 @@ def test_an_outage_stops_the_run_instead_of_burning_the_budget(spy):
         ([1, 1e30], [1]),
         ([1, 2, 3, 1e6, 1e6 + 1], [3, 4]),
         ([1, 2, 3, 1e25, 5e25, 1e30], [3, 4, 5]),
+        ([1e30, 1e30], [0, 1]),
         ([1, 2, 3, 1e6], []),
         ([1e30, 2e30, 5e30], []),
         ([0, 0, 0, 1, 1], []),
