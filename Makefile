@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test benchmark
 
 demo: .venv/installed
-	$(BIN)/saokrig solve vehicle_suspension_3 --max-evals 150 --seed 0 --plot convergence.png
+	$(BIN)/saokrig solve vehicle_suspension_3 --max-evals 200 --seed 0 --plot convergence.png
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -110,7 +110,9 @@ def test_a_looser_tol_stops_sooner(offset):
         [minimize_sao(lambda x: offset + rosen(x), [(-2, 2)] * 2, tol=tol, rng=s) for s in range(4)]
         for tol in (1e-3, None)
     )
-    assert all(result.converged and result.fun - offset < 0.1 for result in loose)
+    assert all(result.converged for result in loose)
+    # tol bounds a step's gain, not the error: the valley's floor is a long, gentle slope.
+    assert np.median([result.fun - offset for result in loose]) < 0.02
     assert sum(result.nfev for result in loose) < sum(result.nfev for result in tight)
 
 

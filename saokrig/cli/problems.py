@@ -11,7 +11,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     width = max(map(len, problem_names()))
-    print(f"{'name':{width}}  d  description")
-    for problem in map(get_problem, problem_names()):
-        print(f"{problem.name:{width}} {len(problem.bounds):2}  {problem.description}")
+    problems = map(get_problem, problem_names())
+    rows = (f"{p.name:{width}} {len(p.bounds):2}  {p.description}\n" for p in problems)
+    # In one write, so that a reader such as `head` cannot close the pipe halfway.
+    print(f"{'name':{width}}  d  description\n{''.join(rows)}", end="")
     return 0

@@ -42,7 +42,8 @@ def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) ->
 def _farthest_first(candidates: Array, taken: Array) -> Array:
     """Return the candidates, those farthest from all taken points first."""
     gaps = cdist(candidates, taken).min(axis=1, initial=np.inf)
-    return candidates[np.argsort(-gaps, kind="stable")]
+    ranked: Array = candidates[np.argsort(-gaps, kind="stable")]
+    return ranked
 
 
 def first_new(candidates: Iterable[Array], domain: Domain, samples: Samples) -> Array | None:

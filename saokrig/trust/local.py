@@ -81,13 +81,15 @@ class LocalSearch:
         promise = self._merit.gain(models.now, change)
         # However little it gains, a step that reaches feasibility is worth taking.
         repairs = not samples.feasible[centre] and samples.within_tolerance(models.now + change)
-        negligible = 0.0 if repairs else self._negligible(samples, centre, solution.z)
+        move = float(np.linalg.norm(self.region.frame @ solution.z))
+        negligible = 0.0 if repairs else self._negligible(samples, centre, move)
 
-        u, exhausted = None, promise <= negligible
+        u, exhausted = None, promise <= negligible or move < _LEAST_RADIUS
         if self._idle == _IDLE_STEPS - 1 and (u := self._probe(finder, models)) is not None:
             return Probe(u, centre, 0.5, 0.0, negligible, exhausted, noisy=False)
         # After one idle step, test the model rather than follow it again.
-        if promise > (1 if self._idle else 0.01) * negligible and not finder.is_crowded(solution.z):
+        worthwhile = not exhausted if self._idle else promise > 0.01 * negligible
+        if worthwhile and move >= _LEAST_RADIUS and not finder.is_crowded(solution.z):
             z, promise = self._vary(finder, models, solution, promise)
             u = finder.admit(z)
         if u is None:
@@ -149,8 +151,8 @@ class LocalSearch:
             promise = max(self._merit.gain(models.now, models.changes(z)), 0.3 * promise)
         return finder.jitter(z, solution.tangents) if self.misses else z, promise
 
-    def _negligible(self, samples: Samples, centre: int, z: Array) -> float:
-        """Return the gain that is not worth an evaluation at z.
+    def _negligible(self, samples: Samples, centre: int, move: float) -> float:
+        """Return the gain that is not worth an evaluation this far from the centre.
 
         Near f = 0, the basin's depth must stand in for the size of f. Depth says little
         until the region is small, and counts in earnest only once x has stopped moving.
@@ -159,6 +161,5 @@ class LocalSearch:
         away = samples.usable & (np.linalg.norm(samples.U - samples.U[centre], axis=1) > 1e-3)
         if self.region.radius < _SMALL_RADIUS and away.any():
             depth = float(np.quantile(np.abs(samples.Y[away, 0] - f), 0.25, method="lower"))
-        settled = np.linalg.norm(self.region.frame @ z) < 2e-7
-        floor = max(16 * float(np.spacing(abs(f))), (1e-10 if settled else 1e-18) * depth)
+        floor = max(16 * float(np.spacing(abs(f))), (1e-10 if move < 2e-7 else 1e-18) * depth)
         return max(floor, self._tol * max(abs(f), depth))

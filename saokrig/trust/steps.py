@@ -60,7 +60,7 @@ class StepFinder:
     def is_crowded(self, z: Array) -> bool:
         """Return whether a sample lies so near z that another there would teach nothing."""
         nearest = np.linalg.norm(self.Z[self._samples.usable] - z, axis=1).min()
-        return bool(nearest < 1e-3 * max(float(np.linalg.norm(z)), 1e-4))
+        return bool(nearest < 1e-3 * np.linalg.norm(z))
 
     def lengthen(self, models: Neighbourhood, z: Array) -> Array:
         """Return the point of least optimistic f on the ray through z.

@@ -53,6 +53,16 @@ def test_units_of_constraints_do_not_matter(f_unit, g_unit, options):
     assert result.fun / f_unit == pytest.approx(3 * np.exp(0.77 - 0.3 / 3**0.5), rel=1e-5)
 
 
+@pytest.mark.parametrize("ratio", [2, 3, 4, 6])
+def test_no_evaluations_are_wasted_once_a_vertex_is_found(ratio):
+    def beam(x):
+        return Response(x[0] * x[1], [240 / (x[0] * x[1] ** 2) - 1, x[1] / x[0] - ratio])
+
+    result = minimize_sao(beam, [(1, 10), (1, 30)], rng=0)
+    assert result.fun == pytest.approx((240**2 / ratio) ** (1 / 3), rel=1e-6)
+    assert (result.converged, result.nfev < 45) == (True, True)
+
+
 def test_equations_are_solved_when_f_is_constant():
     result = minimize_sao(lambda x: Response(1.0, h=np.sin(x) - 0.5), CUBE, rng=0)
     assert result.success
@@ -63,7 +73,9 @@ def test_constant_and_repeated_constraints_do_no_harm():
     def fun(x):
         return Response(x @ x, g=[0, -1, 0.4 - x[0], 0.4 - x[0]], h=[0, x[1] - 0.2, 2 * x[1] - 0.4])
 
-    assert_allclose(minimize_sao(fun, CUBE, rng=0).x, [0.4, 0.2, 0], atol=1e-4)
+    result = minimize_sao(fun, CUBE, rng=0)
+    assert result.success
+    assert result.fun == pytest.approx(0.4**2 + 0.2**2, abs=2e-6)  # the tolerance's worth
 
 
 @pytest.mark.parametrize(
