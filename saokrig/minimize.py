@@ -112,9 +112,12 @@ def _run(optimizer: Optimizer, evaluate: Evaluator, watchers: Sequence[Watcher])
             outcome, error = evaluate(x)
             first_error = first_error or error
             optimizer.tell(x, outcome)
+            if not watchers:
+                continue
+            so_far = optimizer._snapshot(Status.RUNNING)
             try:
                 for watch in watchers:
-                    watch(optimizer._snapshot(Status.RUNNING))
+                    watch(so_far)
             except StopIteration:
                 return optimizer._snapshot(Status.CALLBACK)
     except BaseException as mishap:

@@ -57,7 +57,7 @@ class AutoStrategy:
             return self._fill_space(samples)
         if self._merit is None:
             self._merit = Merit(samples)
-            if not len(samples.equal):  # a merit's kinks make a poor global model
+            if not samples.constrained:  # a merit's kinks make a poor global model
                 self._global_steps_due = TUNING.opening_steps_per_variable * self._domain.d
         proposal = self._step_locally(samples, self._merit) or self._explore(samples, self._merit)
         self.model_steps += proposal is not None
@@ -144,7 +144,7 @@ class AutoStrategy:
             self._finish(samples, search)
         elif search.misses >= 1 and search.misses % TUNING.misses_per_global_step == 0:
             just_missed = np.isfinite(merits[-1]) and merits[-1] > merits[centre]
-            self._global_steps_due = int(just_missed and not len(samples.equal))
+            self._global_steps_due = int(just_missed and not samples.constrained)
 
     def _finish(self, samples: Samples, search: LocalSearch) -> None:
         bottom = search.centre(samples)

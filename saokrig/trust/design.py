@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Indices
 from saokrig.doe._latin import unit_lhs
 from saokrig.problem.domain import Domain
 from saokrig.trust.samples import Samples
@@ -19,7 +19,7 @@ def first_design(domain: Domain, start: Array | None, n: int, rng: np.random.Gen
         middle = domain.pool.mean(axis=0)
         chosen = (middle if start is None else start)[None]
         for _ in range(n):
-            chosen = np.vstack([chosen, _farthest_first(domain.pool, chosen)[0]])
+            chosen = np.vstack([chosen, domain.pool[farthest_first(domain.pool, chosen)[0]]])
         points = chosen[1:]
     return np.vstack([middle, points]) if start is None else points
 
@@ -36,14 +36,13 @@ def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) ->
             / np.linalg.norm(steps, axis=1, keepdims=True)
         )
         candidates = domain.scatter(foothold, steps, rng)
-    return first_new(_farthest_first(candidates, samples.taken), domain, samples)
+    return first_new(candidates[farthest_first(candidates, samples.taken)], domain, samples)
 
 
-def _farthest_first(candidates: Array, taken: Array) -> Array:
-    """Return the candidates, those farthest from all taken points first."""
+def farthest_first(candidates: Array, taken: Array) -> Indices:
+    """Return the candidates' rows, those farthest from all taken points first."""
     gaps = cdist(candidates, taken).min(axis=1, initial=np.inf)
-    ranked: Array = candidates[np.argsort(-gaps, kind="stable")]
-    return ranked
+    return np.argsort(-gaps, kind="stable")
 
 
 def first_new(candidates: Iterable[Array], domain: Domain, samples: Samples) -> Array | None:

@@ -41,7 +41,7 @@ class Neighbourhood:
         Y = samples.Y[near]
         could_bind = Y.max(axis=0) + 2 * max(self.zoom, 1) * np.ptp(Y, axis=0) >= 0
         self.columns = np.flatnonzero(np.r_[True, samples.equal] | could_bind)
-        self.constrained = len(samples.equal) > 0
+        self.constrained = samples.constrained
 
         likelihood = Likelihood(_KERNEL, Z[near] * self.zoom)
         prior = Prior(

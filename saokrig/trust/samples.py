@@ -15,6 +15,7 @@ class Samples:
 
     Attributes:
         U, Y: All points and their outputs.
+        constrained: Whether there are modelled constraints.
         usable: The rows that models may learn from.
         failed: The rows that failed, or returned a stand-in for failure such as 1e30.
         feasible: The usable rows that are within the tolerances.
@@ -25,6 +26,7 @@ class Samples:
     def __init__(self, ledger: Ledger, pending: Array, spent: Array) -> None:
         self.U, self.Y, self.pending = ledger.U, ledger.Y, pending
         self.equal, self._tolerances = ledger.equal, ledger.tolerances
+        self.constrained = len(self.equal) > 0
         self.taken = np.vstack([self.U, pending, spent])
         self.usable: Mask = np.isfinite(self.Y).all(axis=1) & ledger.allowed
         badness = np.where(np.r_[False, self.equal], np.abs(self.Y), self.Y)[self.usable]

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array
 from saokrig.problem.domain import Domain
-from saokrig.trust.design import first_new
+from saokrig.trust.design import farthest_first, first_new
 from saokrig.trust.neighbourhood import Neighbourhood
 from saokrig.trust.region import Region
 from saokrig.trust.samples import Samples
@@ -96,9 +95,8 @@ class StepFinder:
     def geometry_step(self, models: Neighbourhood) -> Array | None:
         """Return a new point near the centre that is as far as it can be from all others."""
         candidates = self._scatter(np.full((100, 1), _teaching_length(models)))
-        gaps = cdist(self.coordinates(candidates), self.coordinates(self._samples.taken))
-        farthest = candidates[np.argsort(-gaps.min(axis=1))[:10]]
-        return first_new(farthest, self._domain, self._samples)
+        order = farthest_first(self.coordinates(candidates), self.coordinates(self._samples.taken))
+        return first_new(candidates[order[:10]], self._domain, self._samples)
 
     def _scatter(self, radii: Array) -> Array:
         steps = self._rng.normal(size=(len(radii), self._domain.d))
