@@ -1,6 +1,9 @@
 """Checks of users' arguments that several parts share."""
 
+import warnings
 from numbers import Real
+from pathlib import Path
+from sys import _getframe
 from typing import Any
 
 import numpy as np
@@ -45,6 +48,15 @@ def as_generator(seed: Seed, option: str = "rng") -> np.random.Generator:
         raise ValueError(
             f"{option} must be a seed of 0 or more, a numpy Generator or None, not {seed!r}."
         ) from None
+
+
+def warn_user(message: str) -> None:
+    """Warn, naming the first line outside this package."""
+    package, level = Path(__file__).parent, 1
+    frame = _getframe()
+    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def _is_number(value: object) -> bool:

@@ -23,12 +23,12 @@ class Spy:
         return np.array(self.calls)
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def spy():
     return Spy
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def differences():
     """Central differences of a function of a vector, one variable a row."""
 

@@ -20,7 +20,15 @@ EXAMPLES = {
 # A released name must stay. Add to these; never remove.
 PUBLIC = {
     "saokrig": {"History", "Optimizer", "Real", "Response", "Status", "minimize_sao"},
-    "saokrig.doe": {"optimal_lhs"},
+    "saokrig.doe": {
+        "inherited_lhs",
+        "maximin_points",
+        "min_distance",
+        "oa_lhs",
+        "optimal_lhs",
+        "orthogonal_array",
+        "phi_p",
+    },
     "saokrig.plots": {"plot_convergence"},
     "saokrig.studies": {"Problem", "get_problem", "problem_names"},
     "saokrig.surrogates": {"Kriging"},

@@ -1,33 +1,84 @@
-"""Optimal Latin hypercubes (Shin et al. 2005)."""
+"""Optimal Latin hypercubes: plain, on an orthogonal array, and around old points."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array, Seed
-from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
+from saokrig._checks import MAX_POINTS, as_count, as_generator, check_choice, check_limit, warn_user
+from saokrig.doe._family import Family
+from saokrig.doe._keys import spread_by_keys
+from saokrig.doe._orthogonal import find_construction, why_no_array
 from saokrig.doe._swaps import spread_by_swaps
-from saokrig.problem.variables import BoundsLike, Space
+from saokrig.microga import MicroGA
+from saokrig.problem.variables import BoundsLike, Space, as_points
+
+MOST_POINTS = {"swaps": MAX_POINTS, "micro-ga": 1000}  # the micro-GA scores every pair anew
 
 
-def optimal_lhs(n: int, bounds: BoundsLike, *, rng: Seed = None) -> Array:
+def optimal_lhs(n: int, bounds: BoundsLike, *, optimizer: str = "swaps", rng: Seed = None) -> Array:
     """Return a Latin hypercube of n points whose closest pairs are far apart.
 
     Args:
-        n: The number of points, at most 10,000.
+        n: The number of points, at most 10,000, or 1,000 for the micro-GA.
         bounds: As for `minimize_sao`. A variable is spread on a log scale only if it is
             a `Real` with ``log=True``.
+        optimizer: "swaps", an annealed search that is fast and does better, or the
+            "micro-ga" of Shin et al. (2005).
         rng: A seed or a numpy generator.
 
     Returns:
         An (n, d) array in the units of `bounds`. Each variable's range is cut into n equal
         levels, and the centre of each level is used once.
     """
-    n = as_count("n", n)
-    check_limit(n, MAX_POINTS, "design points")
+    n, ga = _read(n, optimizer)
     space = Space(bounds)
-    return space.to_user(unit_lhs(n, space.d, as_generator(rng)))
+    return space.to_user(spread(Family.plain(n, space.d), as_generator(rng), ga))
 
 
-def unit_lhs(n: int, d: int, rng: np.random.Generator) -> Array:
-    """Return an optimal Latin hypercube in the unit cube."""
-    levels = rng.permuted(np.tile(np.arange(n, dtype=float), (d, 1)), axis=1).T
-    return (spread_by_swaps(levels, rng) + 0.5) / n
+def oa_lhs(n: int, bounds: BoundsLike, *, optimizer: str = "swaps", rng: Seed = None) -> Array:
+    """Return an optimal Latin hypercube that is also even in every two variables (Tang 1993).
+
+    On a coarser grid, its points form an `orthogonal_array`. For an n that has none, it
+    warns, naming the nearest sizes that do, and returns a plain optimal Latin hypercube of
+    n points. The arguments are those of `optimal_lhs`.
+    """
+    n, ga = _read(n, optimizer)
+    space, generator = Space(bounds), as_generator(rng)
+    if space.d and find_construction(n, space.d) is None:
+        warn_user(f"{why_no_array(n, space.d)} This design is a plain Latin hypercube.")
+    return space.to_user(spread(orthogonal_family(n, space.d, generator), generator, ga))
+
+
+def inherited_lhs(
+    n: int, bounds: BoundsLike, existing: ArrayLike, *, optimizer: str = "swaps", rng: Seed = None
+) -> Array:
+    """Return the new points that bring the box up to n, as a Latin hypercube (Wang 2003).
+
+    `existing` holds old points, one a row. The m that lie in the box count, and the result
+    has n - m rows, or none. No new point shares a level with any other point; the whole is
+    exactly Latin unless old points share one. The other arguments are those of `optimal_lhs`.
+    """
+    n, ga = _read(n, optimizer)
+    space = Space(bounds)
+    old = as_points(existing, "existing", len(space.lower))
+    inside = space.to_unit(old[((space.lower <= old) & (old <= space.upper)).all(axis=1)])
+    return space.to_user(spread(Family.around(inside, n), as_generator(rng), ga))
+
+
+def orthogonal_family(n: int, d: int, rng: np.random.Generator) -> Family:
+    """Return the hypercubes on one orthogonal array, or all if this size has none."""
+    construction = find_construction(n, d)
+    return Family.from_array(construction.build(rng)) if construction else Family.plain(n, d)
+
+
+def spread(family: Family, rng: np.random.Generator, ga: MicroGA | None = None) -> Array:
+    """Return a family's best design in the unit cube, by this micro-GA or else by swaps."""
+    design = spread_by_swaps(family, rng) if ga is None else spread_by_keys(family, ga, rng)
+    return family.in_cube(design)
+
+
+def _read(n: int, optimizer: str) -> tuple[int, MicroGA | None]:
+    check_choice("optimizer", optimizer, tuple(MOST_POINTS))
+    n = as_count("n", n)
+    check_limit(n, MOST_POINTS[optimizer], f"design points for the optimizer {optimizer!r}")
+    return n, MicroGA() if optimizer == "micro-ga" else None

@@ -1,36 +1,40 @@
-"""Spreads a design by swapping levels within columns, which keeps it Latin.
+"""Spreads a design by swapping levels within columns, which keeps it in its family.
 
 The search anneals Morris and Mitchell's criterion phi_p (Shin et al. 2005, eq. 12).
 
 Notation, for n points of d variables:
-    levels  (n, d)  whole numbers, so that squared distances are exact
+    levels          the new points, then rows of spare levels, then the fixed points; whole
+                    numbers but for the last, so that squared distances are exact
     energy          phi_p to the power p: the sum of distance^-p over all pairs
-    crowding (n,)   each point's share of the energy
+    crowding        each row's share of the energy
 """
 
 import numpy as np
 
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Indices
+from saokrig.doe._family import Family
 
 _CANDIDATES = 24  # swaps scored in one step
 _MAX_STEPS = 3000
 _REFRESH_ROWS = 256
 
 
-def spread_by_swaps(levels: Array, rng: np.random.Generator) -> Array:
-    """Return the levels, permuted within each column so that close pairs move apart."""
+def spread_by_swaps(family: Family, rng: np.random.Generator) -> Array:
+    """Return a member of the family whose close pairs have been moved apart."""
+    levels = family.draw(rng)
     n, d = levels.shape
-    if n < 3 or d < 2:  # all Latin hypercubes are then equally good
+    all_alike = not len(family.fixed) and (n < 3 or d < 2)
+    if all_alike or n < 2 or not family.n * d:
         return levels
     steps = min(10 * n * d, _MAX_STEPS)
     with own_algebra():
-        design = _Design(levels)
+        design = _Design(family, levels)
         best, least_energy = levels, design.crowding.sum()
         for temperature in np.geomspace(3 / n, 0.1 / n, steps):
             design.step(temperature, rng)
             if design.crowding.sum() < least_energy:
-                best, least_energy = design.levels.copy(), design.crowding.sum()
+                best, least_energy = design.levels[:n].copy(), design.crowding.sum()
     return best
 
 
@@ -40,19 +44,27 @@ class _Design:
     crowding: Array
     _refreshed_at: float
 
-    def __init__(self, levels: Array) -> None:
-        self.levels = levels.copy()
-        self._norms = (levels * levels).sum(axis=1)
+    def __init__(self, family: Family, levels: Array) -> None:
+        self._n, self._groups = family.n, family.groups
+        self.levels = np.vstack([levels, family.fixed])
+        # A row of spare levels is no point: an infinite norm puts it far from all others.
+        self._absent = np.zeros(len(self.levels))
+        self._absent[family.n : len(levels)] = np.inf
+        self._norms = (self.levels * self.levels).sum(axis=1) + self._absent
         self._refresh()
 
     def step(self, temperature: float, rng: np.random.Generator) -> None:
         """Score some swaps for one crowded point, and take the best by Metropolis's rule."""
-        n, d = self.levels.shape
-        cumulative = np.cumsum(self.crowding)
+        n, d = self._groups.shape
+        cumulative = np.cumsum(self.crowding[: self._n])
         energy = cumulative[-1] / 2
         row = int(np.searchsorted(cumulative, rng.random() * cumulative[-1]))
-        partners = (row + rng.integers(1, n, _CANDIDATES)) % n
-        column = self.levels[:, rng.integers(d)]
+        offsets, k = rng.integers(n - 1, size=_CANDIDATES), rng.integers(d)
+        mates = np.flatnonzero(self._groups[:, k] == self._groups[row, k])
+        if len(mates) < 2:
+            return
+        partners = mates[(mates.searchsorted(row) + 1 + offsets % (len(mates) - 1)) % len(mates)]
+        column = self.levels[:, k]
 
         # The squared distances from `row` change by this, and its partner's by the opposite.
         change = (column[partners, None] - column) ** 2 - (column[row] - column) ** 2
@@ -67,7 +79,7 @@ class _Design:
         pair = [partners[pick], row]
         before = _repulsion(squares[[pick, -1]])
         column[pair] = column[pair[::-1]]
-        self._norms[pair] = (self.levels[pair] ** 2).sum(axis=1)
+        self._norms[pair] = (self.levels[pair] ** 2).sum(axis=1) + self._absent[pair]
         now = _repulsion(self._squares(np.array(pair)))
         self.crowding = np.maximum(self.crowding + (now - before).sum(axis=0), 0.0)
         self.crowding[pair] = now.sum(axis=1)
@@ -83,9 +95,12 @@ class _Design:
         return squares
 
     def _refresh(self) -> None:
-        n = len(self.levels)
-        blocks = np.array_split(np.arange(n), -(-n // _REFRESH_ROWS))
-        self.crowding = np.concatenate([_repulsion(self._squares(b)).sum(axis=1) for b in blocks])
+        # Pairs of fixed points are left out: they are constant, and would swamp the sum.
+        self.crowding = np.zeros(len(self.levels))
+        for rows in np.array_split(np.arange(self._n), -(-self._n // _REFRESH_ROWS)):
+            repulsion = _repulsion(self._squares(rows))
+            self.crowding[rows] = repulsion.sum(axis=1)
+            self.crowding[self._n :] += repulsion[:, self._n :].sum(axis=0)
         self._refreshed_at = self.crowding.sum()
 
 

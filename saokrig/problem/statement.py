@@ -1,14 +1,12 @@
 """Reads the user's statement of a problem into a domain and a start."""
 
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from sys import _getframe
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
+from saokrig._checks import warn_user
 from saokrig.problem.constraints import Constraint
 from saokrig.problem.domain import Domain
 from saokrig.problem.variables import Space
@@ -38,14 +36,5 @@ def prepare_domain(
         return domain, start
     nearest = domain.project(space.to_unit(start))
     moved = space.to_user(domain.pool[0] if nearest is None else nearest)
-    _warn_user(f"x0 violates a linear or known constraint, and was moved to {moved}.")
+    warn_user(f"x0 violates a linear or known constraint, and was moved to {moved}.")
     return domain, moved
-
-
-def _warn_user(message: str) -> None:
-    """Warn, naming the first line outside this package."""
-    package, level = Path(__file__).parents[1], 1
-    frame = _getframe()
-    while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)

@@ -72,6 +72,13 @@ class Space:
         """Return the points of the unit cube for the nearest points of the box."""
         return (self._warp(np.clip(X, self.lower, self.upper)) - self._origin) / self._span
 
+    def place(self, X: Array) -> Array:
+        """Return the unit coordinates of points that may lie outside the box."""
+        # A value that a log scale cannot hold is as far below the box as can be.
+        floor = np.full(len(self.lower), -np.inf)
+        floor[np.flatnonzero(self.free)[self.logged]] = np.finfo(float).tiny
+        return (self._warp(np.maximum(X, floor)) - self._origin) / self._span
+
     def stretch(self, x: Array) -> Array:
         """Return the derivative of each free variable by its unit coordinate, at x."""
         return self._span * np.where(self.logged, x[self.free], 1.0)
@@ -108,6 +115,24 @@ class Space:
         values = X[..., self.free]
         values[..., self.logged] = np.log(values[..., self.logged])
         return values
+
+
+def as_points(X: ArrayLike, label: str, d: int | None = None) -> Array:
+    """Return a user's points as rows of finite floats. A flat sequence needs d to be read."""
+    try:
+        points = np.array(X, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{label} must be numbers, with one point a row, not {X!r}.") from None
+    if points.ndim == 1 and d is not None and (d == 1 or len(points) in (0, d)):
+        points = points.reshape(-1, d)
+    if points.ndim != 2 or d not in (None, points.shape[1]):
+        raise ValueError(
+            f"{label} must have one point a row, (n, {d or 'd'}), but has shape {points.shape}."
+        )
+    if not np.isfinite(points).all():
+        row = np.flatnonzero(~np.isfinite(points).all(axis=1))[0]
+        raise ValueError(f"{label} must be finite, but row {row} is {points[row]}.")
+    return points
 
 
 def _read(bounds: Any, size: int | None) -> list[Real]:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Indices
-from saokrig.doe._latin import unit_lhs
+from saokrig.doe._family import Family
+from saokrig.doe._latin import spread
 from saokrig.problem.domain import Domain
 from saokrig.trust.samples import Samples
 
@@ -14,7 +15,7 @@ from saokrig.trust.samples import Samples
 def first_design(domain: Domain, start: Array | None, n: int, rng: np.random.Generator) -> Array:
     """Return n points spread over the domain, led by its middle if there is no start."""
     if domain.known is None:
-        middle, points = np.full(domain.d, 0.5), unit_lhs(n, domain.d, rng)
+        middle, points = np.full(domain.d, 0.5), spread(Family.plain(n, domain.d), rng)
     else:
         middle = domain.pool.mean(axis=0)
         chosen = (middle if start is None else start)[None]

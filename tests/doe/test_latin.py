@@ -10,9 +10,10 @@ from saokrig import Real
 from saokrig.doe import optimal_lhs
 
 
+@pytest.mark.parametrize("optimizer", ["swaps", "micro-ga"])
 @given(n=st.integers(1, 20), d=st.integers(1, 6), seed=st.integers(0, 99))
-def test_each_level_holds_one_point(n, d, seed):
-    X = optimal_lhs(n, [(0, n)] * d, rng=seed)
+def test_each_level_holds_one_point(optimizer, n, d, seed):
+    X = optimal_lhs(n, [(0, n)] * d, optimizer=optimizer, rng=seed)
     assert_allclose(np.sort(X, axis=0).T, [np.arange(n) + 0.5] * d)
 
 
@@ -38,3 +39,10 @@ def test_the_seed_decides_the_design():
 def test_a_bad_size_is_refused(n):
     with pytest.raises(ValueError, match=r"n must be a whole number|too many"):
         optimal_lhs(n, [(0, 1)])
+
+
+def test_the_micro_ga_has_a_lower_limit_and_other_names_are_refused():
+    with pytest.raises(ValueError, match="the limit is 1,000"):
+        optimal_lhs(1001, [(0, 1)], optimizer="micro-ga")
+    with pytest.raises(ValueError, match="one of 'swaps', 'micro-ga'"):
+        optimal_lhs(5, [(0, 1)], optimizer="ga")
