@@ -26,10 +26,10 @@ def check_choice(option: str, value: object, allowed: tuple[object, ...]) -> Non
         raise ValueError(f"{option} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
 
 
-def as_count(option: str, value: Any) -> int:
-    """Return a whole number of at least 1, which may be written as 1e3."""
-    if not (_is_number(value) and value >= 1 and float(value).is_integer()):
-        raise ValueError(f"{option} must be a whole number of at least 1, not {value!r}.")
+def as_count(option: str, value: Any, *, least: int = 1) -> int:
+    """Return a whole number, which may be written as 1e3."""
+    if not (_is_number(value) and value >= least and float(value).is_integer()):
+        raise ValueError(f"{option} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 

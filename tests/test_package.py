@@ -31,7 +31,7 @@ PUBLIC = {
     },
     "saokrig.plots": {"plot_convergence"},
     "saokrig.studies": {"Problem", "get_problem", "problem_names"},
-    "saokrig.surrogates": {"Kriging"},
+    "saokrig.surrogates": {"Kriging", "PolynomialRegression"},
 }
 
 

@@ -1,19 +1,21 @@
 """Models of data, as scikit-learn regressors."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from saokrig.surrogates._kriging import Kriging
+    from saokrig.surrogates._polynomial import PolynomialRegression
 
-__all__ = ["Kriging"]
+__all__ = ["Kriging", "PolynomialRegression"]
+
+_MODULES = {"Kriging": "_kriging", "PolynomialRegression": "_polynomial"}
 
 
 def __getattr__(name: str) -> object:
     # The optimizer needs only the numpy core, and should not wait for scikit-learn to load.
-    if name == "Kriging":
-        from saokrig.surrogates._kriging import Kriging
-
-        return Kriging
+    if name in _MODULES:
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,42 +1,24 @@
 """`Kriging`: the scikit-learn shell around the numpy core."""
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple, Self, overload
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
 
-from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Indices, Seed
-from saokrig._checks import (
-    MAX_POINTS,
-    MAX_VARIABLES,
-    as_amount,
-    as_generator,
-    check_choice,
-    check_limit,
-)
+from saokrig._checks import MAX_POINTS, as_amount, as_generator, check_choice, check_limit
+from saokrig.microga import MicroGA
 from saokrig.surrogates._correlations import CORRELATIONS
 from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel
-from saokrig.surrogates._process import standardize
+from saokrig.surrogates._regressor import Regressor
 from saokrig.surrogates._selection import fit_process
 from saokrig.surrogates._trends import DEGREES
 
 _AUTO_KERNELS = ("gaussian", "matern52", "matern32")
-_CHUNK_ENTRIES = 250_000  # of a block of covariances, which bounds a prediction's memory
 
 
-class LeaveOneOut(NamedTuple):
-    """Each sample's prediction from the others, and the standard deviation of its error."""
-
-    mean: Array
-    std: Array
-
-
-class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class Kriging(Regressor):
     """Kriging (Gaussian process regression) with parameters of maximum likelihood.
 
     Args:
@@ -47,7 +29,9 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             samples is lowered; `trend_` tells.
         nugget: The noise variance as a share of the process variance; 0 interpolates.
             "auto" fits one where the data give clear evidence of noise.
-        random_state: Seeds the choice of the subsets on which large fits begin.
+        optimizer: "l-bfgs" climbs the likelihood from a few fixed starts. "micro-ga", as in
+            Shin et al. (2005), first searches it by a genetic algorithm, which is slower.
+        random_state: Seeds the micro-GA, and the subsets on which large fits begin.
 
     Attributes:
         kernel_, trend_, nugget_: What the fit settled on.
@@ -63,34 +47,29 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         quadratic_kernel: bool = True,
         trend: str = "constant",
         nugget: float | Literal["auto"] = "auto",
+        optimizer: str = "l-bfgs",
         random_state: Seed = 0,
     ) -> None:
         self.kernel = kernel
         self.quadratic_kernel = quadratic_kernel
         self.trend = trend
         self.nugget = nugget
+        self.optimizer = optimizer
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the model to responses y, shape (n,), at the points X, shape (n, d)."""
         kernels = self._kernels()
-        points, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
-        n, d = points.shape
+        Z, standard = self._standardize(X, y, in_ball=True)
+        n, d = Z.shape
         check_limit(n, MAX_POINTS, "training points")
-        check_limit(d, MAX_VARIABLES, "variables")
-
-        lower, upper = points.min(axis=0) / 2, points.max(axis=0) / 2
-        self._centre = lower + upper
-        # The data say nothing of a variable that never varies, so the model ignores it.
-        self._unit = np.where(upper > lower, upper - lower, np.inf) * np.sqrt(d)
-        Z = (points - self._centre) / self._unit
-        standard, self._shift, self._scale = standardize(values.astype(float))
         kept, self._sample_of_row = _merge_repeats(Z, standard, interpolate=self.nugget == 0)
         merged = np.bincount(self._sample_of_row, standard) / np.bincount(self._sample_of_row)
 
         rng = as_generator(self.random_state, "random_state")
-        process = fit_process(list(kernels.values()), DEGREES[self.trend], Z[kept], merged, rng)
-        self._process = process
+        ga = MicroGA() if self.optimizer == "micro-ga" else None
+        process = fit_process(list(kernels.values()), DEGREES[self.trend], Z[kept], merged, rng, ga)
+        self._core, self._width = process, len(kept)
         self.kernel_ = next(
             name for name in kernels if CORRELATIONS[name] == process.kernel.correlation
         )
@@ -102,63 +81,15 @@ class Kriging(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.exponents_ = process.params[d:LOG_Q].copy() if process.params[d:LOG_Q].size else None
         return self
 
-    @overload
-    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Array: ...
-
-    @overload
-    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Array, Array]: ...
-
-    def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """Return the mean at the points X and, if asked, its standard deviation.
-
-        The deviation is that of the underlying function: a new noisy observation also
-        scatters by `noise_std_`.
-        """
-        chunks = self._chunks(X)
-        with own_algebra(len(self._process.Z)):
-            if not return_std:
-                mean = np.concatenate([self._process.mean(T) for T in chunks])
-                return self._shift + self._scale * mean
-            mean, std = np.hstack([self._process.mean_and_std(T) for T in chunks])
-        return self._shift + self._scale * mean, self._scale * std
-
-    def predict_gradient(self, X: ArrayLike) -> Array:
-        """Return the mean's gradient at each point of X, with the shape of X."""
-        chunks = self._chunks(X)
-        with own_algebra(len(self._process.Z)):
-            gradient = np.vstack([self._process.gradient(T) for T in chunks])
-        in_user_units: Array = gradient * self._scale / self._unit
-        return in_user_units
-
-    def leave_one_out(self) -> LeaveOneOut:
-        """Return (mean, std) for each training row, predicted without it, in closed form.
-
-        The kernel's parameters stay as fitted, and `std` includes the noise. Repeats of a
-        row are left out together.
-        """
-        check_is_fitted(self)
-        if len(self._process.Z) < 2:
-            raise ValueError("Leaving one out needs at least two distinct samples.")
-        with own_algebra(len(self._process.Z)):
-            mean, std = np.array(self._process.leave_one_out())[:, self._sample_of_row]
-        return LeaveOneOut(self._shift + self._scale * mean, self._scale * std)
-
     def _kernels(self) -> dict[str, Kernel]:
         """Check the options, and return the kernels to choose among."""
         check_choice("kernel", self.kernel, ("auto", *CORRELATIONS))
+        check_choice("optimizer", self.optimizer, ("l-bfgs", "micro-ga"))
         check_choice("trend", self.trend, tuple(DEGREES))
         check_choice("quadratic_kernel", self.quadratic_kernel, (True, False))
         nugget = None if self.nugget == "auto" else as_amount('nugget, unless "auto",', self.nugget)
         names = _AUTO_KERNELS if self.kernel == "auto" else (self.kernel,)
         return {name: Kernel(CORRELATIONS[name], self.quadratic_kernel, nugget) for name in names}
-
-    def _chunks(self, X: ArrayLike) -> Iterator[Array]:
-        """Check the points, and return them in the model's units, some rows at a time."""
-        check_is_fitted(self)
-        points = validate_data(self, X, dtype=np.float64, reset=False)
-        rows = max(_CHUNK_ENTRIES // len(self._process.Z), 100)
-        starts = range(0, len(points), rows)
-        return ((points[i : i + rows] - self._centre) / self._unit for i in starts)
 
 
 def _merge_repeats(Z: Array, y: Array, *, interpolate: bool) -> tuple[Indices, Indices]:

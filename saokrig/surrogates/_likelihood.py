@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 from scipy.optimize import fmin_l_bfgs_b
 
 from saokrig._arrays import Array
+from saokrig.microga import MicroGA
 from saokrig.surrogates._correlations import Pullback
 from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel, quadratic_kernel
 from saokrig.surrogates._trends import Trend
@@ -60,6 +61,10 @@ class Factors:
         alpha = solve_lower(self.L, residual, transposed=True)
         return beta, alpha, max(float(residual @ residual) / len(y), _LEAST_VARIANCE)
 
+    def cost(self, variance: float) -> float:
+        """Return (n ln variance + ln det K) / 2, the log of eq. 7."""
+        return float(0.5 * len(self.L) * np.log(variance) + np.log(self.L.diagonal()).sum())
+
     def lower_inverse(self) -> Array:
         """Return the lower triangle of K^-1."""
         inverse: Array = lapack.dpotri(self.L, lower=1)[0]
@@ -101,7 +106,7 @@ class Likelihood:
         return self._factor(params)[0]
 
     def cost(self, params: Array, y: Array) -> tuple[float, Array]:
-        """Return (n ln variance + ln det K) / 2, the log of eq. 7, and its gradient."""
+        """Return minus the log likelihood, less a constant, and its gradient."""
         factors, pullback = self._factor(params)
         _, alpha, variance = factors.regress(y)
         # Twice the cost's derivative by K (Rasmussen and Williams 2006, eq. 5.9).
@@ -115,8 +120,22 @@ class Likelihood:
             on_diagonal = _ROUNDING * G.diagonal() @ self._quadratic.diagonal()
             gradient[LOG_Q] = np.exp(params[LOG_Q]) * (np.vdot(G, self._quadratic) + on_diagonal)
         gradient[LOG_NUGGET] = np.exp(params[LOG_NUGGET]) * G.trace()
-        value = 0.5 * len(y) * np.log(variance) + np.log(factors.L.diagonal()).sum()
-        return float(value), 0.5 * gradient
+        return factors.cost(variance), 0.5 * gradient
+
+    def search(
+        self, y: Array, start: Array, prior: Prior, ga: MicroGA, rng: np.random.Generator
+    ) -> Array:
+        """Return the best parameters that the micro-GA finds, for `maximize` to polish."""
+        d = self.Z.shape[1]
+        precision = prior.precision(d)
+
+        def costs(population: Array) -> Array:
+            offsets = population - prior.centre
+            values = [f.cost(f.regress(y)[2]) for f in map(self.factor, population)]
+            penalized: Array = values + 0.5 * (offsets @ precision * offsets).sum(axis=1)
+            return penalized
+
+        return ga.minimize(costs, *self.kernel.limits(d), rng, start)
 
     def maximize(self, y: Array, start: Array, prior: Prior, steps: int) -> tuple[Array, float]:
         """Return the parameters and the cost, prior included, after some L-BFGS steps."""

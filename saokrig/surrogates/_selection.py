@@ -7,6 +7,7 @@ import numpy as np
 
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array
+from saokrig.microga import MicroGA
 from saokrig.surrogates._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, Kernel
 from saokrig.surrogates._likelihood import Likelihood, Prior
 from saokrig.surrogates._process import Process
@@ -25,15 +26,25 @@ class _Candidate:
 
 
 def fit_process(
-    kernels: Sequence[Kernel], degree: int, Z: Array, y: Array, rng: np.random.Generator
+    kernels: Sequence[Kernel],
+    degree: int,
+    Z: Array,
+    y: Array,
+    rng: np.random.Generator,
+    ga: MicroGA | None = None,
 ) -> Process:
-    """Return the likeliest process of these kernels, for standardized y."""
+    """Return the likeliest process of these kernels, for standardized y.
+
+    With a micro-GA, it finds the starts from which L-BFGS climbs.
+    """
     n, d = Z.shape
     candidates = [start for kernel in kernels for start in _starts(kernel, d)]
     if y.any():
         order = rng.permutation(n)
         least = max(10 * d, 2 * Trend(degree).basis(Z[:1]).size)
         few, some, many = (order[: max(size, least)] for size in _SUBSET_SIZES)
+        if ga is not None:
+            candidates = _evolve(candidates, degree, Z[few], y[few], ga, rng)
         candidates = _improve(candidates, degree, Z[few], y[few], steps=20)
         # More points can reveal roughness or noise, so the best of each kind goes on.
         candidates = list({entry.kernel: entry for entry in reversed(candidates)}.values())
@@ -58,6 +69,29 @@ def _starts(kernel: Kernel, d: int) -> list[_Candidate]:
     ]
 
 
+def _evolve(
+    starts: Sequence[_Candidate],
+    degree: int,
+    Z: Array,
+    y: Array,
+    ga: MicroGA,
+    rng: np.random.Generator,
+) -> list[_Candidate]:
+    """Return the micro-GA's winner for each kernel among the starts."""
+    d, winners = Z.shape[1], []
+    with own_algebra(len(Z)):
+        trend = Trend.supported_by(Z, degree)
+        for kernel, start in {entry.kernel: entry.params for entry in starts}.items():
+            params = Likelihood(kernel, Z, trend).search(y, start, _prior(kernel, d), ga, rng)
+            winners.append(_Candidate(kernel, params))
+    return winners
+
+
+def _prior(kernel: Kernel, d: int) -> Prior:
+    centre = kernel.params(d, log_w=0.0, log_q=-3.0, log_nugget=LEAST_LOG_NUGGET)
+    return Prior(centre, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)
+
+
 def _improve(
     candidates: Sequence[_Candidate], degree: int, Z: Array, y: Array, steps: int
 ) -> list[_Candidate]:
@@ -66,9 +100,7 @@ def _improve(
     with own_algebra(len(Z)):
         trend = Trend.supported_by(Z, degree)
         for candidate in candidates:
-            kernel = candidate.kernel
-            centre = kernel.params(d, log_w=0.0, log_q=-3.0, log_nugget=LEAST_LOG_NUGGET)
-            prior = Prior(centre, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)
+            kernel, prior = candidate.kernel, _prior(candidate.kernel, d)
             params, cost = Likelihood(kernel, Z, trend).maximize(y, candidate.params, prior, steps)
             noisy = kernel.nugget is None and params[LOG_NUGGET] > LEAST_LOG_NUGGET
             improved.append(_Candidate(kernel, params, cost + _NOISE_EVIDENCE * noisy))

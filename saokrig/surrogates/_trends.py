@@ -1,10 +1,12 @@
-"""Polynomial trends of kriging models."""
+"""Polynomials: the trends of kriging models, and the basis of polynomial regression."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
 
 import numpy as np
 
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Indices
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 
@@ -17,36 +19,44 @@ class Trend:
     combinations: Array | None = None  # (monomials, basis functions)
 
     @classmethod
+    def determined_by(cls, Z: Array, degree: int) -> "Trend":
+        """Return the combinations that the sites can tell apart, orthonormal over them."""
+        _, singular, directions = np.linalg.svd(cls(degree).basis(Z), full_matrices=False)
+        determined = singular > 1e-7 * singular[0]
+        return cls(degree, directions[determined].T / singular[determined])
+
+    @classmethod
     def supported_by(cls, Z: Array, degree: int) -> "Trend":
         """Return the highest trend up to this degree that leaves a residual to model."""
         if degree == 0:
             return cls()
-        F = cls(degree).basis(Z)
-        _, singular, directions = np.linalg.svd(F, full_matrices=False)
-        determined = singular > 1e-7 * singular[0]
-        if determined.sum() >= len(Z):
-            return cls.supported_by(Z, degree - 1)
-        return cls(degree, directions[determined].T / singular[determined])
+        trend = cls.determined_by(Z, degree)
+        return trend if trend.basis(Z[:1]).size < len(Z) else cls.supported_by(Z, degree - 1)
 
     def basis(self, T: Array) -> Array:
         """Return the basis functions at the points, one a column."""
-        F = np.ones((len(T), 1))
-        if self.degree >= 1:
-            F = np.hstack([F, T])
-        if self.degree == 2:
-            i, j = np.triu_indices(T.shape[1])
-            F = np.hstack([F, T[:, i] * T[:, j]])
+        F = np.ones((len(T), len(factors := _monomials(T.shape[1], self.degree))))
+        for variables in factors.T:
+            F *= _with_ones(T)[:, variables]
         return F if self.combinations is None else F @ self.combinations
 
     def gradient(self, T: Array, beta: Array) -> Array:
         """Return the gradients of basis(T) @ beta."""
-        d, gradient = T.shape[1], np.zeros_like(T)
         if self.combinations is not None:
             beta = self.combinations @ beta
-        if self.degree >= 1:
-            gradient += beta[1 : 1 + d]
-        if self.degree == 2:
-            upper = np.zeros((d, d))
-            upper[np.triu_indices(d)] = beta[1 + d :]
-            gradient += T @ (upper + upper.T)
-        return gradient
+        padded, factors = _with_ones(T), _monomials(T.shape[1], self.degree)
+        gradient = np.zeros_like(padded)
+        for place in range(self.degree):  # the product rule
+            others = padded[:, np.delete(factors, place, axis=1)].prod(axis=2)
+            gradient += (beta * others) @ (factors[:, [place]] == np.arange(padded.shape[1]))
+        return gradient[:, 1:]
+
+
+@cache
+def _monomials(d: int, degree: int) -> Indices:
+    """Return each monomial's factors, in rising degree, as columns of (1, x_1, ..., x_d)."""
+    return np.array(list(combinations_with_replacement(range(d + 1), degree)), dtype=np.intp)
+
+
+def _with_ones(T: Array) -> Array:
+    return np.hstack([np.ones((len(T), 1)), T])

@@ -165,3 +165,19 @@ def test_misuse_of_a_model_is_named():
         model.predict_gradient([[1, 2, 3]])
     with pytest.raises(ValueError, match="two distinct samples"):
         model.leave_one_out()
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "power-exponential"])
+def test_the_micro_ga_fits_at_least_as_likely_a_model(kernel):
+    X = np.random.default_rng(0).random((25, 2))
+    y = np.sin(6 * X[:, 0]) + np.cos(3 * X[:, 0] * X[:, 1])
+    options = {"kernel": kernel, "quadratic_kernel": False, "nugget": 0}
+    climbed = Kriging(**options).fit(X, y)
+    evolved, again = (Kriging(**options, optimizer="micro-ga").fit(X, y) for _ in range(2))
+    costs = [m._core.factors.cost(m._core.variance) for m in (evolved, climbed)]
+    assert costs[0] < costs[1] + 0.01
+    assert_allclose(evolved.predict(X), y, atol=1e-4)
+    assert (evolved.length_scales_ == again.length_scales_).all()
+    assert (evolved.length_scales_ != climbed.length_scales_).any()
+    with pytest.raises(ValueError, match="optimizer must be one of"):
+        Kriging(optimizer="ga").fit(X, y)

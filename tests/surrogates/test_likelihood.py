@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from saokrig.microga import MicroGA
 from saokrig.surrogates._correlations import CORRELATIONS, GAUSSIAN, Additive
 from saokrig.surrogates._kernel import Kernel
-from saokrig.surrogates._likelihood import Likelihood
+from saokrig.surrogates._likelihood import Likelihood, Prior
 from saokrig.surrogates._process import Bundle, Process, standardize
 from saokrig.surrogates._trends import Trend
 
@@ -87,3 +88,11 @@ def test_standardizing_survives_any_magnitude(unit):
     levels, shift, scale = standardize(Y * unit)
     assert_allclose(levels, (Y - Y.mean()) / Y.std(), atol=1e-12)
     assert_allclose([shift, scale], [Y.mean() * unit, Y.std() * unit])
+
+
+def test_the_micro_ga_leaves_a_plateau_on_which_climbing_stalls():
+    likelihood = Likelihood(Kernel(GAUSSIAN, quadratic=False, nugget=0.0), Z)
+    white_noise = likelihood.kernel.params(3, 5, 0, 0)
+    flat = Prior(white_noise, own_sd=np.inf, common_sd=np.inf)
+    found = likelihood.search(Y, white_noise, flat, MicroGA(), np.random.default_rng(0))
+    assert likelihood.cost(found, Y)[0] < likelihood.maximize(Y, white_noise, flat, 50)[1] - 2
