@@ -3,9 +3,9 @@
 from saokrig._status import Status
 from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
-from saokrig.problem.history import History
+from saokrig.problem.history import History, TrustRegion
 from saokrig.problem.response import Response
 from saokrig.problem.variables import Real
 
-__all__ = ["History", "Optimizer", "Real", "Response", "Status", "minimize_sao"]
+__all__ = ["History", "Optimizer", "Real", "Response", "Status", "TrustRegion", "minimize_sao"]
 __version__ = "0.1.0"

@@ -8,7 +8,7 @@ from saokrig.problem.history import History, best_row
 
 
 def make_result(
-    history: History, status: Status, *, converged: bool, nfev: int, nit: int, budget: int
+    history: History, status: Status, *, converged: bool, nfev: int, nit: int, budget: int, verdict: str | None
 ) -> OptimizeResult:
     """Return the result. `converged` says whether a local search ended at the best row."""
     best = best_row(history)
@@ -17,7 +17,7 @@ def make_result(
         status = Status.INFEASIBLE
     streak = len(history) - 1 - np.flatnonzero(~history.failed).max(initial=-1)
     cause = next((cause for cause in reversed(history.cause) if cause), "").rstrip(".")
-    message = MESSAGES[status].format(budget=budget, streak=streak, cause=cause)
+    message = MESSAGES[status].format(budget=budget, streak=streak, cause=cause, verdict=verdict)
     if best is None:
         message += " No evaluation has succeeded, so there is no x."
     elif not feasible:

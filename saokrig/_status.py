@@ -22,7 +22,7 @@ IN_GOOD_ORDER = frozenset(
 )
 
 MESSAGES = {
-    Status.CONVERGED: "Converged, and a short global search found nothing better.",
+    Status.CONVERGED: "{verdict}",
     Status.MAX_EVALS: "The budget of {budget} evaluations is spent.",
     Status.MAX_TIME: "The time limit, max_time, has passed.",
     Status.CALLBACK: "The callback stopped the run.",

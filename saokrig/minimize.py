@@ -1,6 +1,6 @@
 """`minimize_sao`: joins an `Optimizer` to the user's functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from inspect import signature
 from typing import Any
@@ -34,6 +34,7 @@ def minimize_sao(
     constraints: ConstraintsLike = (),
     known_constraints: ConstraintsLike = (),
     method: str = "auto",
+    options: Mapping[str, Any] | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
     tol: float | None = None,
@@ -56,13 +57,16 @@ def minimize_sao(
             ones count as expensive: each is called once a point, and modelled.
         known_constraints: Cheap formulas, of the same types. `fun` never sees a point that
             violates one of these or a `LinearConstraint`.
-        method: "auto", the trust-region method on kriging models.
-        max_evals: The number of evaluations to spend; what is left after convergence goes
-            into looking for a better basin. Without it, the run stops soon after it has
-            converged, and at the latest after 100 (d + 1) evaluations of d free variables.
+        method: "auto", which needs the fewest evaluations, or one of Shin et al. (2005):
+            "sao-krig", "sao-pr" or "mm-krig".
+        options: Constants of the paper's methods, by name, such as ``{"eta1": 0.1}``.
+        max_evals: The number of evaluations to spend; "auto" puts what is left after
+            convergence into looking for a better basin. Without it, the run stops soon after
+            it has converged, and at the latest after 100 (d + 1) evaluations of d free variables.
         max_time: Seconds after which no further evaluation is started.
         tol: The gain in f, relative to its size, below which a local search has converged.
-            By default it goes on while f still improves by more than rounding or noise.
+            By default "auto" goes on while f still improves by more than rounding or noise.
+            For the paper's methods, it replaces the 1e-3 of their stopping rules.
         feasibility_tol: The absolute violation that still counts as feasible: one number,
             or one for each column of g and then of h.
         callback: Called with the result so far after each evaluation. It may raise
@@ -93,6 +97,7 @@ def minimize_sao(
         constraints=[c for c in given if c.matrix is not None],
         known_constraints=known_constraints,
         method=method,
+        options=options,
         max_evals=max_evals,
         max_time=max_time,
         tol=tol,

@@ -1,8 +1,9 @@
 """`Optimizer`: joins a strategy to the budget and the record, behind ask and tell."""
 
 import time
-from dataclasses import dataclass
-from typing import overload
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,23 +11,22 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
-from saokrig._checks import as_amount, as_count, as_generator, check_choice
+from saokrig._checks import as_amount, as_count, as_generator
 from saokrig._result import make_result
 from saokrig._status import MESSAGES, Status
 from saokrig.problem.constraints import ConstraintsLike, read_constraints
-from saokrig.problem.history import best_row
+from saokrig.problem.history import TrustRegion, best_row
 from saokrig.problem.ledger import Ledger
 from saokrig.problem.response import read_outcome
 from saokrig.problem.rounding import find_rounded
 from saokrig.problem.statement import prepare_domain
 from saokrig.problem.variables import BoundsLike, Space
-from saokrig.trust.auto import AutoStrategy
+from saokrig.trust.methods import Method
 from saokrig.trust.samples import Samples
-from saokrig.trust.strategy import Proposal, Strategy
+from saokrig.trust.strategy import Proposal
 
 __all__ = ["Optimizer"]
 
-_STRATEGIES = {"auto": AutoStrategy}
 _FAILURE_STREAK = 20
 
 
@@ -53,21 +53,20 @@ class Optimizer:
         constraints: ConstraintsLike = (),
         known_constraints: ConstraintsLike = (),
         method: str = "auto",
+        options: Mapping[str, Any] | None = None,
         max_evals: int | None = None,
         max_time: float | None = None,
         tol: float | None = None,
         feasibility_tol: ArrayLike = 1e-6,
         rng: Seed = None,
     ) -> None:
-        check_choice("method", method, tuple(_STRATEGIES))
+        chosen = Method(method, options, tol)
         self._space = space = Space(bounds, size=None if x0 is None else np.size(x0))
-        self._stops_early = max_evals is None
         self._budget = (
             100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
         )
         unlimited = max_time is None or max_time == np.inf
         self._deadline = np.inf if unlimited else time.time() + as_amount("max_time", max_time)
-        tol = 0.0 if tol is None else as_amount("tol", tol)
 
         known = read_constraints(constraints, "constraints")
         for constraint in known:
@@ -80,10 +79,10 @@ class Optimizer:
         known += read_constraints(known_constraints, "known_constraints")
         generator = as_generator(rng)
         with own_algebra():
-            domain, start = prepare_domain(space, known, x0, generator)
+            domain, start = prepare_domain(space, known, x0, generator, choose_logs=chosen.chooses_logs)
         self._ledger = Ledger(domain, feasibility_tol)
         first = None if start is None else space.to_unit(start)
-        self._strategy: Strategy = _STRATEGIES[method](domain, first, tol, generator)
+        self._strategy = chosen.strategy(domain, first, generator, has_budget=max_evals is not None)
 
         # x0 goes out as given: the way through the cube would round it.
         self._ready = None if start is None or first is None else _Request(start, Proposal(first))
@@ -136,7 +135,8 @@ class Optimizer:
         place = find_rounded(point, self.pending, self._space)
         request = None if place is None else self._pending[place]
         duration = np.nan if request is None else time.time() - request.asked_at
-        self._ledger.add(point, outcome, duration, asked=request is not None)
+        region = None if request is None else self._in_user_units(request.proposal.region)
+        self._ledger.add(point, outcome, duration, region, asked=request is not None)
         if place is not None:
             self._settle(place, told=point)
             self._nfev += 1
@@ -172,6 +172,7 @@ class Optimizer:
             nfev=self._nfev,
             nit=self._strategy.model_steps,
             budget=self._budget,
+            verdict=self._strategy.verdict,
         )
 
     def _prepare(self) -> _Request | None:
@@ -194,7 +195,7 @@ class Optimizer:
             none_works and (self._failure_streak >= first_design or self._stop == Status.EXHAUSTED)
         ):
             return Status.FAILURES
-        if self._stops_early and self._strategy.satisfied:
+        if self._strategy.verdict is not None:
             return Status.CONVERGED
         return Status.MAX_EVALS if self._nfev >= self._budget else self._stop
 
@@ -211,6 +212,12 @@ class Optimizer:
         if told is None or not np.array_equal(told, request.x):
             self._spent = np.vstack([self._spent, self._space.to_unit(request.x)])
         return request
+
+    def _in_user_units(self, region: TrustRegion | None) -> TrustRegion | None:
+        if region is None:
+            return None
+        outline = None if region.outline is None else self._space.to_user(region.outline)
+        return replace(region, centre=self._space.to_user(region.centre), outline=outline)
 
     def _samples(self) -> Samples:
         return Samples(self._ledger, self._space.to_unit(self.pending), self._spent)

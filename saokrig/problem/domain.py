@@ -37,6 +37,11 @@ class Domain:
             self.known.check_linear()
             self._fill_pool(self.known, start, rng)
 
+    @property
+    def middle(self) -> Array:
+        """The centre of mass, which is allowed if the domain is convex."""
+        return np.full(self.d, 0.5) if self.known is None else self.pool.mean(axis=0)
+
     def contains(self, U: Array) -> Mask:
         """Return whether each point is allowed."""
         inside = np.array(((U >= 0) & (U <= 1)).all(axis=-1))

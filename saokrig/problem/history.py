@@ -10,6 +10,22 @@ from saokrig._arrays import Array, Mask
 from saokrig.tables import write_csv
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrustRegion:
+    """The region within which a model chose a point.
+
+    Attributes:
+        centre: The best point at that time.
+        radius: Half the width of the paper's box, or the mean radius of the default method's
+            ellipsoid, as a share of each variable's range.
+        outline: With two free variables, points around the region, one a row; else None.
+    """
+
+    centre: Array
+    radius: float
+    outline: Array | None
+
+
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class History:
     """Every evaluation of a run, in the order of their results. Row i is evaluation i.
@@ -25,6 +41,7 @@ class History:
         cause: Why it failed, or None.
         info: Each response's `info`.
         duration: The seconds that it took.
+        region: The `TrustRegion` of each local step, and None for any other point.
         x_names, g_names, h_names: The names of the columns.
     """
 
@@ -41,6 +58,7 @@ class History:
     x_names: tuple[str, ...]
     g_names: tuple[str, ...]
     h_names: tuple[str, ...]
+    region: tuple[TrustRegion | None, ...] = ()
 
     def __len__(self) -> int:
         return len(self.f)

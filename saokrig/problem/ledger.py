@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import violations
 from saokrig.problem.domain import Domain
-from saokrig.problem.history import History
+from saokrig.problem.history import History, TrustRegion
 from saokrig.problem.response import Outcome, as_floats
 
 
@@ -32,6 +32,7 @@ class Ledger:
         self._outcomes: list[Outcome] = []
         self._causes: list[str | None] = []
         self._durations: list[float] = []
+        self._regions: list[TrustRegion | None] = []
         self._strays: list[float] = []  # violations of the bounds and the known constraints
         self.U, self.Y = np.empty((0, domain.d)), np.empty((0, 1))
         self.equal: Mask = np.zeros(0, dtype=bool)
@@ -45,7 +46,7 @@ class Ledger:
         """The feasibility tolerance of each constraint column."""
         return np.resize(self._tol, len(self.equal))
 
-    def add(self, x: Array, outcome: Outcome, duration: float, *, asked: bool) -> None:
+    def add(self, x: Array, outcome: Outcome, duration: float, region: TrustRegion | None, *, asked: bool) -> None:
         """Record an evaluation, or raise and record nothing if its columns do not fit."""
         cause, stray = outcome.cause, self._stray(x, asked=asked)
         if cause is None:
@@ -56,6 +57,7 @@ class Ledger:
         self.allowed = np.append(self.allowed, asked or stray == 0)
         self._causes.append(cause)
         self._durations.append(duration)
+        self._regions.append(region)
         self._strays.append(stray)
         self._outcomes.append(outcome)
 
@@ -78,6 +80,7 @@ class Ledger:
             cause=tuple(causes),
             info=tuple(outcome.info for outcome in self._outcomes),
             duration=np.array(self._durations[:n]),
+            region=tuple(self._regions[:n]),
             x_names=self._domain.space.names,
             g_names=g_names,
             h_names=h_names,

@@ -13,7 +13,7 @@ from saokrig.problem.variables import Space
 
 
 def prepare_domain(
-    space: Space, known: Sequence[Constraint], x0: ArrayLike | None, rng: np.random.Generator
+    space: Space, known: Sequence[Constraint], x0: ArrayLike | None, rng: np.random.Generator, *, choose_logs: bool
 ) -> tuple[Domain, Array | None]:
     """Return the domain, and x0 or the allowed point nearest to it."""
     # A log scale would bend a linear constraint.
@@ -26,7 +26,8 @@ def prepare_domain(
                     f"{len(in_linear)} variables."
                 )
             in_linear |= constraint.matrix.any(axis=0)
-    space.choose_logs(keep_linear=in_linear)
+    if choose_logs:
+        space.choose_logs(keep_linear=in_linear)
 
     start = None if x0 is None else space.point(x0, "x0")
     if start is not None:

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Indices
 
 # Takes a symmetric G to the derivatives of sum(G * R) by the parameters of R. This spares
 # the likelihood an (n, n, d) array of derivatives.
@@ -32,6 +32,9 @@ class Correlation(Protocol):
 
     def among(self, params: Array, Z: Array) -> tuple[Array, Pullback]:
         """Return the sites' correlation matrix and its pullback."""
+
+    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
+        """Return the correlations of sites i with sites j, a row for each row of parameters."""
 
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         """Return the (t, d) gradients of sum_i alpha_i R(t, z_i) at the targets."""
@@ -59,6 +62,10 @@ class Radial:
             return derivatives
 
         return R, pullback
+
+    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
+        weighted = Z * np.exp(population)[:, None]
+        return self.profile(np.array([cdist(W, W, "sqeuclidean")[i, j] for W in weighted]))[0]
 
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         M = alpha * self._evaluate(params, T, Z)[1]
@@ -100,6 +107,13 @@ class PowerExponential:
 
         return R, pullback
 
+    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
+        d, total = Z.shape[1], np.zeros((len(population), len(i)))
+        for k, column in enumerate(Z.T):  # one logarithm and an exp each is faster than a power each
+            log_gaps = np.log(np.abs(column[i] - column[j]) + 1e-100)
+            total += np.exp(population[:, d + k, None] * (population[:, k, None] + log_gaps))
+        return _decay(0.5 * total)
+
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         M, d = alpha * self.between(params, T, Z), Z.shape[1]
         gradient = np.empty_like(T)
@@ -137,6 +151,11 @@ class Additive:
         parts = [self.part.among(params[[k]], Z[:, [k]]) for k in range(d)]
         R = np.sum([matrix for matrix, _ in parts], axis=0) / d
         return R, lambda G: np.concatenate([pullback(G) for _, pullback in parts]) / d
+
+    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
+        parts = [self.part.of_pairs(population[:, [k]], Z[:, [k]], i, j) for k in range(Z.shape[1])]
+        mean: Array = np.mean(parts, axis=0)
+        return mean
 
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         d = Z.shape[1]

@@ -10,12 +10,13 @@ Notation, for n samples of d variables and k trend functions:
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import fmin_l_bfgs_b
 
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Indices
 from saokrig.microga import MicroGA
 from saokrig.surrogates._correlations import Pullback
 from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, Kernel, quadratic_kernel
@@ -61,10 +62,6 @@ class Factors:
         alpha = solve_lower(self.L, residual, transposed=True)
         return beta, alpha, max(float(residual @ residual) / len(y), _LEAST_VARIANCE)
 
-    def cost(self, variance: float) -> float:
-        """Return (n ln variance + ln det K) / 2, the log of eq. 7."""
-        return float(0.5 * len(self.L) * np.log(variance) + np.log(self.L.diagonal()).sum())
-
     def lower_inverse(self) -> Array:
         """Return the lower triangle of K^-1."""
         inverse: Array = lapack.dpotri(self.L, lower=1)[0]
@@ -91,6 +88,12 @@ class Prior:
         precision[LOG_Q, LOG_Q] = self.q_sd**-2
         precision[LOG_NUGGET, LOG_NUGGET] = self.nugget_sd**-2
         return precision
+
+
+def _cost(variance: float | Array, pivots: Array) -> Array:
+    """Return (n ln variance + ln det K) / 2, the log of eq. 7, given the diagonal of L."""
+    cost: Array = 0.5 * pivots.shape[-1] * np.log(variance) + np.log(pivots).sum(axis=-1)
+    return cost
 
 
 class Likelihood:
@@ -120,7 +123,22 @@ class Likelihood:
             on_diagonal = _ROUNDING * G.diagonal() @ self._quadratic.diagonal()
             gradient[LOG_Q] = np.exp(params[LOG_Q]) * (np.vdot(G, self._quadratic) + on_diagonal)
         gradient[LOG_NUGGET] = np.exp(params[LOG_NUGGET]) * G.trace()
-        return factors.cost(variance), 0.5 * gradient
+        return float(_cost(variance, factors.L.diagonal())), 0.5 * gradient
+
+    def costs(self, population: Array, y: Array) -> Array:
+        """Return `cost` for each row of parameters, with none of the work for its gradient."""
+        n, k = self._F.shape
+        K = np.ones((len(population), n, n))  # only the triangle that `cholesky` reads is filled
+        i, j = self._pairs
+        K[:, i, j] = self.kernel.correlation.of_pairs(population[:, :LOG_Q], self.Z, i, j)
+        if self._quadratic is not None:
+            K += np.exp(population[:, LOG_Q, None, None]) * self._quadratic
+        added = np.exp(population[:, LOG_NUGGET, None]) + _ROUNDING * K.diagonal(axis1=1, axis2=2)
+        factors, right = list(map(cholesky, K, added)), np.column_stack([self._F, y])
+        # The last pivot of this QR factorization is the length of the whitened residual.
+        lengths = np.array([lapack.dgeqrf(solve_lower(L, right))[0][k, k] for L in factors])
+        variances = np.maximum(lengths**2 / n, _LEAST_VARIANCE)
+        return _cost(variances, np.array([L.diagonal() for L in factors]))
 
     def search(
         self, y: Array, start: Array, prior: Prior, ga: MicroGA, rng: np.random.Generator
@@ -129,13 +147,12 @@ class Likelihood:
         d = self.Z.shape[1]
         precision = prior.precision(d)
 
-        def costs(population: Array) -> Array:
+        def penalized(population: Array) -> Array:
             offsets = population - prior.centre
-            values = [f.cost(f.regress(y)[2]) for f in map(self.factor, population)]
-            penalized: Array = values + 0.5 * (offsets @ precision * offsets).sum(axis=1)
-            return penalized
+            pulls: Array = 0.5 * (offsets @ precision * offsets).sum(axis=1)
+            return self.costs(population, y) + pulls
 
-        return ga.minimize(costs, *self.kernel.limits(d), rng, start)
+        return ga.minimize(penalized, *self.kernel.limits(d), rng, start)
 
     def maximize(self, y: Array, start: Array, prior: Prior, steps: int) -> tuple[Array, float]:
         """Return the parameters and the cost, prior included, after some L-BFGS steps."""
@@ -158,6 +175,10 @@ class Likelihood:
             pgtol=0.02,
         )
         return params, float(value)
+
+    @cached_property
+    def _pairs(self) -> tuple[Indices, ...]:
+        return np.triu_indices(len(self.Z), 1)
 
     def _factor(self, params: Array) -> tuple[Factors, Pullback]:
         K, pullback = self.kernel.correlation.among(params[:LOG_Q], self.Z)

@@ -15,6 +15,8 @@ from saokrig.trust.samples import Samples
 from saokrig.trust.strategy import Proposal
 from saokrig.trust.tuning import TUNING
 
+_SATISFIED = "Converged, and a short global search found nothing better."
+
 
 @dataclass(frozen=True)
 class _Basin:
@@ -31,12 +33,20 @@ class AutoStrategy:
     """Decides whether the next point is a design point, a local step or a global one."""
 
     def __init__(
-        self, domain: Domain, start: Array | None, tol: float, rng: np.random.Generator
+        self,
+        domain: Domain,
+        start: Array | None,
+        tol: float,
+        rng: np.random.Generator,
+        *,
+        stops_early: bool,
     ) -> None:
         """`start` is the user's x0, which the optimizer hands out itself."""
+        self._stops_early = stops_early
         self._domain, self._tol, self._rng = domain, tol, rng
         n = TUNING.design_per_variable * domain.d
-        self.design_size, self.model_steps, self.satisfied = n + 1, 0, False
+        self.design_size, self.model_steps = n + 1, 0
+        self.verdict: str | None = None
         self._design = list(first_design(domain, start, n, rng))
         self._explorer = Explorer(domain, rng)
         self._merit: Merit | None = None
@@ -80,7 +90,8 @@ class AutoStrategy:
         settled = self.converged_at(samples.U, _leader(samples, standing))
         self._fruitless = self._fruitless + 1 if settled else 0
         patience = TUNING.patience + TUNING.patience_per_variable * self._domain.d
-        self.satisfied = self._fruitless > patience * (1 if samples.feasible.any() else 3)
+        satisfied = self._fruitless > patience * (1 if samples.feasible.any() else 3)
+        self.verdict = _SATISFIED if satisfied and self._stops_early else None
 
     def withdraw(self, proposal: Proposal) -> None:
         if proposal is self._step:

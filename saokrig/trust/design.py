@@ -14,10 +14,10 @@ from saokrig.trust.samples import Samples
 
 def first_design(domain: Domain, start: Array | None, n: int, rng: np.random.Generator) -> Array:
     """Return n points spread over the domain, led by its middle if there is no start."""
+    middle = domain.middle
     if domain.known is None:
-        middle, points = np.full(domain.d, 0.5), spread(Family.plain(n, domain.d), rng)
+        points = spread(Family.plain(n, domain.d), rng)
     else:
-        middle = domain.pool.mean(axis=0)
         chosen = (middle if start is None else start)[None]
         for _ in range(n):
             chosen = np.vstack([chosen, domain.pool[farthest_first(domain.pool, chosen)[0]]])

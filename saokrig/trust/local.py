@@ -84,9 +84,10 @@ class LocalSearch:
         move = float(np.linalg.norm(self.region.frame @ solution.z))
         negligible = 0.0 if repairs else self._negligible(samples, centre, move)
 
+        drawn = self.region.around(samples.U[centre])
         u, exhausted = None, promise <= negligible or move < _LEAST_RADIUS
         if self._idle == _IDLE_STEPS - 1 and (u := self._probe(finder, models)) is not None:
-            return Probe(u, centre, 0.5, 0.0, negligible, exhausted, noisy=False)
+            return Probe(u, centre, 0.5, 0.0, negligible, exhausted, noisy=False, region=drawn)
         # After one idle step, test the model rather than follow it again.
         worthwhile = not exhausted if self._idle else promise > 0.01 * negligible
         if worthwhile and move >= _LEAST_RADIUS and not finder.is_crowded(solution.z):
@@ -101,7 +102,7 @@ class LocalSearch:
         if not models.constrained and models.size > 2 * domain.d + 2:
             self.region.turn(models.curvature(), solution.tangents)
         noisy = not repairs and self.region.radius < _NOISE_RADIUS and models.is_noise()
-        return Step(u, centre, length, promise, negligible, exhausted, noisy)
+        return Step(u, centre, length, promise, negligible, exhausted, noisy, region=drawn)
 
     def observe(self, samples: Samples, step: Step) -> None:
         """Resize the region by the trust ratio (Shin et al. 2005, eq. 14) of the newest sample."""

@@ -3,9 +3,12 @@
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.problem.history import TrustRegion
 from saokrig.trust.tuning import TUNING
 
 _MAX_CONDITION = 1e5
+_ANGLES = np.linspace(0, 2 * np.pi, 37)
+_CIRCLE = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
 
 
 class Region:
@@ -22,6 +25,11 @@ class Region:
     def coordinates(self, offsets: Array) -> Array:
         """Return z for offsets from the centre, one a row."""
         return offsets @ np.linalg.inv(self.frame).T
+
+    def around(self, centre: Array) -> TrustRegion:
+        """Return a record of the region as it is now."""
+        outline = centre + _CIRCLE @ self.frame.T if self._d == 2 else None
+        return TrustRegion(centre=centre, radius=self.radius, outline=outline)
 
     def after_success(self, ratio: float, length: float) -> None:
         """Resize after a step of this length, in radii, that gained this share of its promise."""

@@ -25,7 +25,7 @@ class Samples:
 
     def __init__(self, ledger: Ledger, pending: Array, spent: Array) -> None:
         self.U, self.Y, self.pending = ledger.U, ledger.Y, pending
-        self.equal, self._tolerances = ledger.equal, ledger.tolerances
+        self.equal, self.tolerances = ledger.equal, ledger.tolerances
         self.constrained = len(self.equal) > 0
         self.taken = np.vstack([self.U, pending, spent])
         self.usable: Mask = np.isfinite(self.Y).all(axis=1) & ledger.allowed
@@ -40,7 +40,7 @@ class Samples:
 
     def within_tolerance(self, Y: Array) -> Mask:
         """Return whether outputs, one set a row, meet the constraints."""
-        return np.asarray((violations(Y[..., 1:], self.equal) <= self._tolerances).all(axis=-1))
+        return np.asarray((violations(Y[..., 1:], self.equal) <= self.tolerances).all(axis=-1))
 
 
 def stand_ins(Y: Array) -> Mask:

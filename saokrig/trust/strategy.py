@@ -1,9 +1,10 @@
 """What an `Optimizer` asks of a method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from saokrig._arrays import Array
+from saokrig.problem.history import TrustRegion
 from saokrig.trust.samples import Samples
 
 
@@ -12,6 +13,7 @@ class Proposal:
     """A point to evaluate. A strategy's subclasses carry what it needs to judge the result."""
 
     u: Array
+    region: TrustRegion | None = field(default=None, kw_only=True)  # in the unit cube
 
 
 class Strategy(Protocol):
@@ -19,7 +21,7 @@ class Strategy(Protocol):
 
     design_size: int  # points before the first model
     model_steps: int  # proposals that came from a model
-    satisfied: bool  # whether it would stop here, given no budget to spend
+    verdict: str | None  # why it has converged and should stop, as the result's message
 
     def propose(self, samples: Samples) -> Proposal | None:
         """Return a new allowed point, or None if it must wait or finds none."""

@@ -8,8 +8,8 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig.problem.constraints import as_inequalities
 from saokrig.problem.known import KnownConstraints
+from saokrig.trust.elastic import Wall
 from saokrig.trust.samples import Samples
-from saokrig.trust.subproblem import Wall
 from saokrig.trust.viability import Viability
 
 

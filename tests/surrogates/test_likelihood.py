@@ -42,6 +42,11 @@ class TestEveryModel:
         expected = (len(Y) * np.log(variance) + np.linalg.slogdet(K)[1]) / 2
         assert likelihood.cost(params, Y)[0] == pytest.approx(expected, abs=1e-7)
 
+    def test_a_population_costs_what_its_members_do(self, likelihood, params):
+        population = np.array([params, params - 0.2, params + 0.05])
+        expected = [likelihood.cost(member, Y)[0] for member in population]
+        assert_allclose(likelihood.costs(population, Y), expected)
+
     def test_cost_gradient_matches_differences(self, likelihood, params, differences):
         numeric = differences(lambda p: likelihood.cost(p, Y)[0], params)
         assert_allclose(likelihood.cost(params, Y)[1], numeric, rtol=1e-4, atol=1e-5)
