@@ -1,6 +1,8 @@
 """Checks of users' arguments that several parts share."""
 
 import warnings
+from contextlib import suppress
+from inspect import signature
 from numbers import Real
 from pathlib import Path
 from sys import _getframe
@@ -24,6 +26,28 @@ def check_choice(option: str, value: object, allowed: tuple[object, ...]) -> Non
     """Refuse a value that is not among those allowed."""
     if value not in allowed:
         raise ValueError(f"{option} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def check_callable(function: object, label: str, argument: str) -> None:
+    """Refuse what cannot be called with one argument."""
+    if not callable(function):
+        raise TypeError(f"{label} must be callable, not {function!r}.")
+    try:
+        with suppress(ValueError):  # some built-in functions have no signature
+            signature(function).bind(None)
+    except TypeError:
+        raise TypeError(f"{label} must take one argument, {argument}.") from None
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a file that could not be written, before the work that will fill it."""
+    existed = path.exists()
+    try:
+        path.open("ab").close()
+    except OSError as error:
+        raise ValueError(f"Cannot write {path}: {error.strerror}.") from None
+    if not existed:
+        path.unlink()
 
 
 def as_count(option: str, value: Any, *, least: int = 1) -> int:

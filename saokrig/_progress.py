@@ -1,4 +1,4 @@
-"""The progress bar of a run."""
+"""The progress bar of a run or a study."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 from scipy.optimize import OptimizeResult
 
-Watcher = Callable[[OptimizeResult], object]
-
 
 @contextmanager
-def progress_bar(show: bool | None, total: int | None) -> Iterator[Watcher | None]:
-    """Yield a function that shows a result on standard error, or None for a quiet run."""
+def progress_bar(
+    show: bool | None, total: int | None, unit: str
+) -> Iterator[Callable[[int, str], None] | None]:
+    """Yield a function that shows a count and a remark on standard error, or None if quiet."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (on_terminal if show is None else show):
         yield None
@@ -21,7 +21,7 @@ def progress_bar(show: bool | None, total: int | None) -> Iterator[Watcher | Non
 
     with progress.Progress(
         progress.BarColumn(bar_width=None),
-        progress.TextColumn("{task.completed}" + (f"/{total}" if total else "") + " evaluations"),
+        progress.TextColumn("{task.completed}" + (f"/{total}" if total else "") + f" {unit}"),
         progress.TextColumn("{task.description}"),
         progress.TimeElapsedColumn(),
         console=Console(stderr=True),
@@ -30,10 +30,11 @@ def progress_bar(show: bool | None, total: int | None) -> Iterator[Watcher | Non
         redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),
     ) as bar:
         task = bar.add_task("", total=total)
-        yield lambda result: bar.update(task, completed=result.nfev, description=_summary(result))
+        yield lambda count, remark: bar.update(task, completed=count, description=remark)
 
 
-def _summary(result: OptimizeResult) -> str:
+def summary(result: OptimizeResult) -> str:
+    """Return the bar's remark on a run."""
     failed = result.history.failed.sum()
     return f"best {result.fun:.7g}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(
         failed

@@ -8,7 +8,14 @@ from saokrig.problem.history import History, best_row
 
 
 def make_result(
-    history: History, status: Status, *, converged: bool, nfev: int, nit: int, budget: int, verdict: str | None
+    history: History,
+    status: Status,
+    *,
+    converged: bool,
+    nfev: int,
+    nit: int,
+    budget: int,
+    verdict: str | None,
 ) -> OptimizeResult:
     """Return the result. `converged` says whether a local search ended at the best row."""
     best = best_row(history)
@@ -22,7 +29,9 @@ def make_result(
         message += " No evaluation has succeeded, so there is no x."
     elif not feasible:
         message += " No feasible point was found: x is the least infeasible."
-    elif status in (Status.MAX_EVALS, Status.MAX_TIME):
+    elif status in (Status.MAX_EVALS, Status.MAX_TIME) or (
+        status == Status.CONVERGED and not converged
+    ):
         message += f" The search has {'' if converged else 'not '}converged at x."
     if best is not None and history.failed.any():
         message += f" {history.failed.sum()} of {len(history)} evaluations failed."

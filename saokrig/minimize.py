@@ -2,15 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from inspect import signature
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Seed
-from saokrig._checks import check_choice
-from saokrig._progress import Watcher, progress_bar
+from saokrig._checks import check_callable, check_choice
+from saokrig._progress import progress_bar, summary
 from saokrig._status import Status
 from saokrig.evaluation.evaluator import Evaluator
 from saokrig.optimizer import Optimizer
@@ -87,7 +86,7 @@ def minimize_sao(
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {fun!r}.")
     if callback is not None:
-        _check_callback(callback)
+        check_callable(callback, "callback", "the result so far")
     check_choice("progress", progress, (None, True, False))
     given = read_constraints(constraints, "constraints")
     expensive = [constraint for constraint in given if constraint.matrix is None]
@@ -105,11 +104,14 @@ def minimize_sao(
         rng=rng,
     )
     evaluate = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
-    with progress_bar(progress, max_evals and int(max_evals)) as show:
-        return _run(optimizer, evaluate, [watch for watch in (show, callback) if watch is not None])
+    with progress_bar(progress, max_evals and int(max_evals), "evaluations") as show:
+        bar = None if show is None else lambda result: show(result.nfev, summary(result))
+        return _run(optimizer, evaluate, [watch for watch in (bar, callback) if watch is not None])
 
 
-def _run(optimizer: Optimizer, evaluate: Evaluator, watchers: Sequence[Watcher]) -> OptimizeResult:
+def _run(
+    optimizer: Optimizer, evaluate: Evaluator, watchers: Sequence[Callable[..., object]]
+) -> OptimizeResult:
     first_error = None
     try:
         while not optimizer.done:
@@ -144,13 +146,3 @@ def _attach(error: BaseException, result: OptimizeResult, *notes: str) -> BaseEx
         for note in notes:
             error.add_note(note)
     return error
-
-
-def _check_callback(callback: object) -> None:
-    if not callable(callback):
-        raise TypeError(f"callback must be callable, not {callback!r}.")
-    try:
-        with suppress(ValueError):  # some built-in functions have no signature
-            signature(callback).bind(None)
-    except TypeError:
-        raise TypeError("callback must take one argument, the result so far.") from None

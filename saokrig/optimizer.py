@@ -79,7 +79,9 @@ class Optimizer:
         known += read_constraints(known_constraints, "known_constraints")
         generator = as_generator(rng)
         with own_algebra():
-            domain, start = prepare_domain(space, known, x0, generator, choose_logs=chosen.chooses_logs)
+            domain, start = prepare_domain(
+                space, known, x0, generator, choose_logs=chosen.chooses_logs
+            )
         self._ledger = Ledger(domain, feasibility_tol)
         first = None if start is None else space.to_unit(start)
         self._strategy = chosen.strategy(domain, first, generator, has_budget=max_evals is not None)

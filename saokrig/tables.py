@@ -10,13 +10,18 @@ __all__: list[str] = []
 
 
 def write_csv(path: str | PathLike[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write rows so that floats read back exactly and a spreadsheet runs none of the text."""
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows([_cell(value) for value in row] for row in rows)
-    text = buffer.getvalue()
+    """Write rows as a file."""
+    text = as_csv(rows)
     # Excel needs the byte-order mark to recognise UTF-8; other readers do better without.
     encoding = "ascii" if text.isascii() else "utf-8-sig"
     Path(path).write_text(text, encoding=encoding, errors="backslashreplace", newline="")
+
+
+def as_csv(rows: Iterable[Sequence[object]]) -> str:
+    """Return rows so that floats read back exactly and a spreadsheet runs none of the text."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([_cell(value) for value in row] for row in rows)
+    return buffer.getvalue()
 
 
 def _cell(value: object) -> object:

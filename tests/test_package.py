@@ -19,7 +19,15 @@ EXAMPLES = {
 
 # A released name must stay. Add to these; never remove.
 PUBLIC = {
-    "saokrig": {"History", "Optimizer", "Real", "Response", "Status", "TrustRegion", "minimize_sao"},
+    "saokrig": {
+        "History",
+        "Optimizer",
+        "Real",
+        "Response",
+        "Status",
+        "TrustRegion",
+        "minimize_sao",
+    },
     "saokrig.doe": {
         "inherited_lhs",
         "maximin_points",

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 
 from saokrig import __version__
-from saokrig.cli import problems, solve
+from saokrig.cli import doe, problems, solve, study
 
 __all__: list[str] = []
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"saokrig {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, module in (("solve", solve), ("problems", problems)):
+    for name, module in (("solve", solve), ("problems", problems), ("study", study), ("doe", doe)):
         about = module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         module.add_arguments(command)
@@ -26,6 +26,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parser.parse_args(argv)
     try:
         status: int = options.run(options)
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         parser.exit(2, f"saokrig: error: {error}\n")
     return status

@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from saokrig import Status, minimize_sao
 from saokrig.studies import Problem, get_problem
+from saokrig.trust.methods import METHODS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-evals", type=int, metavar="N", help="evaluations to spend (default: until converged)"
     )
+    parser.add_argument("--method", choices=METHODS, default="auto")
     parser.add_argument("--seed", type=int, metavar="N", help="makes the run repeatable")
 
 
@@ -29,6 +31,7 @@ def run(options: Namespace) -> int:
             problem.fun,
             problem.bounds,
             x0=problem.x0,
+            method=options.method,
             max_evals=options.max_evals,
             rng=options.seed,
         )
@@ -37,9 +40,10 @@ def run(options: Namespace) -> int:
             return 130
     print(_report(problem, result))
     if options.plot:
-        with _files.axes_saved_to(options.plot) as ax:
-            plot_convergence(result.history, f_opt=problem.f_opt, ax=ax)
-            ax.set_title(f"{problem.name}\n{problem.description}", fontsize=10)
+        figure = _files.blank_figure()
+        ax = plot_convergence(result.history, f_opt=problem.f_opt, ax=figure.subplots())
+        ax.set_title(f"{problem.name}\n{problem.description}", fontsize=10)
+        figure.savefig(options.plot)
         print(f"Saved {options.plot}")
     return 130 if result.status == Status.INTERRUPTED else int(not result.success)
 

@@ -1,5 +1,16 @@
-"""Figures of runs. The only part of saokrig that imports matplotlib."""
+"""Figures of runs, studies, designs and models. The only part that imports matplotlib."""
 
+from saokrig.plots._comparison import plot_comparison, plot_data_profile
 from saokrig.plots._convergence import plot_convergence
+from saokrig.plots._design import plot_design
+from saokrig.plots._perspective import plot_surrogate
+from saokrig.plots._regions import plot_regions
 
-__all__ = ["plot_convergence"]
+__all__ = [
+    "plot_comparison",
+    "plot_convergence",
+    "plot_data_profile",
+    "plot_design",
+    "plot_regions",
+    "plot_surrogate",
+]

@@ -5,10 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from saokrig._arrays import Array
+from saokrig.plots._style import BLUE, ORANGE, RED, SKY, new_figure
 from saokrig.problem.history import History
-
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
-_BLUE, _SKY, _ORANGE, _RED = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
 
 
 def plot_convergence(
@@ -21,10 +19,7 @@ def plot_convergence(
         f_opt: A known optimum. The plot then shows the distance to it, on a log scale.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
-    if ax is None:
-        from matplotlib import pyplot  # picks a backend, which a caller with axes may not want
-
-        ax = pyplot.subplots(layout="constrained")[1]
+    ax = new_figure().subplots() if ax is None else ax
     count = np.arange(1, len(history) + 1)
     values = history.f
     best = np.fmin.accumulate(np.where(history.feasible, values, np.nan))
@@ -36,16 +31,16 @@ def plot_convergence(
 
     infeasible = ~history.feasible & ~history.failed
     for label, rows, marker, colour in (
-        ("feasible", history.feasible, ".", _SKY),
-        ("infeasible", infeasible, "x", _ORANGE),
+        ("feasible", history.feasible, ".", SKY),
+        ("infeasible", infeasible, "x", ORANGE),
     ):
         if rows.any():
             ax.plot(count[rows], values[rows], marker, color=colour, markersize=5, label=label)
     if history.failed.any():
         at_top = np.full(history.failed.sum(), 0.98)
         transform = ax.get_xaxis_transform()
-        ax.plot(count[history.failed], at_top, "|", color=_RED, transform=transform, label="failed")
-    ax.step(count, best, where="post", color=_BLUE, linewidth=2, label="best feasible so far")
+        ax.plot(count[history.failed], at_top, "|", color=RED, transform=transform, label="failed")
+    ax.step(count, best, where="post", color=BLUE, linewidth=2, label="best feasible so far")
     if f_opt is None:
         _leave_out_outliers(ax, values[~history.failed])
     ax.set(xlabel="evaluation", ylabel="f" if f_opt is None else "distance of f from the optimum")

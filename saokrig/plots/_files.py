@@ -1,11 +1,10 @@
 """Figures that go straight to a file, with no window and no pyplot state."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from saokrig._checks import check_writable
 
 
 def check_destination(path: Path) -> None:
@@ -13,18 +12,9 @@ def check_destination(path: Path) -> None:
     formats = Figure().canvas.get_supported_filetypes()
     if path.suffix.lower().lstrip(".") not in formats:
         raise ValueError(f"Cannot tell the format of {path}: end it in .png, .pdf or .svg.")
-    existed = path.exists()
-    try:
-        path.open("ab").close()
-    except OSError as error:
-        raise ValueError(f"Cannot write {path}: {error.strerror}.") from None
-    if not existed:
-        path.unlink()
+    check_writable(path)
 
 
-@contextmanager
-def axes_saved_to(path: Path) -> Iterator[Axes]:
-    """Yield the axes of a new figure, and then save it."""
-    figure = Figure(figsize=(7, 4.5), layout="constrained")
-    yield figure.subplots()
-    figure.savefig(path, dpi=150)
+def blank_figure(size: tuple[float, float] = (7, 4.5)) -> Figure:
+    """Return a figure that pyplot does not know of."""
+    return Figure(figsize=size, dpi=150, layout="constrained")

@@ -1,7 +1,5 @@
 """Collects evaluations, and holds them to one layout of outputs."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -46,7 +44,15 @@ class Ledger:
         """The feasibility tolerance of each constraint column."""
         return np.resize(self._tol, len(self.equal))
 
-    def add(self, x: Array, outcome: Outcome, duration: float, region: TrustRegion | None, *, asked: bool) -> None:
+    def add(
+        self,
+        x: Array,
+        outcome: Outcome,
+        duration: float,
+        region: TrustRegion | None,
+        *,
+        asked: bool,
+    ) -> None:
         """Record an evaluation, or raise and record nothing if its columns do not fit."""
         cause, stray = outcome.cause, self._stray(x, asked=asked)
         if cause is None:
@@ -87,7 +93,6 @@ class Ledger:
         )
 
     def _match_columns(self, outcome: Outcome) -> None:
-        names = tuple(outcome.g), tuple(outcome.h)
         if self._names is None:
             m = len(outcome.g) + len(outcome.h)
             if len(self._tol) not in (1, m):
@@ -95,19 +100,13 @@ class Ledger:
                     f"Expected {len(self._tol)} constraint values, one for each feasibility_tol, "
                     f"but got {m}."
                 )
-            self._names, self.equal = names, np.arange(m) >= len(outcome.g)
+            self._names = tuple(outcome.g), tuple(outcome.h)
+            self.equal = np.arange(m) >= len(outcome.g)
             self.Y = np.reshape([self._row(failure) for failure in self._outcomes], (-1, 1 + m))
-        for kind, expected, got in zip("gh", self._names, names, strict=True):
-            if set(expected) != set(got):
-                raise ValueError(
-                    f"Expected {len(expected)} values of {kind} as before, {list(expected)}, but "
-                    f"got {len(got)}, {list(got)}. To report a failure, return NaN or raise."
-                )
+        outcome.check_columns(*self._names)
 
-    def _row(self, outcome: Outcome) -> list[Any]:
-        g_names, h_names = self._names or ((), ())
-        g = [outcome.g.get(name, np.nan) for name in g_names]
-        return [outcome.f, *g, *(outcome.h.get(name, np.nan) for name in h_names)]
+    def _row(self, outcome: Outcome) -> list[float]:
+        return outcome.row(*self._names or ((), ()))
 
     def _stray(self, x: Array, *, asked: bool) -> float:
         space, known = self._domain.space, self._domain.known

@@ -1,6 +1,6 @@
 """What one evaluation returns, and how it is read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -48,6 +48,20 @@ class Outcome:
         outputs = [("f", self.f), *self.g.items(), *self.h.items()]
         bad = (f"{name} is {value}" for name, value in outputs if not np.isfinite(value))
         return self.error or next(bad, None)
+
+    def row(self, g_names: Sequence[str], h_names: Sequence[str]) -> list[float]:
+        """Return f and these columns, with NaN for any that a failure left out."""
+        g = [self.g.get(name, np.nan) for name in g_names]
+        return [self.f, *g, *(self.h.get(name, np.nan) for name in h_names)]
+
+    def check_columns(self, g_names: Sequence[str], h_names: Sequence[str]) -> None:
+        """Refuse constraints other than those of earlier evaluations."""
+        for kind, expected, got in (("g", g_names, self.g), ("h", h_names, self.h)):
+            if set(expected) != set(got):
+                raise ValueError(
+                    f"Expected {len(expected)} values of {kind} as before, {list(expected)}, but "
+                    f"got {len(got)}, {list(got)}. To report a failure, return NaN or raise."
+                )
 
 
 def read_outcome(value: object) -> Outcome:

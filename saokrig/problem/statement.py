@@ -13,7 +13,12 @@ from saokrig.problem.variables import Space
 
 
 def prepare_domain(
-    space: Space, known: Sequence[Constraint], x0: ArrayLike | None, rng: np.random.Generator, *, choose_logs: bool
+    space: Space,
+    known: Sequence[Constraint],
+    x0: ArrayLike | None,
+    rng: np.random.Generator,
+    *,
+    choose_logs: bool,
 ) -> tuple[Domain, Array | None]:
     """Return the domain, and x0 or the allowed point nearest to it."""
     # A log scale would bend a linear constraint.

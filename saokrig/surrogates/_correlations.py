@@ -109,7 +109,9 @@ class PowerExponential:
 
     def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
         d, total = Z.shape[1], np.zeros((len(population), len(i)))
-        for k, column in enumerate(Z.T):  # one logarithm and an exp each is faster than a power each
+        for k, column in enumerate(
+            Z.T
+        ):  # one logarithm and an exp each is faster than a power each
             log_gaps = np.log(np.abs(column[i] - column[j]) + 1e-100)
             total += np.exp(population[:, d + k, None] * (population[:, k, None] + log_gaps))
         return _decay(0.5 * total)

@@ -29,16 +29,15 @@ class Kernel:
     correlation: Correlation
     quadratic: bool = True
     nugget: float | None = None  # None: fitted
-    log_w_limits: tuple[float, float] = (-6.0, 5.0)  # for sites spread over about the unit ball
 
     def limits(self, d: int) -> tuple[Array, Array]:
-        """Return the parameters' lower and upper limits."""
+        """Return the parameters' limits, for sites spread over about the unit ball."""
         nugget = (LEAST_LOG_NUGGET, 5.0)
         if self.nugget is not None:
             nugget = (np.log(max(self.nugget, np.exp(LEAST_LOG_NUGGET))),) * 2
         exponents = [(1.0, 2.0)] * self.correlation.exponents(d)
         q = (-12.0, 14.0) if self.quadratic else (_ABSENT, _ABSENT)
-        lower, upper = np.array([self.log_w_limits] * d + exponents + [q, nugget]).T
+        lower, upper = np.array([(-6.0, 5.0)] * d + exponents + [q, nugget]).T
         return lower, upper
 
     def params(self, d: int, log_w: float | Array, log_q: float, log_nugget: float) -> Array:

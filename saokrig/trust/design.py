@@ -18,11 +18,16 @@ def first_design(domain: Domain, start: Array | None, n: int, rng: np.random.Gen
     if domain.known is None:
         points = spread(Family.plain(n, domain.d), rng)
     else:
-        chosen = (middle if start is None else start)[None]
-        for _ in range(n):
-            chosen = np.vstack([chosen, domain.pool[farthest_first(domain.pool, chosen)[0]]])
-        points = chosen[1:]
+        points = farthest_in_pool(domain, (middle if start is None else start)[None], n)
     return np.vstack([middle, points]) if start is None else points
+
+
+def farthest_in_pool(domain: Domain, old: Array, n: int) -> Array:
+    """Return n points that meet the known constraints, each farthest from all before it."""
+    chosen = old
+    for _ in range(n):
+        chosen = np.vstack([chosen, domain.pool[farthest_first(domain.pool, chosen)[0]]])
+    return chosen[len(old) :]
 
 
 def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) -> Array | None:

@@ -1,6 +1,6 @@
 """The methods by name, and the options that each takes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,11 @@ from saokrig.trust.shin.constants import read_constants
 from saokrig.trust.shin.variants import MmKrig, SaoKrig, SaoPr
 from saokrig.trust.strategy import Strategy
 
-_OF_THE_PAPER = {"sao-krig": SaoKrig, "sao-pr": SaoPr, "mm-krig": MmKrig}
+_OF_THE_PAPER: dict[str, Callable[..., Strategy]] = {
+    "sao-krig": SaoKrig,
+    "sao-pr": SaoPr,
+    "mm-krig": MmKrig,
+}
 METHODS = ("auto", *_OF_THE_PAPER)
 
 

@@ -175,7 +175,9 @@ def test_the_micro_ga_fits_at_least_as_likely_a_model(kernel):
     options = {"kernel": kernel, "quadratic_kernel": False, "nugget": 0}
     climbed = Kriging(**options).fit(X, y)
     evolved, again = (Kriging(**options, optimizer="micro-ga").fit(X, y) for _ in range(2))
-    costs = [Likelihood(p.kernel, p.Z).cost(p.params, p.y)[0] for p in (evolved._core, climbed._core)]
+    costs = [
+        Likelihood(p.kernel, p.Z).cost(p.params, p.y)[0] for p in (evolved._core, climbed._core)
+    ]
     assert costs[0] < costs[1] + 0.01
     assert_allclose(evolved.predict(X), y, atol=1e-4)
     assert (evolved.length_scales_ == again.length_scales_).all()

@@ -2,23 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from saokrig._arrays import Array
-from saokrig.problem.response import Response
+from saokrig.problem.constraints import ConstraintsLike
 
 Point = tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """A test problem, ready for ``minimize_sao(p.fun, p.bounds, x0=p.x0)``.
+    """A problem for `compare`, or for ``minimize_sao(p.fun, p.bounds, x0=p.x0)``.
+
+    Your own needs only `name`, `fun` and `bounds`. Ours all have a start and an optimum.
 
     Attributes:
-        name: The key for `get_problem`.
+        name: Its label, and the key for `get_problem`.
         description: One line on what is being designed.
-        fun: Returns a `Response` with f and every constraint at x.
-        bounds: A (lower, upper) pair for each variable.
-        x0: The usual start.
+        fun: As for `minimize_sao`. Ours return a `Response` with every constraint.
+        bounds: A (lower, upper) pair or a `Real` for each variable.
+        constraints: Further constraints in scipy's forms. A study treats all as expensive.
+        x0: The usual start. Without it, each seed of a study draws one.
         f_opt: The best value known, which is not a proven global minimum.
         x_opt: A point that attains `f_opt`.
         tags: "static" or "dynamic", and "multimodal" where that applies.
@@ -30,12 +34,13 @@ class Problem:
     """
 
     name: str
-    description: str
-    fun: Callable[[Array], Response]
-    bounds: tuple[tuple[float, float], ...]
-    x0: Point
-    f_opt: float
-    x_opt: Point
+    description: str = ""
+    fun: Callable[[Array], Any]
+    bounds: Any
+    constraints: ConstraintsLike = ()
+    x0: Point | None = None
+    f_opt: float | None = None
+    x_opt: Point | None = None
     tags: tuple[str, ...] = ("static",)
     other_starts: tuple[Point, ...] = ()
     f_local: float | None = None

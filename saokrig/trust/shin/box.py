@@ -29,11 +29,12 @@ class Box:
 
     def to_unit(self, U: Array) -> Array:
         """Return points as they lie in the box taken as a unit cube."""
-        return np.clip((U - self.lower) / (self.upper - self.lower), 0, 1)
+        design: Array = np.clip((U - self.lower) / (2 * self.half_sides), 0, 1)
+        return design
 
     def from_unit(self, design: Array) -> Array:
         """Return a design of the unit cube, moved into the box."""
-        return self.lower + design * (self.upper - self.lower)
+        return self.lower + 2 * self.half_sides * design
 
     def record(self) -> TrustRegion:
         """Return the box as the history keeps it."""

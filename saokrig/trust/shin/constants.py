@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
-
 from saokrig._checks import as_amount, as_count, check_choice
 from saokrig.microga import MicroGA
 
@@ -31,9 +29,7 @@ class Constants:
 
     radius: float = 0.5  # at the start, as a share of each variable's range
     max_radius: float = 1.0
-    # Eqs. 17 and 18 hold at once for an f in tiny units or with a large offset, so a change
-    # must also be below this share of f's scatter.
-    scatter_share: float = 1e-2
+    safeguards: bool = True  # whether to keep eqs. 17 to 19 from holding on a slope
     population: int = MicroGA.population
     generations: int = MicroGA.generations
 
@@ -49,12 +45,13 @@ def read_constants(options: Mapping[str, Any], tol: float | None) -> Constants:
     for name, value in options.items():
         check_choice("A key of options", name, tuple(field.name for field in fields(Constants)))
         label = f"options[{name!r}]"
-        counts = name in _COUNTS
-        values[name] = (
-            as_count(label, value, least=_COUNTS[name]) if counts else as_amount(label, value)
-        )
-    if values.keys() & {"eps2", "eps3", "eps4"}:  # chosen by someone who knows the units
-        values.setdefault("scatter_share", np.inf)
+        if name == "safeguards":
+            check_choice(label, value, (True, False))
+            values[name] = bool(value)
+        elif name in _COUNTS:
+            values[name] = as_count(label, value, least=_COUNTS[name])
+        else:
+            values[name] = as_amount(label, value)
     c = Constants(**values)
     for holds, rule in (
         (c.eta1 <= c.eta2, "eta1 <= eta2"),

@@ -1,7 +1,6 @@
 """The loop that the paper's three methods share: sample, fit, minimize, judge."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from saokrig._arrays import Array, Indices
 from saokrig.problem.domain import Domain
 from saokrig.trust.design import first_new, without_model
-from saokrig.trust.elastic import Wall
 from saokrig.trust.merit import Merit
 from saokrig.trust.samples import Samples
 from saokrig.trust.shin.box import Box
@@ -20,18 +18,16 @@ from saokrig.trust.shin.subproblem import Subproblem
 from saokrig.trust.strategy import Proposal
 from saokrig.trust.walls import failure_walls, known_walls
 
-MOST_VARIABLES = 50  # a micro-GA's fit then takes about a minute
+_MOST_VARIABLES = 50  # the micro-GA's designs and fits then take up to a minute each
 _NEGLIGIBLE = 1e-12  # of |f|: a predicted decrease that is not worth an evaluation
-_IDLE_ITERATIONS = 50  # without a new point, after which none is left
+_IDLE_STAGES = 100  # running without a new point, after which none is left
 
 
 @dataclass(frozen=True, eq=False)
 class Step(Proposal):
-    """The subproblem's solution x*, and what its result will be judged by."""
+    """The subproblem's solution x*."""
 
-    centre: int
     promise: float  # the denominator of eq. 14
-    predicted: Array  # the models' constraints at x*
 
 
 class Loop(ABC):
@@ -41,14 +37,13 @@ class Loop(ABC):
         self, domain: Domain, start: Array | None, constants: Constants, rng: np.random.Generator
     ) -> None:
         """`start` is the user's x0, which the optimizer hands out itself."""
-        if domain.d > MOST_VARIABLES:
+        if domain.d > _MOST_VARIABLES:
             raise ValueError(
                 f"{domain.d} variables are too many for the paper's methods, whose limit is "
-                f'{MOST_VARIABLES}. Use method="auto".'
+                f'{_MOST_VARIABLES}. Use method="auto".'
             )
         self._domain, self._c, self._rng = domain, constants, rng
-        self._fit = self._make_fit()
-        self._radius = constants.radius
+        self._fit, self._radius = self._make_fit(), constants.radius
         centre = domain.middle if start is None else start
         first = self._first_design(self._box(centre))
         self._queue = [centre, *first] if start is None else list(first)
@@ -57,13 +52,14 @@ class Loop(ABC):
 
         self._rules = StoppingRules(constants)
         self._merit: Merit | None = None
+        self._centre = 0  # a row of the samples, as are:
+        self._members: list[int] = []  # this iteration's, and the centre that it began with
+        self._vouched_for: frozenset[int] = frozenset()  # those at which it has converged
         self._sampled = True  # whether this iteration's design has been made
-        self._first_row = 0  # of this iteration's samples
-        self._margins = np.zeros(0)
-        self._bottom: int | None = None  # the centre when a rule held
+        self._resumed = False
 
     def propose(self, samples: Samples) -> Proposal | None:
-        for _ in range(_IDLE_ITERATIONS):
+        for _ in range(_IDLE_STAGES):
             while self._queue:
                 if (u := first_new([self._queue.pop(0)], self._domain, samples)) is not None:
                     return Proposal(u)
@@ -72,42 +68,27 @@ class Loop(ABC):
             if samples.usable.sum() < 2:
                 u = without_model(self._domain, samples, self._rng)
                 return None if u is None else Proposal(u)
-            merit = self._merit = self._merit or _first_merit(samples)
-            centre = int(np.argmin(merit(samples)))
-            box = self._box(samples.U[centre])
-            if not self._sampled:
-                self._queue, self._sampled = list(self._next_design(samples, box)), True
-            elif (step := self._solve(samples, merit, centre, box)) is not None:
+            if (step := self._next_stage(samples)) is not None:
                 self.model_steps += 1
                 return step
-            else:
-                self._skip(samples, centre)
-                self._end_iteration(samples, centre)
         return None
 
     def observe(self, samples: Samples, proposal: Proposal | None) -> None:
-        if not isinstance(proposal, Step):
-            return
-        assert self._merit is not None
-        merits, row, old = self._merit(samples), len(samples.U) - 1, proposal.centre
-        before = self._previous(self._iterate(samples, old))
-        ratio = -np.inf  # a failed evaluation gives no evidence for the models
-        if samples.usable[[old, row]].all():
-            ratio = (merits[old] - merits[row]) / proposal.promise  # eq. 14
-            self._margins = np.abs(samples.Y[row, 1:] - proposal.predicted)
-        self._resize(ratio, float(np.abs(samples.U[row] - samples.U[old]).max()))
-        centre = int(np.argmin(merits))
-        self._count(samples, before, row, old, centre)
-        self._end_iteration(samples, centre)
+        row = len(samples.U) - 1
+        self._members.append(row)
+        if isinstance(proposal, Step):
+            ratio = -np.inf  # a failed evaluation gives no evidence for the models
+            if samples.usable[[self._centre, row]].all():
+                merits = self._penalty(samples)(samples)
+                ratio = (merits[self._centre] - merits[row]) / proposal.promise  # eq. 14
+            self._conclude(samples, row, ratio)
 
     def withdraw(self, proposal: Proposal) -> None:
         if isinstance(proposal, Step):  # the same models would only give the same point
             self._sampled = False
 
     def converged_at(self, U: Array, row: int) -> bool:
-        if self._bottom is None:
-            return not self._domain.d
-        return bool(np.abs(U[row] - U[self._bottom]).max() <= 10 * self._c.eps1)
+        return not self._domain.d or row in self._vouched_for
 
     @abstractmethod
     def _make_fit(self) -> Fit:
@@ -118,7 +99,7 @@ class Loop(ABC):
         """Return the points that join the start."""
 
     @abstractmethod
-    def _next_design(self, samples: Samples, box: Box) -> Iterable[Array]:
+    def _next_design(self, samples: Samples, box: Box) -> Array:
         """Return a later iteration's new points."""
 
     @abstractmethod
@@ -128,61 +109,93 @@ class Loop(ABC):
     def _box(self, centre: Array) -> Box:
         return Box(centre, self._radius)
 
-    def _previous(self, centre: Iterate) -> Iterate | None:
-        """Return what the stopping rules compare x* with. A rejected step leaves the centre."""
-        return centre
+    def _missing_points(self, samples: Samples, box: Box) -> list[Array]:
+        """Return what the models still need after the design."""
+        return []
 
-    def _skip(self, samples: Samples, centre: int) -> None:
-        """Take note that the models promised nothing."""
-        self._resize(-np.inf, 0.0)
+    def _fitted_rows(self, samples: Samples, box: Box) -> Indices:
+        """Return the samples within two radii, so that a model is also right at the faces."""
+        return np.flatnonzero(Box(box.centre, 2 * box.radius).contains(samples.U) & samples.usable)
 
-    def _fitted_rows(self, samples: Samples, box: Box, centre: int) -> Indices:
-        """Return the samples in the box, and this iteration's."""
-        chosen = box.contains(samples.U)
-        chosen[self._first_row :] = True
-        return np.flatnonzero(chosen & samples.usable)
+    def _compared(self, row: int | None) -> tuple[int, int] | None:
+        """Return the rows that the stopping rules compare, given that of x* if it has one.
 
-    def _solve(self, samples: Samples, merit: Merit, centre: int, box: Box) -> Step | None:
+        After a rejected step, two centres would pass them trivially.
+        """
+        return None if row is None else (self._centre, row)
+
+    def _next_stage(self, samples: Samples) -> Step | None:
+        """Queue more samples, or return x*, or end an iteration that has none."""
+        self._recentre(samples)
+        box = self._box(samples.U[self._centre])
+        if not self._sampled:
+            self._queue, self._sampled = list(self._next_design(samples, box)), True
+        elif missing := self._missing_points(samples, box):
+            self._queue = missing
+        elif (step := self._solve(samples, box)) is not None:
+            return step
+        else:
+            self._conclude(samples, None, -np.inf)
+        return None
+
+    def _solve(self, samples: Samples, box: Box) -> Step | None:
         """Return the subproblem's solution, unless it is not worth an evaluation."""
-        rows = self._fitted_rows(samples, box, centre)
+        rows = self._fitted_rows(samples, box)
         models = Models(self._fit, box.coordinates(samples.U[rows]), samples.Y[rows])
-        margins = np.zeros(len(samples.equal))
-        r = merit.weights.max(initial=0.0)
-        problem = Subproblem(models, box, samples.equal, margins, self._walls(samples, box), r)
-        z = problem.solve(self._c.ga, self._rng)
-        merit.weights[:] = problem.r
-        if (u := first_new([box.centre + box.half_sides * z], self._domain, samples)) is None:
-            return None
-        Z = box.coordinates(np.array([box.centre, u]))
-        promise = -float(np.diff(problem.penalty(Z))[0])
-        if not promise > _NEGLIGIBLE * abs(samples.Y[centre, 0]):
-            return None
-        return Step(u, centre, promise, models(Z)[1, 1:], region=box.record())
-
-    def _walls(self, samples: Samples, box: Box) -> list[Wall]:
         walls = known_walls(self._domain.known, box.centre, np.diag(box.half_sides))
         if (samples.failed & box.contains(samples.U)).sum() > 1:  # one may be an accident
             walls += failure_walls(samples, box.coordinates(samples.U), caution=0.0)
-        return walls
+        z, multipliers = Subproblem(models, box, samples.equal, walls).solve(self._c.ga, self._rng)
+        if (u := first_new([box.centre + box.half_sides * z], self._domain, samples)) is None:
+            return None
+        merit, (now, then) = self._penalty(samples), models(box.coordinates(np.c_[box.centre, u].T))
+        merit.reweigh(multipliers, now, then - now)
+        promise = merit.gain(now, then - now)
+        worthwhile = promise > _NEGLIGIBLE * abs(samples.Y[self._centre, 0])
+        return Step(u, promise, region=box.record()) if worthwhile else None
 
-    def _iterate(self, samples: Samples, row: int) -> Iterate:
-        return Iterate(samples.U[row], samples.Y[row, 0], self._radius)
+    def _conclude(self, samples: Samples, row: int | None, ratio: float) -> None:
+        """End an iteration: resize, move the centre and apply the stopping rules."""
+        U, f, compared = samples.U, samples.Y[:, 0].tolist(), self._compared(row)
+        old, radius = self._centre, self._radius
+        length = 0.0 if row is None else float(np.abs(U[row] - U[old]).max())
+        self._resize(ratio, length)
+        self._recentre(samples)
+        if compared is not None:
+            first, second = compared
+            before, now = (
+                Iterate(U[first], f[first], radius),
+                Iterate(U[second], f[second], self._radius),
+            )
+            settled = self._rules.look_settled(
+                abs(now.f - f[old]), self._penalty(samples).spreads[0], length, radius
+            )
+            self._rules.count(
+                before, now, eligible=settled and bool(samples.feasible[self._centre])
+            )
+        self._members, self._sampled = [self._centre], False
+        if (verdict := self._rules.verdict(self._radius)) is not None:
+            self._stop(samples, verdict)
 
-    def _count(self, samples: Samples, before: Iterate | None, row: int, old: int, centre: int) -> None:
-        assert self._merit is not None
-        now = self._iterate(samples, row)
-        slight = abs(now.f - samples.Y[old, 0]) <= self._c.scatter_share * self._merit.spreads[0]
-        if before is not None:
-            self._rules.count(before, now, eligible=bool(samples.feasible[centre] and slight))
+    def _stop(self, samples: Samples, verdict: str) -> None:
+        """Stop, unless the penalty has lured the centre away from the best feasible point."""
+        box, f = self._box(samples.U[self._centre]), samples.Y[:, 0]
+        floor = f[self._centre] - max(self._c.eps2, self._c.eps3 * abs(f[self._centre]))
+        near = Box(box.centre, 2 * box.radius).contains(samples.U) & (f >= floor)
+        best = int(np.argmin(np.where(samples.feasible, f, np.inf)))
+        if samples.feasible.any() and not near[best] and not self._resumed:
+            self._centre, self._members, self._resumed = best, [best], True
+            self._radius, self._rules = self._c.gamma0 * self._c.radius, StoppingRules(self._c)
+        else:
+            self.verdict, self._vouched_for = verdict, frozenset(np.flatnonzero(near).tolist())
 
-    def _end_iteration(self, samples: Samples, centre: int) -> None:
-        self._sampled, self._first_row = False, len(samples.U)
-        self.verdict = self._rules.verdict(self._radius)
-        self._bottom = None if self.verdict is None else centre
+    def _recentre(self, samples: Samples) -> None:
+        """Move to the member of least penalty, which is x* if its trust ratio is positive."""
+        merits = self._penalty(samples)(samples)
+        if not samples.usable[self._members].any():  # they turned out to stand in for failures
+            self._members.append(int(np.argmin(merits)))
+        self._centre = self._members[int(np.argmin(merits[self._members]))]
 
-
-def _first_merit(samples: Samples) -> Merit:
-    """Return eq. 15, with one factor under which each constraint far outweighs f."""
-    merit = Merit(samples)
-    merit.weights[:] = 10 * merit.spreads[0] / merit.spreads[1:].min(initial=np.inf)
-    return merit
+    def _penalty(self, samples: Samples) -> Merit:
+        self._merit = self._merit or Merit(samples)
+        return self._merit

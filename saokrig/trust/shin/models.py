@@ -13,8 +13,8 @@ from saokrig.surrogates._least_squares import Polynomial
 from saokrig.surrogates._likelihood import Likelihood, Prior
 from saokrig.surrogates._process import Process, standardize
 
-# Eq. 4 alone. At p = 2, on a box of side 1, these limits are those of theta from 1e-3 to 1e2.
-_KERNEL = Kernel(PowerExponential(), quadratic=False, nugget=1e-10, log_w_limits=(-3.8, 1.95))
+_KERNEL = Kernel(PowerExponential(), quadratic=False, nugget=1e-10)  # eq. 4 alone
+_MOST_SEARCHED = 60  # samples for the micro-GA's 800 fits; the polish uses them all
 _POLISHING_STEPS = 30
 
 
@@ -66,10 +66,14 @@ class KrigingFit:
 
     def __call__(self, column: int, Z: Array, y: Array) -> Surface:
         likelihood = Likelihood(_KERNEL, Z)
-        params = self._previous.get(column, _KERNEL.params(Z.shape[1], 0.0, 0.0, 0.0))
+        # With 3 d + 1 samples for 2 d parameters, the bare likelihood often prefers white noise.
+        usual = _KERNEL.params(
+            Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=0
+        )
+        prior, params = Prior(usual, own_sd=1.0, common_sd=1.0), self._previous.get(column, usual)
         if y.any():
-            flat = Prior(params, np.inf, np.inf, np.inf, np.inf)
-            params = likelihood.search(y, params, flat, self._ga, self._rng)
-            params = likelihood.maximize(y, params, flat, _POLISHING_STEPS)[0]
+            few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * Z.shape[1])]
+            params = Likelihood(_KERNEL, Z[few]).search(y[few], params, prior, self._ga, self._rng)
+            params = likelihood.maximize(y, params, prior, _POLISHING_STEPS)[0]
         self._previous[column] = params
         return Process(likelihood, y, params)

@@ -1,5 +1,6 @@
 """How the radius changes, and when a run stops."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from saokrig._arrays import Array
 from saokrig.trust.shin.constants import Constants
 
 _FULL_LENGTH = 0.999  # of the radius
+_SLIGHT = 1e-2  # of the scatter of f
 
 
 def next_radius(radius: float, ratio: float, length: float, c: Constants) -> float:
@@ -35,10 +37,19 @@ class StoppingRules:
         self._c = constants
         self._streaks = np.zeros(3, dtype=int)
 
+    def look_settled(self, change: float, scatter: float, length: float, radius: float) -> bool:
+        """Return whether a step may count, given by how much its f differs from the centre's.
+
+        As printed, the rules also hold on a steep slope: if f is in tiny units or has a large
+        offset, or if a small region is all that keeps the steps short.
+        """
+        cut_short = length >= _FULL_LENGTH * radius and change >= self._c.eps2 * radius
+        return not self._c.safeguards or (change <= _SLIGHT * scatter and not cut_short)
+
     def count(self, before: Iterate, now: Iterate, *, eligible: bool) -> None:
         """Extend the streak of each of eqs. 17 to 19 that holds, and end the others."""
         c, change = self._c, abs(now.f - before.f)
-        move = np.linalg.norm(now.u - before.u) / max(np.linalg.norm(now.u), c.tau2)
+        move = math.dist(now.u, before.u) / max(math.hypot(*now.u), c.tau2)
         holds = [
             change < c.eps2,
             change / max(abs(now.f), c.tau1) < c.eps3,

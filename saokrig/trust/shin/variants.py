@@ -1,6 +1,7 @@
 """What sets the paper's three methods apart: their samples, models and regions."""
 
-from collections.abc import Iterable
+from functools import cached_property
+from math import comb
 
 import numpy as np
 
@@ -8,15 +9,17 @@ from saokrig._arrays import Array, Indices
 from saokrig.doe._family import Family
 from saokrig.doe._latin import orthogonal_family, spread
 from saokrig.doe._maximin import farthest_points
+from saokrig.surrogates._trends import Trend
+from saokrig.trust.design import farthest_in_pool
 from saokrig.trust.samples import Samples
 from saokrig.trust.shin.box import Box
 from saokrig.trust.shin.loop import Loop
 from saokrig.trust.shin.models import Fit, KrigingFit, fit_quadratic
-from saokrig.trust.shin.rules import Iterate, next_radius
+from saokrig.trust.shin.rules import next_radius
 
 
 class _OnKriging(Loop):
-    """Starts from an OA-based optimal Latin hypercube of 3 d points."""
+    """Starts from an OA-based optimal Latin hypercube of 3 d points, where 3 d has an array."""
 
     def _make_fit(self) -> Fit:
         return KrigingFit(self._c.ga, self._rng)
@@ -29,59 +32,79 @@ class _OnKriging(Loop):
 class SaoKrig(_OnKriging):
     """Kriging in a trust region, which inherits its old samples."""
 
-    _refined = False  # whether the last step was poor, and the radius was kept
+    _refining = False  # whether the last step was poor, and the radius was kept
 
-    def _next_design(self, samples: Samples, box: Box) -> Iterable[Array]:
+    def _next_design(self, samples: Samples, box: Box) -> Array:
         old, d = samples.taken[box.contains(samples.taken)], self._domain.d
         family = Family.around(box.to_unit(old), max(3 * d, len(old) + d))
         return box.from_unit(spread(family, self._rng, self._c.ga))
 
     def _resize(self, ratio: float, length: float) -> None:
         # After one poor step, new samples get their chance to mend the model.
-        self._refined = ratio < self._c.eta1 and not self._refined
-        if not self._refined:
+        self._refining = ratio < self._c.eta1 and not self._refining
+        if not self._refining:
             self._radius = next_radius(self._radius, ratio, length, self._c)
 
 
 class SaoPr(Loop):
     """A quadratic in a trust region, through the centre and just enough fresh samples."""
 
+    _rank = 0  # of this iteration's samples, when more were last added
+
     def _make_fit(self) -> Fit:
         return fit_quadratic
 
     def _first_design(self, box: Box) -> Array:
-        d = self._domain.d
-        family = Family.plain((d + 1) * (d + 2) // 2 - 1, d)
+        family = Family.plain(comb(self._domain.d + 2, 2) - 1, self._domain.d)
         return box.from_unit(spread(family, self._rng, self._c.ga))
 
-    def _next_design(self, samples: Samples, box: Box) -> Iterable[Array]:
+    def _next_design(self, samples: Samples, box: Box) -> Array:
+        self._rank = 0
         return self._first_design(box)
 
-    def _fitted_rows(self, samples: Samples, box: Box, centre: int) -> Indices:
-        rows = np.union1d(np.arange(self._first_row, len(samples.U)), [centre])
-        return rows[samples.usable[rows]]
+    def _missing_points(self, samples: Samples, box: Box) -> list[Array]:
+        rank = _quadratic_rank(box.coordinates(samples.U[self._fitted_rows(samples, box)]))
+        if not self._rank < rank < self._full_rank:  # enough, or the last ones did not help
+            return []
+        self._rank, tried = rank, box.to_unit(samples.U[self._members])
+        return list(box.from_unit(farthest_points(self._full_rank - rank, tried, self._rng)))
+
+    def _fitted_rows(self, samples: Samples, box: Box) -> Indices:
+        return np.array([row for row in self._members if samples.usable[row]])
 
     def _resize(self, ratio: float, length: float) -> None:
         self._radius = next_radius(self._radius, ratio, length, self._c)
+
+    @cached_property
+    def _full_rank(self) -> int:
+        """Known equalities leave fewer coefficients that any samples could determine."""
+        known = self._domain.known
+        if known is not None and known.equal.any():
+            return _quadratic_rank(self._domain.pool - self._domain.middle)
+        return comb(self._domain.d + 2, 2)
 
 
 class MmKrig(_OnKriging):
     """One kriging model of the whole space, improved by maximin samples."""
 
-    _last: Iterate | None = None
+    _last: int | None = None  # the row of the last x*
 
     def _box(self, centre: Array) -> Box:
         return Box(centre, 1.0)
 
-    def _next_design(self, samples: Samples, box: Box) -> Iterable[Array]:
-        return farthest_points(self._domain.d, samples.taken, self._rng)
+    def _next_design(self, samples: Samples, box: Box) -> Array:
+        if self._domain.known is None:
+            return farthest_points(self._domain.d, samples.taken, self._rng)
+        return farthest_in_pool(self._domain, samples.taken, self._domain.d)
 
     def _resize(self, ratio: float, length: float) -> None:
         """The region stays the whole space."""
 
-    def _count(self, samples, before, row, old, centre):
-        super()._count(samples, self._last, row, old, centre)
-        self._last = self._iterate(samples, row)
+    def _compared(self, row: int | None) -> tuple[int, int] | None:
+        """Return successive x*. A model that promises nothing has its x* at the centre."""
+        previous, self._last = self._last, self._centre if row is None else row
+        return None if previous is None else (previous, self._last)
 
-    def _skip(self, samples: Samples, centre: int) -> None:
-        self._count(samples, None, centre, centre, centre)
+
+def _quadratic_rank(Z: Array) -> int:
+    return Trend.determined_by(Z, 2).basis(Z[:1]).size

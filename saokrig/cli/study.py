@@ -1,0 +1,77 @@
+"""Compare solvers over seeds, and write figures, a table and a report."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from saokrig._checks import as_amount
+from saokrig.studies import Study, _paper, compare, load_study
+from saokrig.studies._solvers import SOLVERS
+from saokrig.studies._study import TOL
+from saokrig.studies._summary import as_text
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "Example: saokrig study paper --seeds 10 --out paper-study"
+    parser.add_argument(
+        "problems",
+        nargs="*",
+        metavar="PROBLEM",
+        help="'paper' for the comparison of Shin et al., names from 'saokrig problems', or "
+        "such as pymoo:g6; with none, redraw the study in DIR",
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="a study that is there goes on"
+    )
+    parser.add_argument(
+        "--solvers", nargs="+", metavar="NAME", help=f"of {', '.join(SOLVERS)} (default: ours)"
+    )
+    parser.add_argument("--seeds", type=int, metavar="N", help="default: 10")
+    parser.add_argument(
+        "--max-evals", type=int, metavar="N", help="of a run (default: 100 (d + 1); paper: 100)"
+    )
+    parser.add_argument(
+        "--restart", action="store_true", help="restart a solver that stops before the budget"
+    )
+    parser.add_argument(
+        "--tol", type=float, default=TOL, help=f"the error that counts as solved (default: {TOL})"
+    )
+    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
+
+
+def run(options: Namespace) -> int:
+    tol = as_amount("--tol", options.tol)
+    try:
+        study = _compare(options) if options.problems else _reload(options)
+        page = study.report(options.out, tol)
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        return 130
+    print(f"{as_text(study.table(tol), study.runs, tol)}\nSaved {page}")
+    return 0
+
+
+def _compare(options: Namespace) -> Study:
+    groups = (_paper.PROBLEMS if name == "paper" else (name,) for name in options.problems)
+    usual_budget = _paper.MAX_EVALS if "paper" in options.problems else None
+    return compare(
+        [problem for group in groups for problem in group],
+        options.solvers or _paper.SOLVERS,
+        seeds=10 if options.seeds is None else options.seeds,
+        max_evals=usual_budget if options.max_evals is None else options.max_evals,
+        restart=options.restart,
+        workers=_cores() if options.workers is None else options.workers,
+        out=options.out,
+    )
+
+
+def _reload(options: Namespace) -> Study:
+    if options.solvers or options.seeds or options.max_evals or options.restart:
+        raise ValueError("Name the problems to run, or 'paper'. To redraw, give only --out.")
+    return load_study(options.out)
+
+
+def _cores() -> int:
+    from loky import cpu_count  # knows a container's and a cluster job's share
+
+    return int(cpu_count())

@@ -1,0 +1,134 @@
+"""Solvers beside each other, over the seeds of a study."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from saokrig._arrays import Array
+from saokrig._checks import as_amount, check_choice
+from saokrig.plots._style import line_styles, literal, new_figure
+
+_FLOOR = 1e-8  # of an error: optima are known little better, and a log scale has no zero
+
+
+class _Study(Protocol):
+    """What these plots need of `studies.Study`, which lies above them."""
+
+    problems: tuple[str, ...]
+    solvers: tuple[str, ...]
+
+    def select(self, problem: str, solver: str) -> Sequence[Any]: ...
+    def errors(self, problem: str, solver: str) -> Array: ...
+    def _dimension(self, problem: str) -> int: ...
+    def _error_name(self, problem: str) -> str: ...
+
+
+def plot_comparison(study: _Study, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw each solver's error against its function calls, and return the axes.
+
+    A line is the median over the seeds of the best feasible value so far, and its band spans
+    the quartiles. A run with no feasible point yet counts as infinitely bad. A dot marks the
+    median of the calls spent, if that is short of the budget.
+
+    Args:
+        study: From `compare` or `load_study`.
+        problem: Its label, which a study of one problem does not need.
+        ax: The axes to draw on; by default those of a new pyplot figure.
+    """
+    problem = study.problems[0] if problem is None and len(study.problems) == 1 else problem
+    check_choice("problem", problem, study.problems)
+    assert problem is not None
+    ax = new_figure().subplots() if ax is None else ax
+    quartiles = {
+        solver: _quartiles(study.errors(problem, solver))
+        for solver in study.solvers
+        if study.select(problem, solver)
+    }
+    shown = np.concatenate([[], *(q[np.isfinite(q)] for q in quartiles.values())])
+    low, high = (shown.min() / 2, shown.max() * 2) if len(shown) else (_FLOOR, 1.0)
+    styles, lines = line_styles(study.solvers), {}
+    for solver, (lower, median, upper) in quartiles.items():
+        style, runs = styles[solver], study.select(problem, solver)
+        calls = np.arange(1, len(median) + 1)
+        band = {"step": "post", "color": style["color"], "alpha": 0.13, "linewidth": 0}
+        ax.fill_between(calls, lower, np.minimum(upper, high), **band)
+        (line,) = ax.step(calls, median, where="post", **style)
+        if 0 < (spent := int(np.median([len(run.history) for run in runs]))) < len(median):
+            ax.plot(spent, median[spent - 1], "o", color=style["color"], markersize=6)
+        notes = ["mostly infeasible"] * bool(np.isinf(median[-1])) + _crash_note(runs)
+        lines[_label(solver, notes)] = line
+        ax.set_xlim(0, len(median))
+    ax.set(yscale="log", ylim=(low, high), title=literal(problem))
+    ax.set(xlabel="function calls", ylabel=study._error_name(problem))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return _finish(ax, lines)
+
+
+def plot_data_profile(study: _Study, tol: float = 1e-2, *, ax: Axes | None = None) -> Axes:
+    """Draw the share of all runs that each solver has solved, and return the axes.
+
+    A run is solved once its error is at most `tol`. Calls are counted in units of d + 1,
+    the cost of a gradient, so that problems of different sizes mix (Moré and Wild 2009).
+    """
+    tol = as_amount("tol", tol)
+    ax = new_figure().subplots() if ax is None else ax
+    styles, lines = line_styles(study.solvers), {}
+    for solver in study.solvers:
+        costs, reach = [], 0.0
+        for problem in study.problems:
+            solved, unit = study.errors(problem, solver) <= tol, study._dimension(problem) + 1
+            costs += list(np.where(solved[:, -1], (1 + solved.argmax(axis=1)) / unit, np.inf))
+            reach = max(reach, solved.shape[1] / unit)
+        if costs:
+            steps = np.unique(np.minimum([0, *costs, reach], reach))
+            shares = np.searchsorted(np.sort(costs), steps, side="right") / len(costs)
+            runs = [run for problem in study.problems for run in study.select(problem, solver)]
+            label = _label(solver, _crash_note(runs))
+            (lines[label],) = ax.step(steps, shares, where="post", **styles[solver])
+            ax.set_xlim(0, reach)
+    ax.set(xlabel="function calls / (d + 1)", ylabel=f"runs within {tol:g} of the optimum")
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return _finish(ax, lines)
+
+
+def _quartiles(errors: Array) -> Array:
+    """Return the three quartiles of each column, infinite where an infinity has a part in one."""
+    ranked = np.sort(np.maximum(errors, _FLOOR), axis=0)
+    places = (len(ranked) - 1) * np.array([0.25, 0.5, 0.75])
+    below, above = ranked[np.floor(places).astype(int)], ranked[np.ceil(places).astype(int)]
+    with np.errstate(invalid="ignore"):
+        between = below + (places % 1)[:, None] * (above - below)
+    return np.where(np.isinf(above), np.inf, between)
+
+
+def _crash_note(runs: Sequence[Any]) -> list[str]:
+    crashed = sum(run.error is not None for run in runs)
+    return [f"{crashed} of {len(runs)} crashed"] * bool(crashed)
+
+
+def _label(solver: str, notes: Sequence[str]) -> str:
+    return literal(solver) + f" ({', '.join(notes)})" * bool(notes)
+
+
+def _finish(ax: Axes, lines: dict[str, Line2D]) -> Axes:
+    ax.grid(alpha=0.25)
+    for label, line in lines.items():
+        line.set_label(label)
+    if lines:
+        # Set afterwards, since matplotlib drops a label that begins with an underscore.
+        legend = ax.legend(lines.values(), [" "] * len(lines), **_below(list(lines)))
+        for text, label in zip(legend.get_texts(), lines, strict=True):
+            text.set_text(label)
+    return ax
+
+
+def _below(labels: Sequence[str]) -> dict[str, Any]:
+    """Return the settings of a legend under the axes, where it hides no curve."""
+    columns = min(max(70 // (8 + max(map(len, labels))), 1), 5)
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
+    return place | {"ncols": columns, "frameon": False, "handlelength": 3, "columnspacing": 1.2}

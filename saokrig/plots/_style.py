@@ -1,0 +1,55 @@
+"""Colours, line styles and text."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
+BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#8C8C8C"
+_COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
+_SOLID, _DASHED, _DOTTED, _DASH_DOT = (), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2)
+_LONG, _DASH_DOTS = (8, 2), (4, 1.2, 1, 1.2, 1, 1.2)
+_DASHES = (_SOLID, _DASHED, _DASH_DOT, _DOTTED, _LONG, _DASH_DOTS)
+
+_BUILT_IN: dict[str, tuple[str, tuple[float, ...]]] = {
+    "auto": (BLACK, _SOLID),
+    "sao-krig": (BLUE, _DASHED),
+    "sao-pr": (RED, _DASH_DOT),
+    "mm-krig": (GREEN, _DOTTED),
+    "cobyqa": (ORANGE, _LONG),
+    "slsqp": (PURPLE, _DASH_DOTS),
+    "differential-evolution": (SKY, _SOLID),
+    "pymoo-ga": (GREY, _DASHED),
+    "pymoo-de": (SKY, _DOTTED),
+    "pymoo-cma-es": (RED, _SOLID),
+}
+
+
+def line_styles(solvers: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Return each solver's line: a built-in one's own, or else the one least like the others."""
+    chosen = {name: _BUILT_IN[name] for name in solvers if name in _BUILT_IN}
+    for name in (name for name in solvers if name not in chosen):
+        uses = Counter(key for style in chosen.values() for key in (style, *style))
+        chosen[name] = min(
+            product(_COLOURS, _DASHES), key=lambda s: (uses[s], uses[s[0]], uses[s[1]])
+        )
+    return {
+        name: {"color": colour, "linestyle": (0, dashes) if dashes else "-", "linewidth": 1.8}
+        for name, (colour, dashes) in chosen.items()
+    }
+
+
+def literal(text: str) -> str:
+    """Return a user's text so that matplotlib reads no formula into it."""
+    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def new_figure(size: tuple[float, float] | None = None) -> Figure:
+    """Return a figure of pyplot, for a caller who gave no axes."""
+    from matplotlib import pyplot  # picks a backend, which a caller with axes may not want
+
+    return pyplot.figure(figsize=size, layout="constrained")

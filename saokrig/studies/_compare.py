@@ -1,0 +1,181 @@
+"""`compare`: runs solvers on problems over seeds."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from saokrig._checks import as_amount, as_count, check_callable, check_choice, check_limit
+from saokrig._progress import progress_bar
+from saokrig.evaluation.processes import check_portable, run_jobs
+from saokrig.studies._folder import Folder, Index
+from saokrig.studies._job import Job
+from saokrig.studies._posing import pose, probed, read_problem
+from saokrig.studies._solvers import SOLVERS, solver_name
+from saokrig.studies._study import Study
+from saokrig.studies._task import Solver
+from saokrig.studies.problems import Problem
+
+_MOST_RUNS = 100_000
+
+
+def compare(
+    problems: Any,
+    solvers: str | Solver | Iterable[str | Solver] | Mapping[str, str | Solver],
+    *,
+    seeds: int | Iterable[int] = 10,
+    max_evals: int | Callable[[int], int] | None = None,
+    restart: bool = False,
+    feasibility_tol: float = 1e-6,
+    workers: int = 1,
+    out: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Run every solver on every problem from every seed, and return the results.
+
+    Args:
+        problems: A list of `Problem`s, pymoo problems, and names from `problem_names` or
+            such as "pymoo:g6"; or a dict of them by label.
+        solvers: A list of callables that take a `Task`, and names: "auto", "sao-krig",
+            "sao-pr", "mm-krig", "cobyqa", "slsqp", "differential-evolution", "pymoo-ga",
+            "pymoo-de" and "pymoo-cma-es"; or a dict of them by label.
+        seeds: The seeds, or their number.
+        max_evals: Each run's budget, or a function of the number d of free variables that
+            gives it. The default is 100 (d + 1).
+        restart: Whether a solver that stops early starts again from a random point.
+        feasibility_tol: The absolute violation up to which a point counts.
+        workers: The number of processes. With 1, the runs take place in this one.
+        out: A folder that keeps each evaluation as it comes. Calling again goes on from
+            there, with more problems, solvers or seeds if you like.
+        progress: Whether to show a progress bar; by default, on a terminal only.
+
+    Returns:
+        A `Study`. A solver that crashes ends only its own run, which says so in `error`.
+        A `KeyboardInterrupt` has the finished runs as `.result`.
+    """
+    check_choice("restart", restart, (True, False))
+    check_choice("progress", progress, (None, True, False))
+    workers, tol = as_count("workers", workers), as_amount("feasibility_tol", feasibility_tol)
+    posed = _by_label(problems, "problem", read_problem, lambda problem: problem.name)
+    given = _by_label(solvers, "solver", _checked_solver, _solver_label)
+    wanted = Index(solvers={k: solver_name(v) for k, v in given.items()}, seeds=_read_seeds(seeds))
+    check_limit(len(posed) * len(given) * len(wanted.seeds), _MOST_RUNS, "runs")
+    for name, problem in posed.items():
+        with _blamed_on(name):
+            wanted.setups[name] = pose(name, problem, max_evals, tol, restart=restart)
+    for label, thing in (*posed.items(), *given.items()) if workers > 1 else ():
+        check_portable(thing, repr(label))
+    callables = {k: SOLVERS.get(wanted.solvers[k] or "", entry) for k, entry in given.items()}
+
+    with ExitStack() as stack:
+        path = stack.enter_context(TemporaryDirectory()) if out is None else out
+        folder = Folder(Path(path).expanduser().absolute())
+        stack.enter_context(folder.claimed())
+        _enter(wanted, posed, folder)
+        try:
+            _carry_out(_jobs_left(wanted, posed, callables, folder), workers, progress)
+        except KeyboardInterrupt as interrupt:
+            interrupt.result = _read(folder, wanted)  # type: ignore[attr-defined]
+            raise
+        return _read(folder, wanted)
+
+
+def load_study(folder: str | PathLike[str]) -> Study:
+    """Return all the runs that have ended in a folder of `compare`. This executes no code."""
+    stored = Folder(Path(folder).expanduser())
+    if (index := stored.read_index()) is None:
+        raise ValueError(f"{folder} holds no study: it has no study.json.")
+    return _read(stored, index)
+
+
+def _enter(wanted: Index, problems: Mapping[str, Problem], folder: Folder) -> None:
+    """Add the study to the folder's index, with a probe of each new problem."""
+    stored = folder.read_index() or Index()
+    wanted.check_agrees_with(stored, folder.path)
+    stored.solvers |= wanted.solvers
+    stored.seeds = list(dict.fromkeys(stored.seeds + wanted.seeds))
+    for name, problem in problems.items():
+        if name not in stored.setups:
+            with _blamed_on(name):
+                stored.setups[name] = probed(wanted.setups[name], problem, wanted.seeds[0])
+        wanted.setups[name] = stored.setups[name]
+        folder.write_index(stored)
+
+
+def _jobs_left(
+    wanted: Index, problems: Mapping[str, Problem], solvers: Mapping[str, Solver], folder: Folder
+) -> list[Job]:
+    """Return the runs that have not ended, or that a crash cut short."""
+    jobs = []
+    for key in wanted.run_keys():
+        setup = wanted.setups[key.problem]
+        run = folder.read_run(key, setup)
+        if run is None or (run.error is not None and len(run.history) < setup.max_evals):
+            first = key.seed == wanted.seeds[0]
+            jobs.append(Job(key, problems[key.problem], setup, solvers[key.solver], folder, first))
+    return jobs
+
+
+def _carry_out(jobs: Sequence[Job], workers: int, progress: bool | None) -> None:
+    with (
+        progress_bar(progress if jobs else False, len(jobs), "runs") as show,
+        closing(run_jobs(jobs, workers)) as ended,
+    ):
+        for count, (job, survived) in enumerate(ended, start=1):
+            if not survived:
+                job.record_death()
+            if show is not None:
+                show(count, "")
+
+
+def _read(folder: Folder, index: Index) -> Study:
+    runs = (folder.read_run(key, index.setups[key.problem]) for key in index.run_keys())
+    return Study(index, [run for run in runs if run is not None])
+
+
+def _by_label(
+    entries: Any, kind: str, read: Callable[[Any], Any], label_of: Callable[[Any], object]
+) -> dict[str, Any]:
+    """Return one entry, a list or a dict of them, as a dict."""
+    if isinstance(entries, Mapping):
+        pairs = [(str(label), read(entry)) for label, entry in entries.items()]
+    else:
+        several = isinstance(entries, Iterable) and not isinstance(entries, str)
+        pairs = [(str(label_of(e)), e) for e in map(read, entries if several else [entries])]
+    labels = [label for label, _ in pairs]
+    if not labels or not all(labels):
+        raise ValueError(f"A study needs at least one {kind}, and each needs a name.")
+    if twice := next((label for label in labels if labels.count(label) > 1), None):
+        raise ValueError(f"Two {kind}s are named {twice!r}. Give a dict of them by label.")
+    return dict(pairs)
+
+
+def _checked_solver(entry: Any) -> Any:
+    if solver_name(entry) is None:
+        check_callable(entry, f"The solver {_solver_label(entry)!r}", "a Task")
+    return entry
+
+
+def _solver_label(entry: Any) -> str:
+    return solver_name(entry) or str(getattr(entry, "__name__", type(entry).__name__))
+
+
+def _read_seeds(seeds: Any) -> list[int]:
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        check_limit(count := as_count("seeds", seeds), _MOST_RUNS, "seeds")
+        return list(range(count))
+    listed = [as_count("Each seed", seed, least=0) for seed in seeds]
+    if not listed or len(set(listed)) < len(listed):
+        raise ValueError(f"seeds must hold at least one seed, and none twice, not {listed}.")
+    return listed
+
+
+@contextmanager
+def _blamed_on(problem: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"Problem {problem!r}: {error}") from error.__cause__

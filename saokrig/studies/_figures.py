@@ -1,0 +1,103 @@
+"""The figures of a study's report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from saokrig.plots import plot_comparison, plot_data_profile, plot_regions, plot_surrogate
+from saokrig.plots._files import blank_figure
+from saokrig.plots._style import literal
+from saokrig.problem.variables import Real, Space
+from saokrig.studies._records import Run, Setup
+from saokrig.studies._study import Study
+from saokrig.studies.problems import get_problem, problem_names
+from saokrig.surrogates import Kriging
+
+_MOST_FITTED = 500
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A figure, the word that names its file, and its caption."""
+
+    kind: str
+    figure: Any
+    caption: str
+
+
+def overview(study: Study, tol: float) -> Exhibit:
+    """Return the data profile."""
+    figure = blank_figure((6.4, 4.4))
+    plot_data_profile(study, tol, ax=figure.subplots())
+    return Exhibit("data-profile", figure, "The share of all runs solved, over problems and seeds.")
+
+
+def exhibits(study: Study, setup: Setup) -> Iterator[Exhibit]:
+    """Yield a problem's figures. None calls a user's function."""
+    figure = blank_figure((6.4, 4.4))
+    plot_comparison(study, setup.name, ax=figure.subplots())
+    yield Exhibit(
+        "convergence",
+        figure,
+        "Medians and quartiles over the seeds, of feasible points only. A dot marks where the "
+        "median run stopped.",
+    )
+    runs = [runs[0] for solver in study.solvers if (runs := study.select(setup.name, solver))]
+    if study._dimension(setup.name) == 2 and runs:
+        known = get_problem(setup.catalogue) if setup.catalogue in problem_names() else None
+        fun = known.fun if known is not None and "static" in known.tags else None
+        yield _paths(runs, setup, fun)
+        # The run that knows most of the box makes the model that is worth a look.
+        widest = max(runs, key=lambda run: _coverage(run, setup))
+        if fun is not None and not widest.history.failed.all():
+            yield _surfaces(widest, setup, fun)
+
+
+def _paths(runs: list[Run], setup: Setup, fun: Any) -> Exhibit:
+    columns = min(len(runs), 2 if len(runs) == 4 else 3)
+    rows = -(-len(runs) // columns)
+    figure = blank_figure((4.2 * columns + 0.4, 4.2 * rows + 0.4))
+    keys: dict[str, Any] = {}
+    for place, run in enumerate(runs, start=1):
+        ax = figure.add_subplot(rows, columns, place)
+        plot_regions(run.history, _bounds(setup), fun=fun, ax=ax)
+        ax.set_title(literal(f"{run.solver}: {len(run.history)} calls"))
+        if (legend := ax.get_legend()) is not None:
+            labels = (text.get_text() for text in legend.get_texts())
+            keys |= dict(zip(labels, legend.legend_handles, strict=True))
+            legend.remove()
+    figure.legend(
+        keys.values(), list(keys), loc="outside lower center", ncols=2 * columns + 1, frameon=False
+    )
+    ground = "the function" if fun else "a kriging model of each run's samples"
+    return Exhibit(
+        "regions",
+        figure,
+        f"Each solver's first run, over the contours of {ground}. Trust regions darken from first "
+        "to last.",
+    )
+
+
+def _surfaces(run: Run, setup: Setup, fun: Any) -> Exhibit:
+    history = run.history
+    X, f = (values[~history.failed][:_MOST_FITTED] for values in (history.X, history.f))
+    figure = blank_figure((9.6, 4.3))
+    axes = figure.subplots(1, 2, subplot_kw={"projection": "3d"})
+    plot_surrogate(fun, Kriging().fit(X, f), _bounds(setup), samples=X, axes=axes)
+    return Exhibit(
+        "surrogate",
+        figure,
+        f"The function, and kriging fitted to {len(X)} samples of the first run of {run.solver}.",
+    )
+
+
+def _coverage(run: Run, setup: Setup) -> int:
+    """Return how many cells of an 8 by 8 grid hold a sample."""
+    return len(
+        {tuple(cell) for cell in (Space(setup.bounds).to_unit(run.history.X) * 8 // 1).tolist()}
+    )
+
+
+def _bounds(setup: Setup) -> list[Real]:
+    variables = zip(setup.bounds, setup.log, setup.x_names, strict=True)
+    return [Real(lo, hi, log, name=name) for (lo, hi), log, name in variables]

@@ -1,0 +1,94 @@
+"""Carries out one run, in whichever process."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from saokrig.evaluation.processes import peak_memory
+from saokrig.problem.history import History
+from saokrig.problem.response import describe
+from saokrig.problem.variables import Space
+from saokrig.studies._folder import Folder, Key
+from saokrig.studies._posing import evaluator_of
+from saokrig.studies._recorder import Recorder, StopSolver
+from saokrig.studies._records import Ending, Setup
+from saokrig.studies._task import Solver, Task
+from saokrig.studies.problems import Problem
+
+_FRUITLESS_STARTS = 20  # in a row without a new point, after which restarting is pointless
+_DEATH = "Its process died."
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run that is still to be done. Calling it leaves the result in the folder."""
+
+    key: Key
+    problem: Problem
+    setup: Setup
+    solver: Solver
+    folder: Folder
+    keeps_regions: bool
+
+    def __call__(self) -> None:
+        paid = [*self.setup.probes, *self.folder.read_log(self.key)]
+        keep = partial(self.folder.log, self.key)
+        recorder = Recorder(evaluator_of(self.problem), self.setup, paid, keep)
+        errors: list[str] = []
+        started, fruitless = time.process_time(), 0
+        for task in self._tasks(recorder):
+            message, error = self._attempt(task, recorder)
+            errors += [error] if error else []
+            fruitless = fruitless + 1 if recorder.left == task.max_evals else 0
+            if not (self.setup.restart and recorder.left) or fruitless == _FRUITLESS_STARTS:
+                break
+        seconds = time.process_time() - started - recorder.seconds
+        ending = Ending(message, next(iter(errors), None), len(errors), seconds, peak_memory())
+        self.folder.write_run(self.key, recorder.evaluations, ending)
+
+    def record_death(self) -> None:
+        """Store what the run had evaluated when its process died."""
+        evaluations = self.folder.read_log(self.key)[: self.setup.max_evals]
+        self.folder.write_run(self.key, evaluations, Ending(f"Crashed: {_DEATH}", _DEATH, 1))
+
+    def _tasks(self, recorder: Recorder) -> Iterator[Task]:
+        """Yield the first start, and then random ones."""
+        rng, space = np.random.default_rng(self.key.seed), Space(self.problem.bounds)
+        given = None if self.setup.x0 is None else np.array(self.setup.x0)
+        while True:
+            x0, given = space.to_user(rng.random(space.d)) if given is None else given, None
+            yield Task(recorder, self.problem.bounds, x0, int(rng.integers(1, 2**31)))
+
+    def _attempt(self, task: Task, recorder: Recorder) -> tuple[str, str | None]:
+        """Call the solver, and return why it stopped and what it crashed with."""
+        try:
+            with _global_seed_kept():
+                result = self.solver(task)
+        except KeyboardInterrupt:
+            raise
+        except StopSolver as stop:
+            return str(stop), None
+        except BaseException as error:  # SystemExit too, and a panic in compiled code
+            if not recorder.left:  # compiled code may turn our stop into an error of its own
+                return f"The budget of {self.setup.max_evals} evaluations is spent.", None
+            return f"Crashed: {describe(error)}", describe(error)
+        finally:
+            if recorder.mishap is not None:
+                raise recorder.mishap
+        if self.keeps_regions and isinstance(history := getattr(result, "history", None), History):
+            recorder.add_regions(history)
+        return str(getattr(result, "message", None) or "The solver returned."), None
+
+
+@contextmanager
+def _global_seed_kept() -> Iterator[None]:
+    """Undo what a solver such as CMA-ES does to numpy's global generator."""
+    state = np.random.get_state()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

@@ -1,0 +1,160 @@
+"""What a study keeps: evaluations, the problems' set-ups and runs, each with its JSON form."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.problem.constraints import violations
+from saokrig.problem.history import History, TrustRegion
+from saokrig.problem.response import Outcome
+
+Json: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One paid call of a problem's function."""
+
+    x: tuple[float, ...]
+    outcome: Outcome
+    duration: float
+    region: TrustRegion | None = None
+
+    def to_json(self) -> Json:
+        outcome = self.outcome
+        entry: Json = {"x": self.x, "f": _number(outcome.f), "duration": self.duration}
+        entry["g"] = {name: _number(value) for name, value in outcome.g.items()}
+        entry["h"] = {name: _number(value) for name, value in outcome.h.items()}
+        entry["error"] = outcome.error
+        if self.region is not None:
+            entry["region"] = {k: np.asarray(v).tolist() for k, v in asdict(self.region).items()}
+        return entry
+
+    @classmethod
+    def from_json(cls, entry: Json) -> Self:
+        g, h = ({name: float(value) for name, value in entry[kind].items()} for kind in "gh")
+        outcome, region = Outcome(float(entry["f"]), g, h, error=entry["error"]), None
+        if drawn := entry.get("region"):
+            centre, outline = (np.array(drawn[key], dtype=float) for key in ("centre", "outline"))
+            region = TrustRegion(centre=centre, radius=float(drawn["radius"]), outline=outline)
+        return cls(tuple(map(float, entry["x"])), outcome, float(entry["duration"]), region)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem as a study poses it: everything but its function.
+
+    Attributes:
+        catalogue: The test problem whose function it has, if it is one of ours.
+        probes: The evaluations that showed its outputs; the last one worked.
+    """
+
+    name: str
+    x_names: list[str]
+    bounds: list[list[float]]
+    log: list[bool]
+    x0: list[float] | None
+    f_opt: float | None
+    max_evals: int
+    feasibility_tol: float
+    restart: bool
+    catalogue: str | None
+    probes: tuple[Evaluation, ...] = ()
+
+    @property
+    def layout(self) -> Outcome:
+        """An outcome whose columns every other must have."""
+        return self.probes[-1].outcome
+
+    def to_json(self) -> Json:
+        entry = {field.name: getattr(self, field.name) for field in fields(self)}
+        return entry | {"probes": [probe.to_json() for probe in self.probes]}
+
+    @classmethod
+    def from_json(cls, entry: Json) -> Self:
+        entry["probes"] = tuple(map(Evaluation.from_json, entry["probes"]))
+        return cls(**entry)
+
+    def history(self, evaluations: Sequence[Evaluation]) -> History:
+        """Return the record of these evaluations."""
+        outcomes, n = [evaluation.outcome for evaluation in evaluations], len(evaluations)
+        g_names, h_names = tuple(self.layout.g), tuple(self.layout.h)
+        m, n_g = len(g_names) + len(h_names), len(g_names)
+        Y = np.reshape([outcome.row(g_names, h_names) for outcome in outcomes], (n, 1 + m))
+        causes = tuple(outcome.cause for outcome in outcomes)
+        failed = np.array([cause is not None for cause in causes], dtype=bool)
+        missed = violations(Y[:, 1:], np.arange(m) >= n_g).max(axis=1, initial=0.0)
+        maxcv: Array = np.where(failed, np.nan, missed)
+        return History(
+            X=np.reshape([evaluation.x for evaluation in evaluations], (n, len(self.bounds))),
+            f=Y[:, 0],
+            g=Y[:, 1 : 1 + n_g],
+            h=Y[:, 1 + n_g :],
+            maxcv=maxcv,
+            feasible=maxcv <= self.feasibility_tol,
+            failed=failed,
+            cause=causes,
+            info=(None,) * n,
+            duration=np.array([evaluation.duration for evaluation in evaluations]),
+            region=tuple(evaluation.region for evaluation in evaluations),
+            x_names=tuple(self.x_names),
+            g_names=g_names,
+            h_names=h_names,
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """One solver's work on one problem, from one seed.
+
+    Attributes:
+        problem, solver, seed: Which run this is.
+        history: Its distinct points, in order, without `info`. Trust regions are kept for
+            the first seed of a problem in two variables.
+        message: Why the solver stopped.
+        error: What the solver first crashed with, or None.
+        crashes: How often it crashed; more than once only with restarts.
+        cpu_time: The solver's own seconds, without those in the problem's function.
+        peak_memory: The most bytes that its process had held by the end.
+    """
+
+    problem: str
+    solver: str
+    seed: int
+    history: History
+    message: str
+    error: str | None
+    crashes: int
+    cpu_time: float
+    peak_memory: float
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a run went, beyond its evaluations. The fields are those of `Run`."""
+
+    message: str
+    error: str | None = None
+    crashes: int = 0
+    cpu_time: float = math.nan
+    peak_memory: float = math.nan
+
+    def to_json(self) -> Json:
+        return asdict(self) | {key: _number(getattr(self, key)) for key in _MEASURES}
+
+    @classmethod
+    def from_json(cls, entry: Json) -> Self:
+        entry |= {key: float(entry[key]) for key in _MEASURES}
+        return cls(**entry)
+
+
+_MEASURES = ("cpu_time", "peak_memory")
+
+
+def _number(value: float) -> float | str:
+    """JSON has no NaN or infinity, so they go as text that `float` reads back."""
+    return value if math.isfinite(value) else str(value)

@@ -1,0 +1,138 @@
+"""The results of a comparison, and the figures by which it is judged."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig._checks import as_amount, check_choice
+from saokrig.studies._folder import Index
+from saokrig.studies._paper import published
+from saokrig.studies._records import Run
+from saokrig.studies._summary import as_text
+from saokrig.tables import write_csv
+
+TOL = 1e-2
+COLUMNS = (
+    "problem",
+    "solver",
+    "runs",
+    "crashed",
+    "feasible",
+    "solved",
+    "median_calls_to_solve",
+    "median_calls",
+    "best_f",
+    "median_f",
+    "worst_f",
+    "f_opt",
+    "published_f",
+)
+
+
+class Study:
+    """What `compare` and `load_study` return.
+
+    A run's *error* is its best feasible f less the optimum and, under constraints, relative
+    to the optimum's size. Where `f_opt` is unknown, the study's best f stands in for it.
+
+    Attributes:
+        problems, solvers: Their labels.
+        seeds: The seeds.
+        runs: Every `Run` that has ended.
+    """
+
+    def __init__(self, index: Index, runs: Sequence[Run]) -> None:
+        self._index, self.runs = index, tuple(runs)
+        self.problems, self.solvers = tuple(index.setups), tuple(index.solvers)
+        self.seeds = tuple(index.seeds)
+        self._runs: dict[tuple[str, str], list[Run]] = {}
+        self._optima = {name: setup.f_opt for name, setup in index.setups.items()}
+        for run in runs:
+            self._runs.setdefault((run.problem, run.solver), []).append(run)
+            if index.setups[run.problem].f_opt is None and run.history.feasible.any():
+                so_far = self._optima[run.problem]
+                self._optima[run.problem] = min(_final(run), np.inf if so_far is None else so_far)
+
+    def __repr__(self) -> str:
+        crashed = sum(run.error is not None for run in self.runs)
+        return f"<Study of {len(self.runs)} runs, {crashed} crashed>"
+
+    def __str__(self) -> str:
+        return as_text(self.table(), self.runs, TOL)
+
+    def select(self, problem: str, solver: str) -> list[Run]:
+        """Return a solver's runs on a problem, in the order of the seeds."""
+        check_choice("problem", problem, self.problems)
+        check_choice("solver", solver, self.solvers)
+        return list(self._runs.get((problem, solver), []))
+
+    def errors(self, problem: str, solver: str) -> Array:
+        """Return the error after each evaluation of the budget, with a row for each run.
+
+        It is infinite before the first feasible point, and stays level after a run's end.
+        """
+        runs, optimum = self.select(problem, solver), self._optima[problem] or 0.0
+        values = np.full((len(runs), self._index.setups[problem].max_evals), np.inf)
+        for row, run in zip(values, runs, strict=True):
+            row[: len(run.history)] = np.where(run.history.feasible, run.history.f, np.inf)
+        scale = abs(optimum) if self._is_relative(problem) else 1.0
+        errors: Array = (np.minimum.accumulate(values, axis=1) - optimum) / scale
+        return errors
+
+    def table(self, tol: float = TOL) -> list[dict[str, Any]]:
+        """Return a row for each problem and solver. A run is solved if its error is <= tol.
+
+        `crashed`, `feasible` and `solved` count runs. `median_calls_to_solve` is over the
+        solved runs, and `median_calls` is what all runs spent. A missing value is NaN.
+        """
+        tol = as_amount("tol", tol)
+        pairs = ((p, s) for p in self.problems for s in self.solvers if (p, s) in self._runs)
+        return [dict(zip(COLUMNS, self._row(*pair, tol), strict=True)) for pair in pairs]
+
+    def to_csv(self, path: str | PathLike[str], tol: float = TOL) -> None:
+        """Write `table`."""
+        write_csv(path, [COLUMNS, *(list(row.values()) for row in self.table(tol))])
+
+    def report(self, folder: str | PathLike[str], tol: float = TOL) -> Path:
+        """Write the figures, table.csv and a self-contained report.html, and return its path."""
+        from saokrig.studies._report import write_report  # matplotlib is slow to load
+
+        return write_report(self, Path(folder).expanduser(), as_amount("tol", tol))
+
+    def _dimension(self, problem: str) -> int:
+        return sum(lower < upper for lower, upper in self._index.setups[problem].bounds)
+
+    def _is_relative(self, problem: str) -> bool:
+        layout = self._index.setups[problem].layout
+        return bool((layout.g or layout.h) and self._optima[problem])
+
+    def _error_name(self, problem: str) -> str:
+        optimum = "best found" if self._index.setups[problem].f_opt is None else "optimum"
+        return f"best feasible f above the {optimum}" + ", relative" * self._is_relative(problem)
+
+    def _row(self, problem: str, solver: str, tol: float) -> tuple[Any, ...]:
+        runs, setup = self.select(problem, solver), self._index.setups[problem]
+        finals, within = np.array(list(map(_final, runs))), self.errors(problem, solver) <= tol
+        calls_to_solve = 1 + within.argmax(axis=1)[within[:, -1]]
+        values = finals.min(), np.median(finals), finals.max()
+        return (
+            problem,
+            solver,
+            len(runs),
+            sum(run.error is not None for run in runs),
+            int(np.isfinite(finals).sum()),
+            len(calls_to_solve),
+            float(np.median(calls_to_solve)) if len(calls_to_solve) else np.nan,
+            float(np.median([len(run.history) for run in runs])),
+            *(float(value) if np.isfinite(value) else np.nan for value in values),
+            np.nan if setup.f_opt is None else setup.f_opt,
+            published(setup, self._index.solvers[solver]),
+        )
+
+
+def _final(run: Run) -> float:
+    return float(run.history.f[run.history.feasible].min(initial=np.inf))
