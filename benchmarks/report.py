@@ -1,4 +1,4 @@
-"""Turns the stored runs into the tables of docs/benchmarks.md and the README."""
+"""Turns the stored runs into the tables of the manual and the README."""
 
 import re
 from pathlib import Path
@@ -9,8 +9,9 @@ from benchmarks.solvers import SOLVERS
 from benchmarks.suites import SUITES, cases
 
 ROOT = Path(__file__).parents[1]
-PAGES = (ROOT / "docs" / "benchmarks.md", ROOT / "README.md")
+PAGES = (ROOT / "docs" / "benchmarks.md", ROOT / "docs" / "paper.md", ROOT / "README.md")
 CLEAR_LEAD = 0.1  # in final score on one problem
+_SUCCESSES = ("Solved", "Calls to solve", "Calls spent")
 
 
 def rewrite_page() -> None:
@@ -29,6 +30,8 @@ def refreshed(text: str) -> str:
         "cost": _cost(rows),
         "timing": _timing(results.read(results.TIMING)),
         "versions": _versions(rows),
+        "paper": _paper(results.read(results.PAPER)),
+        "constrained": _constrained(results.read(results.PAPER_ON_DESIGN)),
     }
     return re.sub(
         r"<!-- (\w+) -->\n.*?<!-- end -->",
@@ -101,6 +104,28 @@ def _versions(rows: list[dict]) -> str:
         crashes = sum(int(run["crashes"]) for run in runs)
         body.append([name, f"{solver.package} {versions}", str(len(runs)), str(crashes)])
     return _markdown(["Solver", "Package", "Runs", "Restarts after a crash"], body)
+
+
+def _paper(rows: list[dict]) -> str:
+    body = [
+        [
+            row["problem"] if row["solver"] == rows[0]["solver"] else "",
+            f"`{row['solver']}`",
+            *_successes(row),
+            *(f"{float(row[key]):.5f}" if row[key] else "-" for key in ("median_f", "published_f")),
+        ]
+        for row in rows
+    ]
+    return _markdown(["Function", "Method", *_SUCCESSES, "Median f", "Published f"], body)
+
+
+def _constrained(rows: list[dict]) -> str:
+    return _markdown(["Problem", *_SUCCESSES], [[row["problem"], *_successes(row)] for row in rows])
+
+
+def _successes(row: dict) -> list[str]:
+    calls = (row[key] for key in ("median_calls_to_solve", "median_calls"))
+    return [f"{row['solved']}/{row['runs']}", *(f"{float(n):g}" if n else "-" for n in calls)]
 
 
 def _complete(rows: list[dict], name: str, suite: str) -> list[dict]:

@@ -5,6 +5,9 @@ from pathlib import Path
 
 SCORES = Path(__file__).with_name("scores.csv")
 TIMING = Path(__file__).with_name("timing.csv")
+# The tables of two studies, with one row for each problem and solver.
+PAPER = Path(__file__).with_name("paper.csv")
+PAPER_ON_DESIGN = Path(__file__).with_name("paper-on-design.csv")
 
 
 def read(path: Path) -> list[dict]:

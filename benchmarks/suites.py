@@ -1,11 +1,10 @@
 """The benchmark's suites: which problems, from which start, on what budget."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 
-import numpy as np
-
-from saokrig.problem.response import Response
 from saokrig.studies import Problem, get_problem
+from saokrig.studies._paper import OFF_CENTRE_RASTRIGIN
 
 PAPER = ("goldstein_price", "branin", "haupt", "rastrigin_18")
 DESIGN = (
@@ -34,16 +33,19 @@ class Case:
     name: str
     seed: int
 
+    @property
+    def study(self) -> str:
+        """What cases share if their problems of one name are the same."""
+        return f"{self.suite}-{self.seed}" if self.suite.startswith("bbob") else self.suite
+
     def problem(self) -> Problem:
         if self.suite.startswith("bbob"):
             return _bbob(int(self.name[1:]), int(self.suite.split("-")[1]), self.seed)
-        problem = get_problem(self.name)
-        if self.name == "rastrigin_18":  # or sampling the centre would solve it
-            return replace(problem, bounds=((-0.87, 1.13), (-1.09, 0.91)))
-        return problem
+        return OFF_CENTRE_RASTRIGIN if self.name == "rastrigin_18" else get_problem(self.name)
 
-    def budget(self, problem: Problem) -> int:
-        return 100 if self.suite == "paper" else 30 * len(problem.bounds)
+
+def budget(suite: str, d: int) -> int:
+    return 100 if suite == "paper" else 30 * d
 
 
 def cases(suite: str, batch: int = 0) -> list[Case]:
@@ -59,15 +61,17 @@ def cases(suite: str, batch: int = 0) -> list[Case]:
 
 
 def _bbob(number: int, d: int, instance: int) -> Problem:
-    import cocoex
-
-    function = cocoex.BareProblem("bbob", number, d, instance)
     return Problem(
         name=f"f{number}",
-        description=f"COCO's noiseless function {number}, instance {instance}",
-        fun=lambda x: Response(float(function(np.asarray(x)))),
+        fun=lambda x: float(_coco(number, d, instance)(x)),
         bounds=((-5, 5),) * d,
         x0=(0,) * d,
-        f_opt=function.best_value(),
-        x_opt=tuple(function.best_parameter()),
+        f_opt=_coco(number, d, instance).best_value(),
     )
+
+
+@cache  # each process builds its own, since they do not pickle
+def _coco(number: int, d: int, instance: int):
+    import cocoex
+
+    return cocoex.BareProblem("bbob", number, d, instance)

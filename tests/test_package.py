@@ -37,8 +37,24 @@ PUBLIC = {
         "orthogonal_array",
         "phi_p",
     },
-    "saokrig.plots": {"plot_convergence"},
-    "saokrig.studies": {"Problem", "get_problem", "problem_names"},
+    "saokrig.plots": {
+        "plot_comparison",
+        "plot_convergence",
+        "plot_data_profile",
+        "plot_design",
+        "plot_regions",
+        "plot_surrogate",
+    },
+    "saokrig.studies": {
+        "Problem",
+        "Run",
+        "Study",
+        "Task",
+        "compare",
+        "get_problem",
+        "load_study",
+        "problem_names",
+    },
     "saokrig.surrogates": {"Kriging", "PolynomialRegression"},
 }
 

@@ -58,7 +58,7 @@ def run(options: Namespace) -> int:
         sys.stdout.write(as_csv(rows).replace("\r\n", "\n"))
     if options.plot:
         plot_design(X, bounds, axes=axes)
-        figure.savefig(options.plot)
+        _files.save(figure, options.plot)
     return 0
 
 

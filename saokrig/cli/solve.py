@@ -43,7 +43,7 @@ def run(options: Namespace) -> int:
         figure = _files.blank_figure()
         ax = plot_convergence(result.history, f_opt=problem.f_opt, ax=figure.subplots())
         ax.set_title(f"{problem.name}\n{problem.description}", fontsize=10)
-        figure.savefig(options.plot)
+        _files.save(figure, options.plot)
         print(f"Saved {options.plot}")
     return 130 if result.status == Status.INTERRUPTED else int(not result.success)
 

@@ -53,7 +53,7 @@ def plot_regions(
         ax.plot(*outline[:, plane.free].T, color=_EARLY_TO_LATE(age), linewidth=1.1, alpha=0.9)
     if outlines:
         keys.append(Patch(edgecolor=BLUE, fill=False, label="trust region"))
-    _draw_samples(ax, history, history.X[:, plane.free])
+    _draw_samples(ax, history, plane)
 
     scales = ["log" if logged else "linear" for logged in plane.logged]
     ax.set(xscale=scales[0], yscale=scales[1], xlabel=plane.names[0], ylabel=plane.names[1])
@@ -99,8 +99,9 @@ def _draw_ground(ax: Axes, plane: Plane, f: Array, C: Array, n_g: int) -> list[P
     return [Patch(color=GREY, alpha=0.2, label="g > 0")]
 
 
-def _draw_samples(ax: Axes, history: History, X: Array) -> None:
-    order = np.arange(len(history))
+def _draw_samples(ax: Axes, history: History, plane: Plane) -> None:
+    order, X = np.arange(len(history)), history.X[:, plane.free]
+    in_view = ((plane.limits[:, 0] <= X) & (X <= plane.limits[:, 1])).all(axis=1)
     for label, rows, marker, colour, size in (
         ("sample", history.feasible, "o", BLACK, 3),
         ("infeasible", ~history.feasible & ~history.failed, "x", ORANGE, 4),
@@ -108,11 +109,11 @@ def _draw_samples(ax: Axes, history: History, X: Array) -> None:
         ("start", order == 0, "s", "none", 8),
         ("best", order == best_row(history), "*", RED, 13),
     ):
-        if rows.any():
+        if len(points := X[rows & in_view]):
             edge = colour if marker in "x+" else BLACK
             look: dict[str, Any] = {
                 "mfc": colour,
                 "mec": edge,
                 "mew": 1 if marker in "x+s" else 0.4,
             }
-            ax.plot(*X[rows].T, marker, markersize=size, label=label, zorder=3, **look)
+            ax.plot(*points.T, marker, ms=size, label=label, zorder=3, clip_on=False, **look)

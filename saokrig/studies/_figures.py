@@ -39,8 +39,8 @@ def exhibits(study: Study, setup: Setup) -> Iterator[Exhibit]:
     yield Exhibit(
         "convergence",
         figure,
-        "Medians and quartiles over the seeds, of feasible points only. A dot marks where the "
-        "median run stopped.",
+        "Medians and quartiles over the seeds, of feasible points only, down to 1e-8. A dot "
+        "marks where the median run stopped.",
     )
     runs = [runs[0] for solver in study.solvers if (runs := study.select(setup.name, solver))]
     if study._dimension(setup.name) == 2 and runs:

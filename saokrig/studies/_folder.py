@@ -47,7 +47,7 @@ class Index:
             f"{item.name} of the problem {name!r} was {old!r}, and is now {new!r}"
             for name in self.setups.keys() & stored.setups.keys()
             for item in fields(Setup)
-            if item.name not in ("probes", "catalogue")
+            if item.name not in ("description", "catalogue", "probes")
             and (old := getattr(stored.setups[name], item.name))
             != (new := getattr(self.setups[name], item.name))
         ] + [

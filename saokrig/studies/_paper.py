@@ -20,7 +20,10 @@ _PUBLISHED = {
 
 # In the paper's box, a solver that samples the middle gets the optimum for nothing.
 OFF_CENTRE_RASTRIGIN = replace(
-    get_problem("rastrigin_18"), name="rastrigin_18_shifted", bounds=((-0.87, 1.13), (-1.09, 0.91))
+    get_problem("rastrigin_18"),
+    name="rastrigin_18_shifted",
+    description="The same rippled bowl, in a box that is off its centre",
+    bounds=((-0.87, 1.13), (-1.09, 0.91)),
 )
 PROBLEMS = (*map(get_problem, _PUBLISHED), OFF_CENTRE_RASTRIGIN)
 

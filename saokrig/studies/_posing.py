@@ -62,6 +62,7 @@ def pose(
     log[space.free] = space.logged
     return Setup(
         name=name,
+        description=str(problem.description),
         x_names=list(space.names),
         bounds=np.c_[space.lower, space.upper].tolist(),
         log=log.tolist(),

@@ -54,6 +54,7 @@ class Setup:
     """
 
     name: str
+    description: str
     x_names: list[str]
     bounds: list[list[float]]
     log: list[bool]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
 
+from saokrig.plots._files import save
 from saokrig.studies._figures import Exhibit, exhibits, overview
 from saokrig.studies._folder import file_name
 from saokrig.studies._records import Setup
@@ -83,7 +84,9 @@ def _describe(study: Study, setup: Setup) -> str:
     optimum = "unknown" if setup.f_opt is None else f"{setup.f_opt:.8g}"
     constraints = len(setup.layout.g) + len(setup.layout.h)
     return (
-        f"Variables: {study._dimension(setup.name)}. Constraints: {constraints}. "
+        f"{setup.description.rstrip('.')}. "
+        * bool(setup.description)
+        + f"Variables: {study._dimension(setup.name)}. Constraints: {constraints}. "
         f"Optimum: {optimum}. Budget: {setup.max_evals} calls"
         f"{', with restarts' * setup.restart}."
     )
@@ -92,9 +95,7 @@ def _describe(study: Study, setup: Setup) -> str:
 def _saved(exhibit: Exhibit, stem: Path) -> str:
     """Save a figure as PNG and PDF, and return it as a part of the page."""
     figure, path = exhibit.figure, f"{stem}-{exhibit.kind}"
-    figure.savefig(f"{path}.png")
-    figure.set_layout_engine("none")  # it is laid out, which takes as long as drawing it
-    figure.savefig(f"{path}.pdf")
+    save(figure, Path(f"{path}.png"), Path(f"{path}.pdf"))
     data = b64encode(Path(f"{path}.png").read_bytes()).decode()
     width = round(_PIXELS_PER_INCH * figure.get_figwidth())
     image = f'<img alt="{exhibit.kind}" width="{width}" src="data:image/png;base64,{data}">'

@@ -1,0 +1,73 @@
+import csv
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from saokrig import Real
+from saokrig.cli import main
+from saokrig.doe import maximin_points, oa_lhs, optimal_lhs
+
+VARIABLES = ["두께 t=-5:1e1", "=R=1:100:log"]
+BOUNDS = [(-5, 10), Real(1, 100, log=True)]
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected", "said"),
+    [
+        ([], optimal_lhs(9, BOUNDS, rng=3), "a Latin hypercube of 9 points; least distance 0.3"),
+        (["--kind", "maximin"], maximin_points(9, BOUNDS, rng=3), "9 maximin points"),
+        (
+            ["--kind", "oa", "--optimizer", "micro-ga"],
+            oa_lhs(9, BOUNDS, optimizer="micro-ga", rng=3),
+            "on Bose's array over GF(3)",
+        ),
+    ],
+)
+def test_the_file_holds_the_exact_design_under_its_names(flags, expected, said, tmp_path, capsys):
+    out = tmp_path / "design.csv"
+    assert main(["doe", "9", *VARIABLES, "--seed", "3", "--out", str(out), *flags]) == 0
+    header, *rows = csv.reader(out.read_text(encoding="utf-8-sig").splitlines())
+    assert header == ["두께 t", "'=R"]
+    assert_array_equal(np.array(rows, dtype=float), expected)
+    assert said in capsys.readouterr().out
+
+
+def test_standard_output_holds_the_table_alone(tmp_path, capsys):
+    main(["doe", "1", "a=0:2", "b=3:3", "--plot", str(tmp_path / "pairs.pdf")])
+    assert capsys.readouterr() == ("a,b\n1.0,3.0\n", "")
+    assert (tmp_path / "pairs.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_file_that_may_hold_results_is_replaced_only_on_request(tmp_path):
+    (out := tmp_path / "design.csv").write_text("paid for")
+    with pytest.raises(SystemExit, match="2"):
+        main(["doe", "2", "a=0:2", "--out", str(out)])
+    assert out.read_text() == "paid for"
+    main(["doe", "2", "a=0:2", "--out", str(out), "--force"])
+    assert out.read_text().startswith("a\n")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("10 a=0:1 b=0:1 c=0:1 --kind oa", "nearest sizes that have one are 9 and 12"),
+        ("5 a=0,5:1", "Write NAME=LOW:HIGH"),
+        ("5 0:1", "Write NAME=LOW:HIGH"),
+        ("5 a=2:1", "(a) is reversed"),
+        ("5 a=0:1:log", "must be positive"),
+        ("5 a=0:1 a=0:2", "Two variables are named 'a'"),
+        ("0 a=0:1", "N must be"),
+        ("99999999999 a=0:1 b=0:1 --kind oa", "too many"),
+        ("5 a=0:1 --kind maximin --optimizer swaps", "for Latin hypercubes"),
+        ("5 a=0:1 --plot pairs.doc", "Cannot tell the format"),
+        (f"5 {' '.join(f'x{i}=0:1' for i in range(13))} --plot p.png", "the limit is 12"),
+    ],
+)
+def test_mistakes_get_a_message_and_leave_no_file(
+    arguments, message, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="2"):
+        main(["doe", *arguments.split(), "--out", "design.csv"])
+    assert (message in capsys.readouterr().err, list(tmp_path.iterdir())) == (True, [])
