@@ -106,7 +106,7 @@ def _draw_samples(ax: Axes, history: History, plane: Plane) -> None:
         ("sample", history.feasible, "o", BLACK, 3),
         ("infeasible", ~history.feasible & ~history.failed, "x", ORANGE, 4),
         ("failed", history.failed, "+", RED, 6),
-        ("start", order == 0, "s", "none", 8),
+        ("first", order == 0, "s", "none", 8),
         ("best", order == best_row(history), "*", RED, 13),
     ):
         if len(points := X[rows & in_view]):

@@ -108,12 +108,11 @@ def _jobs_left(
     wanted: Index, problems: Mapping[str, Problem], solvers: Mapping[str, Solver], folder: Folder
 ) -> list[Job]:
     """Return the runs that have not ended, or that a crash cut short."""
-    jobs = []
+    jobs, first = [], wanted.seeds[0]
     for key in wanted.run_keys():
         setup = wanted.setups[key.problem]
         run = folder.read_run(key, setup)
         if run is None or (run.error is not None and len(run.history) < setup.max_evals):
-            first = key.seed == wanted.seeds[0]
             jobs.append(Job(key, problems[key.problem], setup, solvers[key.solver], folder, first))
     return jobs
 

@@ -27,14 +27,14 @@ class Exhibit:
 
 def overview(study: Study, tol: float) -> Exhibit:
     """Return the data profile."""
-    figure = blank_figure((6.4, 4.4))
+    figure = _for_curves(study)
     plot_data_profile(study, tol, ax=figure.subplots())
     return Exhibit("data-profile", figure, "The share of all runs solved, over problems and seeds.")
 
 
 def exhibits(study: Study, setup: Setup) -> Iterator[Exhibit]:
     """Yield a problem's figures. None calls a user's function."""
-    figure = blank_figure((6.4, 4.4))
+    figure = _for_curves(study)
     plot_comparison(study, setup.name, ax=figure.subplots())
     yield Exhibit(
         "convergence",
@@ -51,6 +51,11 @@ def exhibits(study: Study, setup: Setup) -> Iterator[Exhibit]:
         widest = max(runs, key=lambda run: _coverage(run, setup))
         if fun is not None and not widest.history.failed.all():
             yield _surfaces(widest, setup, fun)
+
+
+def _for_curves(study: Study) -> Any:
+    """Return a figure with room for the legend."""
+    return blank_figure((6.4, 4.2 + 0.1 * len(study.solvers)))
 
 
 def _paths(runs: list[Run], setup: Setup, fun: Any) -> Exhibit:

@@ -14,6 +14,7 @@ from saokrig.studies._records import Ending, Evaluation, Json, Run, Setup
 
 _FORMAT, _VERSION = "saokrig-study", 1
 _UNREADABLE = (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
+_REDO = "Delete it to have that run done again."
 _WORTH_A_SYNC = 0.05  # seconds of an evaluation: a quicker one is cheaper to redo
 
 
@@ -103,7 +104,7 @@ class Folder:
         """Return a run, or None if it has not ended."""
         if not (file := self._file(key, ".json")).exists():
             return None
-        with _reading(file, "Delete it to have that run done again.") as entry:
+        with _reading(file, _REDO) as entry:
             history = setup.history([Evaluation.from_json(e) for e in entry["evaluations"]])
             ending = asdict(Ending.from_json(entry["ending"]))
             return Run(**key._asdict(), history=history, **ending)
@@ -115,10 +116,21 @@ class Folder:
         if ending.error is None:
             self._file(key, ".log").unlink(missing_ok=True)
 
+    def read_evaluations(self, key: Key) -> list[Evaluation]:
+        """Return all that a run has paid for, whether or not it has ended."""
+        evaluations = self.read_log(key)  # first, since the run may be ending just now
+        if (file := self._file(key, ".json")).exists():
+            with _reading(file, _REDO) as entry:
+                bare = (item | {"region": None} for item in entry["evaluations"])
+                evaluations += map(Evaluation.from_json, bare)
+        return evaluations
+
     def read_log(self, key: Key) -> list[Evaluation]:
         """Return the evaluations that an unfinished run has paid for."""
-        file, evaluations = self._file(key, ".log"), []
-        for line in file.read_bytes().splitlines() if file.exists() else []:
+        lines, evaluations = [], []
+        with suppress(FileNotFoundError):
+            lines = self._file(key, ".log").read_bytes().splitlines()
+        for line in lines:
             with suppress(*_UNREADABLE):  # torn by a crash
                 evaluations.append(Evaluation.from_json(json.loads(line)))
         return evaluations

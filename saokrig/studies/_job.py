@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from saokrig.problem.variables import Space
 from saokrig.studies._folder import Folder, Key
 from saokrig.studies._posing import evaluator_of
 from saokrig.studies._recorder import Recorder, StopSolver
-from saokrig.studies._records import Ending, Setup
+from saokrig.studies._records import Ending, Evaluation, Setup
 from saokrig.studies._task import Solver, Task
 from saokrig.studies.problems import Problem
 
@@ -32,12 +31,10 @@ class Job:
     setup: Setup
     solver: Solver
     folder: Folder
-    keeps_regions: bool
+    first_seed: int
 
     def __call__(self) -> None:
-        paid = [*self.setup.probes, *self.folder.read_log(self.key)]
-        keep = partial(self.folder.log, self.key)
-        recorder = Recorder(evaluator_of(self.problem), self.setup, paid, keep)
+        recorder = self._recorder()
         errors: list[str] = []
         started, fruitless = time.process_time(), 0
         for task in self._tasks(recorder):
@@ -54,6 +51,18 @@ class Job:
         """Store what the run had evaluated when its process died."""
         evaluations = self.folder.read_log(self.key)[: self.setup.max_evals]
         self.folder.write_run(self.key, evaluations, Ending(f"Crashed: {_DEATH}", _DEATH, 1))
+
+    def _recorder(self) -> Recorder:
+        own = {entry.x: entry for entry in self.folder.read_log(self.key)}
+        # A solver with no randomness asks for the same points from every seed.
+        shared = self.folder.read_evaluations(self.key._replace(seed=self.first_seed))
+
+        def keep(evaluation: Evaluation) -> None:
+            if evaluation.x not in own:
+                self.folder.log(self.key, evaluation)
+
+        paid = [*self.setup.probes, *shared, *own.values()]
+        return Recorder(evaluator_of(self.problem), self.setup, paid, keep)
 
     def _tasks(self, recorder: Recorder) -> Iterator[Task]:
         """Yield the first start, and then random ones."""
@@ -79,7 +88,8 @@ class Job:
         finally:
             if recorder.mishap is not None:
                 raise recorder.mishap
-        if self.keeps_regions and isinstance(history := getattr(result, "history", None), History):
+        history = getattr(result, "history", None)
+        if isinstance(history, History) and self.key.seed == self.first_seed:
             recorder.add_regions(history)
         return str(getattr(result, "message", None) or "The solver returned."), None
 

@@ -50,7 +50,7 @@ def as_problem(problem: Any) -> Problem:
 def solve(name: str, scaled: Scaled) -> None:
     """Run "ga", "de" or "cma-es" until it stops or the budget is spent."""
     if name == "cma-es":
-        problem, algorithm = _Unconstrained(scaled), CMAES(x0=scaled.z0, sigma=0.2)
+        problem, algorithm = _Unconstrained(scaled), CMAES(x0=scaled.z0, sigma=0.4)
     else:
         first = scaled.population(_USUAL_POPULATION)
         problem = _Constrained(scaled)

@@ -67,7 +67,13 @@ class Recorder:
         if key not in self._counted:
             if not self.left or self.mishap:
                 raise StopSolver(f"The budget of {self.setup.max_evals} evaluations is spent.")
-            self._counted[key] = self._paid.get(key) or self._pay(point)
+            started = time.process_time()
+            self._counted[key] = evaluation = self._paid.get(key) or self._pay(point)
+            try:
+                self._keep(evaluation)
+            except OSError as error:
+                self.mishap = error
+            self.seconds += time.process_time() - started
         return self._counted[key].outcome
 
     def add_regions(self, history: History) -> None:
@@ -77,18 +83,13 @@ class Recorder:
                 self._counted[x] = replace(self._counted[x], region=region)
 
     def _pay(self, x: Array) -> Evaluation:
-        started, began = time.process_time(), time.perf_counter()
+        began = time.perf_counter()
         try:
             outcome = self._evaluate(x)[0]
             if outcome.cause is None:
                 outcome.check_columns(tuple(self.setup.layout.g), tuple(self.setup.layout.h))
         except ValueError as error:  # outputs of another shape than the probe's
             outcome = Outcome(error=describe(error))
-        duration = time.perf_counter() - began
-        evaluation = Evaluation(tuple(x.tolist()), replace(outcome, info=None), duration)
-        try:
-            self._keep(evaluation)
-        except OSError as error:
-            self.mishap = error
-        self.seconds += time.process_time() - started
-        return evaluation
+        return Evaluation(
+            tuple(x.tolist()), replace(outcome, info=None), time.perf_counter() - began
+        )

@@ -112,7 +112,7 @@ class Study:
 
     def _error_name(self, problem: str) -> str:
         optimum = "best found" if self._index.setups[problem].f_opt is None else "optimum"
-        return f"best feasible f above the {optimum}" + ", relative" * self._is_relative(problem)
+        return "relative " * self._is_relative(problem) + f"excess of f over the {optimum}"
 
     def _row(self, problem: str, solver: str, tol: float) -> tuple[Any, ...]:
         runs, setup = self.select(problem, solver), self._index.setups[problem]

@@ -104,6 +104,12 @@ def test_solvers_share_each_seeds_start_and_restarts_draw_new_ones():
     assert len(np.unique(np.vstack(a), axis=0)) == 6
 
 
+def test_a_solver_without_randomness_pays_once_for_all_seeds(spy):
+    fun = spy(bowl)
+    runs = compare(square(fun), "slsqp", seeds=3).runs
+    assert [len(run.history) for run in runs] == [len(fun.calls)] * 3
+
+
 def test_errors_count_feasible_points_and_the_table_sums_them_up():
     def fun(x):
         return Response(10 * x[0] / (x[0] != 0.5), [0.2 - x[0]]) if x[0] != 0.5 else 1 / 0
@@ -124,13 +130,13 @@ def test_without_an_optimum_the_best_value_found_stands_in():
 
 
 def test_pymoo_problems_bring_their_constraints_and_optimum():
-    problems = {"by name": "pymoo:g6", "object": pymoo_problem("sphere", n_var=3)}
+    problems = {"by name": "pymoo:g24", "object": pymoo_problem("sphere", n_var=3)}
     study = compare(problems, "slsqp", seeds=2, restart=True, max_evals=lambda d: 40 * d)
     assert [(row["solved"], row["median_calls"]) for row in study.table(1e-4)] == [
         (2, 80),
         (2, 120),
     ]
-    assert study.table()[0]["f_opt"] == pytest.approx(-6961.8139)
+    assert study.table()[0]["f_opt"] == pytest.approx(-5.508013)
 
 
 def crash_after_two(task):

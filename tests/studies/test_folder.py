@@ -114,7 +114,7 @@ def test_a_full_disk_stops_the_study_and_is_not_blamed_on_the_solver(tmp_path, m
     fun = spy(bowl)
     with pytest.raises(OSError, match="No space left"):
         compare(square(fun), "auto", out=tmp_path)
-    assert (len(fun.calls), load_study(tmp_path).runs) == (2, ())
+    assert (len(fun.calls), load_study(tmp_path).runs) == (1, ())
 
 
 def test_names_cannot_leave_the_folder_or_collide(tmp_path):

@@ -144,7 +144,7 @@ class Loop(ABC):
         models = Models(self._fit, box.coordinates(samples.U[rows]), samples.Y[rows])
         walls = known_walls(self._domain.known, box.centre, np.diag(box.half_sides))
         if (samples.failed & box.contains(samples.U)).sum() > 1:  # one may be an accident
-            walls += failure_walls(samples, box.coordinates(samples.U), caution=0.0)
+            walls += failure_walls(samples, box.coordinates(samples.U), caution=0.5)
         z, multipliers = Subproblem(models, box, samples.equal, walls).solve(self._c.ga, self._rng)
         if (u := first_new([box.centre + box.half_sides * z], self._domain, samples)) is None:
             return None

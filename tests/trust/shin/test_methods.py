@@ -113,7 +113,7 @@ def test_known_constraints_hold_at_every_point(method, constraint, optimum):
 @pytest.mark.parametrize("failure", [np.nan, 1e30])
 def test_it_works_beside_a_region_of_failure(method, failure):
     result = solve(lambda x: failure if x[0] > 0.6 else bowl(x), method)
-    assert (result.history.f[result.history.X[:, 0] > 0.6] != 0).any()
+    assert (result.history.X[:, 0] > 0.6).any()
     assert_allclose(result.x, 0.3, atol=0.03)
 
 

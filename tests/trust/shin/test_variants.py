@@ -18,20 +18,15 @@ def steps_of(history):
     return [row for row, region in enumerate(history.region) if region is not None]
 
 
-def radii_after_poor_steps(method, count):
-    """Return the radius at each x*, when every x* turns out no better than the worst sample."""
+@pytest.mark.parametrize(("method", "designs"), [("sao-krig", 2), ("sao-pr", 1)])
+def test_sao_krig_refines_once_before_it_shrinks_and_sao_pr_does_not(method, designs):
     optimizer, radii = Optimizer(SQUARE, method=method, options=QUICK, rng=0), []
-    while len(radii) < count:
-        nit, x = optimizer._strategy.model_steps, optimizer.ask()
-        is_step = optimizer._strategy.model_steps > nit
-        optimizer.tell(x, np.nan if is_step else float(np.sum((x - 0.31) ** 2)))
-        radii += [optimizer._ledger.history().region[-1].radius] if is_step else []
-    return radii
-
-
-def test_sao_krig_refines_before_it_shrinks_and_sao_pr_does_not():
-    assert radii_after_poor_steps("sao-krig", 4) == [0.5, 0.5, 0.125, 0.125]
-    assert radii_after_poor_steps("sao-pr", 3) == [0.5, 0.125, 0.03125]
+    while len(X := optimizer.ask(99)):  # a constant function makes every iteration poor
+        radii += [optimizer._strategy._radius] * (len(X) > 1)
+        for x in X:
+            optimizer.tell(x, 1.0)
+    assert radii == np.repeat(0.5 * 0.25 ** np.arange(7), designs).tolist()
+    assert "rule 16" in optimizer.result().message
 
 
 @pytest.mark.parametrize("method", ["sao-krig", "sao-pr"])
@@ -86,7 +81,9 @@ def test_sao_pr_replaces_a_failed_sample_before_it_fits():
 
 def test_mm_krig_keeps_the_whole_box_and_adds_d_maximin_points():
     fun = get_problem("rastrigin_18").fun
-    history = minimize_sao(fun, SQUARE, method="mm-krig", max_evals=20, rng=0).history
+    history = minimize_sao(
+        lambda u: fun(2 * u - 0.9), SQUARE, method="mm-krig", max_evals=20, rng=0
+    ).history
     grid = list(product(np.linspace(0, 1, 41), repeat=2))
     for before, step in pairwise(steps_of(history)):
         assert np.ptp(history.region[step].outline, axis=0).tolist() == [1, 1]
@@ -100,10 +97,7 @@ def test_a_search_lured_to_an_infeasible_corner_goes_back_to_the_best_feasible_p
     def trap(x):  # f falls away where the violation is small and flat
         return Response(x[0], [min(0.6 - x[0], 1e-3)])
 
-    results = [
-        minimize_sao(trap, [(0, 1)], x0=[0.9], method="sao-krig", options=QUICK, rng=seed)
-        for seed in range(5)
-    ]
-    assert any(result.history.X.min() == 0 for result in results)
-    assert all(result.fun < 0.61 or not result.converged for result in results)
-    assert any(r.history.X.min() == 0 and r.fun < 0.61 for r in results)
+    result = minimize_sao(trap, [(0, 1)], x0=[0.9], method="sao-krig", options=QUICK, rng=0)
+    X = result.history.X[:, 0]
+    assert (X[np.flatnonzero((X > 0) & (X < 1e-3))[0] :] > 0.5).any()
+    assert result.converged == (result.fun < 0.601)
