@@ -148,7 +148,8 @@ class Loop(ABC):
         z, multipliers = Subproblem(models, box, samples.equal, walls).solve(self._c.ga, self._rng)
         if (u := first_new([box.centre + box.half_sides * z], self._domain, samples)) is None:
             return None
-        merit, (now, then) = self._penalty(samples), models(box.coordinates(np.c_[box.centre, u].T))
+        now, then = models(box.coordinates(np.array([box.centre, u])))
+        merit = self._penalty(samples)
         merit.reweigh(multipliers, now, then - now)
         promise = merit.gain(now, then - now)
         worthwhile = promise > _NEGLIGIBLE * abs(samples.Y[self._centre, 0])
@@ -156,23 +157,16 @@ class Loop(ABC):
 
     def _conclude(self, samples: Samples, row: int | None, ratio: float) -> None:
         """End an iteration: resize, move the centre and apply the stopping rules."""
-        U, f, compared = samples.U, samples.Y[:, 0].tolist(), self._compared(row)
-        old, radius = self._centre, self._radius
+        U, f = samples.U, samples.Y[:, 0].tolist()
+        old, radius, compared = self._centre, self._radius, self._compared(row)
         length = 0.0 if row is None else float(np.abs(U[row] - U[old]).max())
         self._resize(ratio, length)
         self._recentre(samples)
         if compared is not None:
-            first, second = compared
-            before, now = (
-                Iterate(U[first], f[first], radius),
-                Iterate(U[second], f[second], self._radius),
-            )
-            settled = self._rules.look_settled(
-                abs(now.f - f[old]), self._penalty(samples).spreads[0], length, radius
-            )
-            self._rules.count(
-                before, now, eligible=settled and bool(samples.feasible[self._centre])
-            )
+            (i, j), scatter = compared, self._penalty(samples).spreads[0]
+            before, now = Iterate(U[i], f[i], radius), Iterate(U[j], f[j], self._radius)
+            level = self._rules.look_level(abs(f[j] - f[old]), scatter, length, radius)
+            self._rules.count(before, now, eligible=level and samples.feasible[self._centre])
         self._members, self._sampled = [self._centre], False
         if (verdict := self._rules.verdict(self._radius)) is not None:
             self._stop(samples, verdict)

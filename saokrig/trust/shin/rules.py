@@ -9,7 +9,6 @@ from saokrig._arrays import Array
 from saokrig.trust.shin.constants import Constants
 
 _FULL_LENGTH = 0.999  # of the radius
-_SLIGHT = 1e-2  # of the scatter of f
 
 
 def next_radius(radius: float, ratio: float, length: float, c: Constants) -> float:
@@ -37,14 +36,15 @@ class StoppingRules:
         self._c = constants
         self._streaks = np.zeros(3, dtype=int)
 
-    def look_settled(self, change: float, scatter: float, length: float, radius: float) -> bool:
+    def look_level(self, change: float, scatter: float, length: float, radius: float) -> bool:
         """Return whether a step may count, given by how much its f differs from the centre's.
 
         As printed, the rules also hold on a steep slope: if f is in tiny units or has a large
         offset, or if a small region is all that keeps the steps short.
         """
         cut_short = length >= _FULL_LENGTH * radius and change >= self._c.eps2 * radius
-        return not self._c.safeguards or (change <= _SLIGHT * scatter and not cut_short)
+        share = min(max(scatter / 10, 1e-5), 1e-2)  # in tiny units, this test stands alone
+        return not self._c.safeguards or (change <= share * scatter and not cut_short)
 
     def count(self, before: Iterate, now: Iterate, *, eligible: bool) -> None:
         """Extend the streak of each of eqs. 17 to 19 that holds, and end the others."""
