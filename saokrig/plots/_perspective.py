@@ -37,7 +37,7 @@ def plot_surrogate(
     if axes is not None and [getattr(ax, "name", None) for ax in np.ravel(axes)] != ["3d", "3d"]:
         raise ValueError('axes must be two axes made with projection="3d".')
     predicted = plane.on_grid(model.predict(plane.points))  # first: it may refuse, and is free
-    truth = plane.evaluate(fun)[0]
+    truth = plane.evaluate(fun)[0][0]
     if axes is None:
         axes = new_figure((10, 4.6)).subplots(1, 2, subplot_kw={"projection": "3d"})
     left, right = np.ravel(axes)

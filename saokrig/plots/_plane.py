@@ -36,8 +36,8 @@ class Plane:
         self.points = space.to_user(np.reshape(np.meshgrid(ticks, ticks), (2, -1)).T)
         self.x, self.y = self.points[:, space.free].T.reshape(2, side, side)
 
-    def evaluate(self, fun: Callable[..., object]) -> tuple[Array, Array]:
-        """Return f on the grid, and a row of g and h for each point; NaN where `fun` fails."""
+    def evaluate(self, fun: Callable[..., object]) -> tuple[Array, int]:
+        """Return f, each g and each h on the grid, NaN where `fun` fails; and how many g."""
         evaluate = Evaluator(fun, (), ())
         outcomes, errors = zip(*map(evaluate, self.points), strict=True)
         working = next((outcome for outcome in outcomes if outcome.cause is None), None)
@@ -45,7 +45,7 @@ class Plane:
             raise ValueError(f"fun fails everywhere: {outcomes[0].cause}.") from errors[0]
         Y = np.array([outcome.row(list(working.g), list(working.h)) for outcome in outcomes])
         Y[~np.isfinite(Y).all(axis=1)] = np.nan
-        return self.on_grid(Y[:, 0]), Y[:, 1:]
+        return Y.T.reshape(-1, *self.x.shape), len(working.g)
 
     def on_grid(self, values: Array) -> Array:
         """Return one value a point in the shape of the grid."""

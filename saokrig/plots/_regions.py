@@ -1,7 +1,6 @@
 """A run in two variables: contours, samples and successive trust regions."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,7 +27,8 @@ def plot_regions(
 ) -> Axes:
     """Draw the contours of f, a run's samples and its trust regions, and return the axes.
 
-    Regions darken from first to last. Where an inequality is violated, the ground is grey.
+    Regions darken from first to last. Where an inequality is violated, the ground is grey;
+    an equality is a dashed line.
 
     Args:
         history: A result's `history`.
@@ -46,8 +46,8 @@ def plot_regions(
     ax = new_figure((6, 6)).subplots() if ax is None else ax
     keys: list[Patch] = []
     if fun is not None or not history.failed.all():
-        f, C = _modelled(plane, history) if fun is None else plane.evaluate(fun)
-        keys += _draw_ground(ax, plane, f, C, len(history.g_names))
+        grids, n_g = _modelled(plane, history) if fun is None else plane.evaluate(fun)
+        keys += _draw_ground(ax, plane, grids[0], grids[1 : 1 + n_g], grids[1 + n_g :])
     outlines = [r.outline for r in history.region if r is not None and r.outline is not None]
     for age, outline in zip(np.linspace(0, 1, len(outlines)), outlines, strict=True):
         ax.plot(*outline[:, plane.free].T, color=_EARLY_TO_LATE(age), linewidth=1.1, alpha=0.9)
@@ -71,7 +71,7 @@ def plot_regions(
     return ax
 
 
-def _modelled(plane: Plane, history: History) -> tuple[Array, Array]:
+def _modelled(plane: Plane, history: History) -> tuple[Array, int]:
     """Return what `Plane.evaluate` would, from kriging."""
     from saokrig.surrogates import Kriging  # scikit-learn is slow to load
 
@@ -79,20 +79,20 @@ def _modelled(plane: Plane, history: History) -> tuple[Array, Array]:
     rows = rows[:: -(-len(rows) // _MOST_FITTED)]
     sites, targets = (plane.scaled(X) for X in (history.X[rows], plane.points))
     outputs = np.c_[history.f, history.g, history.h][rows].T
-    Y = np.array([Kriging().fit(sites, y).predict(targets) for y in outputs]).T
-    return plane.on_grid(Y[:, 0]), Y[:, 1:]
+    grids = [plane.on_grid(Kriging().fit(sites, y).predict(targets)) for y in outputs]
+    return np.array(grids), len(history.g_names)
 
 
-def _draw_ground(ax: Axes, plane: Plane, f: Array, C: Array, n_g: int) -> list[Patch]:
+def _draw_ground(ax: Axes, plane: Plane, f: Array, G: Array, H: Array) -> list[Patch]:
     """Draw the contours and the constraints, and return their entries of the legend."""
     # Equal areas between levels show a valley's floor, however high its walls are.
     levels = np.unique(np.nanquantile(f, [0.005, 0.02, *np.linspace(0.06, 0.97, 11)]))
     if np.nanmin(f) < np.nanmax(f):
         ax.contour(plane.x, plane.y, f, levels, colors="#B5B5B5", linewidths=0.6, linestyles="-")
-    for h in C.T[n_g:]:
+    for h in H:
         if np.nanmin(h) < 0 < np.nanmax(h):
-            ax.contour(plane.x, plane.y, plane.on_grid(h), [0], colors=BLACK, linestyles="--")
-    worst = plane.on_grid(C[:, :n_g].max(axis=1, initial=-np.inf))
+            ax.contour(plane.x, plane.y, h, [0], colors=BLACK, linestyles="--")
+    worst = G.max(axis=0, initial=-np.inf)
     if not (worst > 0).any():
         return []
     ax.contourf(plane.x, plane.y, worst, [0, np.nanmax(worst)], colors=GREY, alpha=0.2)
@@ -111,9 +111,5 @@ def _draw_samples(ax: Axes, history: History, plane: Plane) -> None:
     ):
         if len(points := X[rows & in_view]):
             edge = colour if marker in "x+" else BLACK
-            look: dict[str, Any] = {
-                "mfc": colour,
-                "mec": edge,
-                "mew": 1 if marker in "x+s" else 0.4,
-            }
-            ax.plot(*points.T, marker, ms=size, label=label, zorder=3, clip_on=False, **look)
+            (line,) = ax.plot(*points.T, marker, ms=size, label=label, zorder=3, clip_on=False)
+            line.set(mfc=colour, mec=edge, mew=1 if marker in "x+s" else 0.4)

@@ -98,9 +98,8 @@ def _surfaces(run: Run, setup: Setup, fun: Any) -> Exhibit:
 
 def _coverage(run: Run, setup: Setup) -> int:
     """Return how many cells of an 8 by 8 grid hold a sample."""
-    return len(
-        {tuple(cell) for cell in (Space(setup.bounds).to_unit(run.history.X) * 8 // 1).tolist()}
-    )
+    cells = Space(setup.bounds).to_unit(run.history.X) * 8 // 1
+    return len(set(map(tuple, cells)))
 
 
 def _bounds(setup: Setup) -> list[Real]:

@@ -10,6 +10,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
+from saokrig.problem.response import describe
 from saokrig.studies._records import Ending, Evaluation, Json, Run, Setup
 
 _FORMAT, _VERSION = "saokrig-study", 1
@@ -169,7 +170,7 @@ def _reading(file: Path, remedy: str) -> Iterator[Json]:
     except _ForeignError as reason:
         raise ValueError(f"{file} {reason}.") from None
     except _UNREADABLE as error:
-        raise ValueError(f"{file} is damaged ({error!r}). {remedy}") from None
+        raise ValueError(f"{file} is damaged ({describe(error)}). {remedy}") from None
 
 
 def _replace(file: Path, entry: Json) -> None:
