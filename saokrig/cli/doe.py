@@ -36,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     bounds = [_variable(text) for text in options.variables]
     space = Space(bounds)
+    options.out = None if options.out == Path("-") else options.out
     if options.out:
         # By now the file may hold the results of those runs.
         if options.out.is_file() and not options.force:

@@ -8,7 +8,6 @@ from saokrig._checks import as_amount
 from saokrig.studies import Study, _paper, compare, load_study
 from saokrig.studies._solvers import SOLVERS
 from saokrig.studies._study import TOL
-from saokrig.studies._summary import as_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -47,7 +46,7 @@ def run(options: Namespace) -> int:
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         return 130
-    print(f"{as_text(study.table(tol), study.runs, tol)}\nSaved {page}")
+    print(f"{study._as_text(tol)}\nSaved {page}")
     return 0
 
 

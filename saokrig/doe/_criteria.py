@@ -1,13 +1,13 @@
 """How well a design fills its space."""
 
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist, pdist
 
 from saokrig._arrays import Array
-from saokrig._checks import as_amount
 from saokrig.problem.variables import BoundsLike, Space, as_points
 
 P = 50.0
@@ -21,8 +21,8 @@ def phi_p(X: ArrayLike, p: float = P, *, bounds: BoundsLike | None = None) -> fl
     a single point, and infinite if two coincide. With `bounds`, distances are measured in
     the unit cube; without, in the units of X.
     """
-    if not as_amount("p", p) >= 1:
-        raise ValueError(f"p must be at least 1, not {p!r}.")
+    if not (isinstance(p, Real) and 1 <= p < np.inf):
+        raise ValueError(f"p must be at least 1, and finite, not {p!r}.")
     parts = np.array([phi_of_distances(block, p) for block in _distances(X, bounds)])
     if not parts.size or parts.max() == np.inf:
         return float(parts.max(initial=0.0))
@@ -52,7 +52,7 @@ def _distances(X: ArrayLike, bounds: BoundsLike | None) -> Iterator[Array]:
         points = as_points(X, "X")
     else:
         space = Space(bounds)
-        points = space.place(as_points(X, "X", len(space.lower)))
+        points = space.place(space.points(X, "X"))
     for start in range(0, len(points) - 1, _BLOCK_ROWS):
         block, rest = points[start : start + _BLOCK_ROWS], points[start + _BLOCK_ROWS :]
         yield np.r_[pdist(block), cdist(block, rest).ravel()]

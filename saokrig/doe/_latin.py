@@ -10,7 +10,7 @@ from saokrig.doe._keys import spread_by_keys
 from saokrig.doe._orthogonal import find_construction, why_no_array
 from saokrig.doe._swaps import spread_by_swaps
 from saokrig.microga import MicroGA
-from saokrig.problem.variables import BoundsLike, Space, as_points
+from saokrig.problem.variables import BoundsLike, Space
 
 MOST_POINTS = {"swaps": MAX_POINTS, "micro-ga": 1000}  # the micro-GA scores every pair anew
 
@@ -60,7 +60,7 @@ def inherited_lhs(
     """
     n, ga = _read(n, optimizer)
     space = Space(bounds)
-    old = as_points(existing, "existing", len(space.lower))
+    old = space.points(existing, "existing")
     inside = space.to_unit(old[((space.lower <= old) & (old <= space.upper)).all(axis=1)])
     return space.to_user(spread(Family.around(inside, n), as_generator(rng), ga))
 

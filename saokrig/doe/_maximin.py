@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
-from saokrig.problem.variables import BoundsLike, Space, as_points
+from saokrig.problem.variables import BoundsLike, Space
 
 _MOST_NEW_POINTS = 1000
 _CANDIDATES = 2000
@@ -28,7 +28,7 @@ def maximin_points(
         existing: Old points, one a row.
     """
     n, space = as_count("n", n), Space(bounds)
-    old = as_points(existing, "existing", len(space.lower))
+    old = space.points(existing, "existing")
     check_limit(n, _MOST_NEW_POINTS, "maximin points")
     check_limit(len(old), MAX_POINTS, "existing points")
     return space.to_user(farthest_points(n, space.place(old), as_generator(rng)))

@@ -17,10 +17,11 @@ def orthogonal_array(n: int, d: int, *, rng: Seed = None) -> Indices:
 
     If n is a multiple of q^2, for a prime power q >= d - 1, it is a stack of Bose's arrays
     with the largest such q. Otherwise, if n is a product of d numbers above 1, it is the
-    most even full factorial. A column's symbols are the integers from 0.
+    most even full factorial. Failing that, a multiple of q^k has Rao and Hamming's array of
+    up to (q^k - 1)/(q - 1) columns. A column's symbols are the integers from 0.
 
     Raises:
-        ValueError: If neither holds. The message names the nearest sizes that do.
+        ValueError: If none holds. The message names the nearest sizes that do.
     """
     n, d = as_count("n", n), as_count("d", d)
     check_limit(n, MAX_POINTS, "design points")
@@ -31,19 +32,27 @@ def orthogonal_array(n: int, d: int, *, rng: Seed = None) -> Indices:
 
 
 @dataclass(frozen=True)
-class _Bose:
-    """Copies of the array whose row (a, b) holds a, and b + c a for each c in GF(q)."""
+class _Linear:
+    """Copies of the array whose rows are the vectors of GF(q)^k, and columns are linear forms.
+
+    No form is a multiple of another, so any two take each pair of values equally often. For
+    k = 2, row (a, b) holds b, and a + c b for each c: Bose's array.
+    """
 
     q: int
+    k: int
     copies: int
     d: int
 
     def build(self, rng: np.random.Generator) -> Indices:
         sums, products = field_tables(self.q)
-        a, b = np.divmod(np.arange(self.q**2), self.q)
-        whole = np.c_[a, sums[b[:, None], products[a]]]
-        kept = (whole[:, rng.permutation(self.q + 1)[: self.d]] for _ in range(self.copies))
-        return rng.permutation(np.vstack([self._relabel(array, rng) for array in kept]))
+        vectors = np.arange(self.q**self.k)[:, None] // self.q ** np.arange(self.k) % self.q
+        forms = vectors[vectors[np.arange(len(vectors)), (vectors > 0).argmax(axis=1)] == 1]
+        copies = np.zeros((self.copies, len(vectors), self.d), dtype=np.intp)
+        for array in copies:
+            for entries, factors in zip(vectors.T, rng.permutation(forms)[: self.d].T, strict=True):
+                array[:] = sums[array, products[entries[:, None], factors]]
+        return rng.permutation(np.vstack([self._relabel(array, rng) for array in copies]))
 
     def _relabel(self, array: Indices, rng: np.random.Generator) -> Indices:
         labels = rng.permuted(np.tile(np.arange(self.q), (self.d, 1)), axis=1)
@@ -51,7 +60,8 @@ class _Bose:
 
     def __str__(self) -> str:
         stacked = f", stacked {self.copies} times" if self.copies > 1 else ""
-        return f"Bose's array over GF({self.q}){stacked}"
+        inventors = "Bose's" if self.k == 2 else "Rao and Hamming's"
+        return f"{inventors} array over GF({self.q}){stacked}"
 
 
 @dataclass(frozen=True)
@@ -70,15 +80,19 @@ class _Factorial:
         return f"the {' x '.join(map(str, self.symbols))} full factorial"
 
 
-def find_construction(n: int, d: int) -> _Bose | _Factorial | None:
+def find_construction(n: int, d: int) -> _Linear | _Factorial | None:
     """Return the way to build an array of this size, or None if there is none."""
     if n == 1 or d == 0:  # no two columns could be out of balance
         return _Factorial((1,) * d) if d else None
     for q in range(isqrt(n), max(d - 2, 1), -1):
         if n % q**2 == 0 and is_prime_power(q):
-            return _Bose(q, n // q**2, d)
+            return _Linear(q, 2, n // q**2, d)
     if len(prime_factors(n)) >= d:
         return _Factorial(min(_factorizations(n, d, least=2), key=sum))
+    for q in filter(is_prime_power, range(isqrt(n), 1, -1)):
+        k = next(k for k in count(2) if (q**k - 1) // (q - 1) >= d)
+        if n % q**k == 0:
+            return _Linear(q, k, n // q**k, d)
     return None
 
 

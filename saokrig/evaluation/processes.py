@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import TypeVar
 
 Job = TypeVar("Job", bound=Callable[[], object])
 
@@ -28,38 +29,53 @@ def check_portable(thing: object, label: str) -> None:
 def run_jobs(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, bool]]:
     """Yield each job as it ends, and whether its process survived. Closing kills the rest.
 
-    One worker means this process. Otherwise each is a pool of its own, since a dead process
-    breaks its whole pool.
+    One worker means this process.
     """
     if workers == 1:
         for job in jobs:
             job()
             yield job, True
         return
-    from loky import ProcessPoolExecutor
-
     waiting = list(reversed(jobs))
-    idle: list[Any] = []
-    running: dict[Future[object], tuple[Job, Any]] = {}
+    idle: list[_Worker] = []
+    running: dict[Future[object], tuple[Job, _Worker]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < workers:
-                job = waiting.pop()
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, initializer=_serve)
-                running[pool.submit(job)] = job, pool
+                job, worker = waiting.pop(), idle.pop() if idle else _Worker()
+                running[worker.pool.submit(job)] = job, worker
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job, pool = running.pop(future)
+                job, worker = running.pop(future)
                 if died := isinstance(future.exception(), BrokenExecutor):
-                    pool.shutdown()
+                    worker.kill()
                 else:
-                    idle.append(pool)
+                    idle.append(worker)
                     future.result()
                 yield job, not died
     finally:
-        for _, pool in running.values():
-            pool.shutdown(kill_workers=True)
-        for pool in idle:
-            pool.shutdown()
+        for _, worker in running.values():
+            worker.kill()
+        for worker in idle:
+            worker.pool.shutdown()
+
+
+class _Worker:
+    """A pool of one process, since a dead process breaks its whole pool."""
+
+    def __init__(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        self.pool = ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
+        self._pid = self.pool.submit(os.getpid)
+
+    def kill(self) -> None:
+        """End the process together with its children, whose end it would take for a failure."""
+        if sys.platform != "win32" and self._pid.done() and not self._pid.exception():
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._pid.result(), signal.SIGKILL)
+            self.pool.shutdown()
+        else:
+            self.pool.shutdown(kill_workers=True)
 
 
 def peak_memory() -> float:
@@ -72,15 +88,16 @@ def peak_memory() -> float:
     return float(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
 
 
-def _serve() -> None:
+def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
-    # Not SIG_IGN, which a simulation's own processes would inherit.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    parent = os.getppid()
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        return
+    os.setsid()  # a group of its own, with any simulations that it starts
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
-        os._exit(1)
+        os.killpg(0, signal.SIGKILL)
 
     threading.Thread(target=watch, daemon=True).start()

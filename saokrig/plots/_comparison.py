@@ -50,6 +50,7 @@ def plot_comparison(study: _Study, problem: str | None = None, *, ax: Axes | Non
     }
     shown = np.concatenate([[], *(q[np.isfinite(q)] for q in quartiles.values())])
     low, high = (shown.min() / 2, shown.max() * 2) if len(shown) else (_FLOOR, 1.0)
+    high = max(high, 1e3 * low)
     styles, lines = line_styles(study.solvers), {}
     for solver, (lower, median, upper) in quartiles.items():
         style, runs = styles[solver], study.select(problem, solver)
@@ -59,7 +60,7 @@ def plot_comparison(study: _Study, problem: str | None = None, *, ax: Axes | Non
         (line,) = ax.step(calls, median, where="post", **style)
         if 0 < (spent := int(np.median([len(run.history) for run in runs]))) < len(median):
             ax.plot(spent, median[spent - 1], "o", color=style["color"], markersize=6)
-        notes = ["mostly infeasible"] * bool(np.isinf(median[-1])) + _crash_note(runs)
+        notes = ["mostly no feasible point"] * bool(np.isinf(median[-1])) + _crash_note(runs)
         lines[_label(solver, notes)] = line
         ax.set_xlim(0, len(median))
     ax.set(yscale="log", ylim=(low, high), title=literal(problem))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from saokrig._checks import check_limit
 from saokrig.plots._style import BLUE, literal, new_figure
-from saokrig.problem.variables import BoundsLike, Space, as_points
+from saokrig.problem.variables import BoundsLike, Space
 
 _MOST_VARIABLES = 12
 _MOST_RULED_LEVELS = 25
@@ -27,7 +27,7 @@ def plot_design(X: ArrayLike, bounds: BoundsLike, *, axes: Any = None) -> Any:
             by default those of a new pyplot figure.
     """
     space = Space(bounds)
-    points, side = as_points(X, "X", len(space.lower))[:, space.free], grid_side(space)
+    points, side = space.points(X, "X")[:, space.free], grid_side(space)
     if axes is None:
         axes = design_axes(new_figure(), side)
     if np.size(axes) != side**2:

@@ -48,11 +48,15 @@ def plot_regions(
     if fun is not None or not history.failed.all():
         grids, n_g = _modelled(plane, history) if fun is None else plane.evaluate(fun)
         keys += _draw_ground(ax, plane, grids[0], grids[1 : 1 + n_g], grids[1 + n_g :])
+        if fun is None:
+            remark = f"contours guessed by kriging, n = {(~history.failed).sum()}"
+            note = ax.text(0.98, 0.98, remark, transform=ax.transAxes, ha="right", va="top")
+            note.set(fontsize=7, backgroundcolor="#FFFFFFCC")
     outlines = [r.outline for r in history.region if r is not None and r.outline is not None]
     for age, outline in zip(np.linspace(0, 1, len(outlines)), outlines, strict=True):
         ax.plot(*outline[:, plane.free].T, color=_EARLY_TO_LATE(age), linewidth=1.1, alpha=0.9)
     if outlines:
-        keys.append(Patch(edgecolor=BLUE, fill=False, label="trust region"))
+        keys.append(Patch(edgecolor=BLUE, fill=False, label="trust region (later: darker)"))
     _draw_samples(ax, history, plane)
 
     scales = ["log" if logged else "linear" for logged in plane.logged]
@@ -63,7 +67,7 @@ def plot_regions(
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.12),
-        ncols=4,
+        ncols=3,
         frameon=False,
         columnspacing=1,
         handletextpad=0.4,
@@ -101,13 +105,14 @@ def _draw_ground(ax: Axes, plane: Plane, f: Array, G: Array, H: Array) -> list[P
 
 def _draw_samples(ax: Axes, history: History, plane: Plane) -> None:
     order, X = np.arange(len(history)), history.X[:, plane.free]
+    leader = "best" if history.feasible.any() else "least infeasible"
     in_view = ((plane.limits[:, 0] <= X) & (X <= plane.limits[:, 1])).all(axis=1)
     for label, rows, marker, colour, size in (
         ("sample", history.feasible, "o", BLACK, 3),
         ("infeasible", ~history.feasible & ~history.failed, "x", ORANGE, 4),
         ("failed", history.failed, "+", RED, 6),
         ("first", order == 0, "s", "none", 8),
-        ("best", order == best_row(history), "*", RED, 13),
+        (leader, order == best_row(history), "*", RED if history.feasible.any() else "white", 13),
     ):
         if len(points := X[rows & in_view]):
             edge = colour if marker in "x+" else BLACK

@@ -97,6 +97,15 @@ class Space:
             raise ValueError(f"{label} must be finite, not {point}.")
         return point
 
+    def points(self, X: Any, label: str) -> Array:
+        """Return a user's points as rows. A table's columns are found by the variables' names."""
+        columns = list(getattr(X, "columns", ()))
+        if set(self.names) <= set(columns):
+            X = X[list(self.names)]
+        elif any(isinstance(c, str) for c in columns) and any(v.name for v in self._variables):
+            raise ValueError(f"{label} has the columns {columns}, not {list(self.names)}.")
+        return as_points(X, label, len(self.lower))
+
     def check_inside(self, x: Array, label: str) -> None:
         """Refuse a point outside the box."""
         for name, value, lo, hi in zip(self.names, x, self.lower, self.upper, strict=True):

@@ -31,6 +31,7 @@ def compare(
     feasibility_tol: float = 1e-6,
     workers: int = 1,
     out: str | PathLike[str] | None = None,
+    retry_failed: bool = False,
     progress: bool | None = None,
 ) -> Study:
     """Run every solver on every problem from every seed, and return the results.
@@ -49,6 +50,8 @@ def compare(
         workers: The number of processes. With 1, the runs take place in this one.
         out: A folder that keeps each evaluation as it comes. Calling again goes on from
             there, with more problems, solvers or seeds if you like.
+        retry_failed: Whether to redo the stored runs in which evaluations failed, as after an
+            outage. Those that succeeded are not paid for again.
         progress: Whether to show a progress bar; by default, on a terminal only.
 
     Returns:
@@ -56,6 +59,7 @@ def compare(
         A `KeyboardInterrupt` has the finished runs as `.result`.
     """
     check_choice("restart", restart, (True, False))
+    check_choice("retry_failed", retry_failed, (True, False))
     check_choice("progress", progress, (None, True, False))
     workers, tol = as_count("workers", workers), as_amount("feasibility_tol", feasibility_tol)
     posed = _by_label(problems, "problem", read_problem, lambda problem: problem.name)
@@ -74,8 +78,13 @@ def compare(
         folder = Folder(Path(path).expanduser().absolute())
         stack.enter_context(folder.claimed())
         _enter(wanted, posed, folder)
+        shared = folder, wanted.seeds[0], retry_failed
+        jobs = (
+            Job(key, posed[key.problem], wanted.setups[key.problem], callables[key.solver], *shared)
+            for key in wanted.run_keys()
+        )
         try:
-            _carry_out(_jobs_left(wanted, posed, callables, folder), workers, progress)
+            _carry_out(list(filter(_is_due, jobs)), workers, progress)
         except KeyboardInterrupt as interrupt:
             interrupt.result = _read(folder, wanted)  # type: ignore[attr-defined]
             raise
@@ -104,17 +113,12 @@ def _enter(wanted: Index, problems: Mapping[str, Problem], folder: Folder) -> No
         folder.write_index(stored)
 
 
-def _jobs_left(
-    wanted: Index, problems: Mapping[str, Problem], solvers: Mapping[str, Solver], folder: Folder
-) -> list[Job]:
-    """Return the runs that have not ended, or that a crash cut short."""
-    jobs, first = [], wanted.seeds[0]
-    for key in wanted.run_keys():
-        setup = wanted.setups[key.problem]
-        run = folder.read_run(key, setup)
-        if run is None or (run.error is not None and len(run.history) < setup.max_evals):
-            jobs.append(Job(key, problems[key.problem], setup, solvers[key.solver], folder, first))
-    return jobs
+def _is_due(job: Job) -> bool:
+    """Return whether a run has not ended, was cut short by a crash, or has failures to retry."""
+    if (run := job.folder.read_run(job.key, job.setup)) is None:
+        return True
+    cut_short = run.error is not None and len(run.history) < job.setup.max_evals
+    return cut_short or (job.retry_failed and bool(run.history.failed.any()))
 
 
 def _carry_out(jobs: Sequence[Job], workers: int, progress: bool | None) -> None:

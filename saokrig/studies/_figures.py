@@ -10,6 +10,7 @@ from saokrig.plots._style import literal
 from saokrig.problem.variables import Real, Space
 from saokrig.studies._records import Run, Setup
 from saokrig.studies._study import Study
+from saokrig.studies._summary import counted
 from saokrig.studies.problems import get_problem, problem_names
 from saokrig.surrogates import Kriging
 
@@ -66,7 +67,7 @@ def _paths(runs: list[Run], setup: Setup, fun: Any) -> Exhibit:
     for place, run in enumerate(runs, start=1):
         ax = figure.add_subplot(rows, columns, place)
         plot_regions(run.history, _bounds(setup), fun=fun, ax=ax)
-        ax.set_title(literal(f"{run.solver}: {len(run.history)} calls"))
+        ax.set_title(literal(f"{run.solver}: {counted(len(run.history), 'call')}"))
         if (legend := ax.get_legend()) is not None:
             labels = (text.get_text() for text in legend.get_texts())
             keys |= dict(zip(labels, legend.legend_handles, strict=True))

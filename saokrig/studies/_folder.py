@@ -119,12 +119,12 @@ class Folder:
 
     def read_evaluations(self, key: Key) -> list[Evaluation]:
         """Return all that a run has paid for, whether or not it has ended."""
-        evaluations = self.read_log(key)  # first, since the run may be ending just now
-        if (file := self._file(key, ".json")).exists():
-            with _reading(file, _REDO) as entry:
-                bare = (item | {"region": None} for item in entry["evaluations"])
-                evaluations += map(Evaluation.from_json, bare)
-        return evaluations
+        logged = self.read_log(key)  # first, since the run may be ending just now
+        if not (file := self._file(key, ".json")).exists():
+            return logged
+        with _reading(file, _REDO) as entry:
+            bare = (item | {"region": None} for item in entry["evaluations"])
+            return [*map(Evaluation.from_json, bare), *logged]
 
     def read_log(self, key: Key) -> list[Evaluation]:
         """Return the evaluations that an unfinished run has paid for."""

@@ -32,6 +32,7 @@ class Job:
     solver: Solver
     folder: Folder
     first_seed: int
+    retry_failed: bool
 
     def __call__(self) -> None:
         recorder = self._recorder()
@@ -49,20 +50,25 @@ class Job:
 
     def record_death(self) -> None:
         """Store what the run had evaluated when its process died."""
-        evaluations = self.folder.read_log(self.key)[: self.setup.max_evals]
+        latest = {entry.x: entry for entry in self.folder.read_log(self.key)}
+        evaluations = list(latest.values())[: self.setup.max_evals]
         self.folder.write_run(self.key, evaluations, Ending(f"Crashed: {_DEATH}", _DEATH, 1))
 
     def _recorder(self) -> Recorder:
-        own = {entry.x: entry for entry in self.folder.read_log(self.key)}
+        logged = {entry.x for entry in self._usable(self.folder.read_log(self.key))}
         # A solver with no randomness asks for the same points from every seed.
-        shared = self.folder.read_evaluations(self.key._replace(seed=self.first_seed))
+        keys = dict.fromkeys([self.key._replace(seed=self.first_seed), self.key])
+        stored = [entry for key in keys for entry in self.folder.read_evaluations(key)]
 
         def keep(evaluation: Evaluation) -> None:
-            if evaluation.x not in own:
+            if evaluation.x not in logged:
                 self.folder.log(self.key, evaluation)
 
-        paid = [*self.setup.probes, *shared, *own.values()]
+        paid = self._usable([*self.setup.probes, *stored])
         return Recorder(evaluator_of(self.problem), self.setup, paid, keep)
+
+    def _usable(self, evaluations: list[Evaluation]) -> list[Evaluation]:
+        return [e for e in evaluations if not (self.retry_failed and e.outcome.cause)]
 
     def _tasks(self, recorder: Recorder) -> Iterator[Task]:
         """Yield the first start, and then random ones."""

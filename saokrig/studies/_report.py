@@ -11,7 +11,7 @@ from saokrig.studies._figures import Exhibit, exhibits, overview
 from saokrig.studies._folder import file_name
 from saokrig.studies._records import Setup
 from saokrig.studies._study import Study
-from saokrig.studies._summary import TEXT_COLUMNS, cells, crashes, legend
+from saokrig.studies._summary import TEXT_COLUMNS, cells, counted, legend
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -34,7 +34,7 @@ thead, tbody { border-bottom: 1px solid #999; }
 figure { margin: 1.5rem 0; text-align: center; break-inside: avoid; }
 img { max-width: 100%; height: auto; }
 figcaption, .note { color: #555; font-size: .9rem; }
-.crash { color: #a33c00; }
+.caution { color: #a33c00; }
 </style>
 </head>
 <body>"""
@@ -63,13 +63,11 @@ def write_report(study: Study, folder: Path, tol: float) -> Path:
 def _summary(study: Study, tol: float) -> Iterator[str]:
     planned = len(study.problems) * len(study.solvers) * len(study.seeds)
     sizes = (study.solvers, "solver"), (study.problems, "problem"), (study.seeds, "seed")
-    solvers, problems, seeds = (
-        f"{len(them)} {kind}{'s' * (len(them) > 1)}" for them, kind in sizes
-    )
+    solvers, problems, seeds = (counted(len(labels), kind) for labels, kind in sizes)
     yield _tag("h1", f"{solvers} on {problems}, over {seeds}")
     if len(study.runs) < planned:
-        yield _tag("p", f"Only {len(study.runs)} of the {planned} runs have ended.", "crash")
-    yield from (_tag("p", sentence, "crash") for sentence in crashes(study.runs))
+        yield _tag("p", f"Only {len(study.runs)} of the {planned} runs have ended.", "caution")
+    yield from (_tag("p", sentence, "caution") for sentence in study._notes(tol))
     headings, *rows = cells(study.table(tol))
     yield f'<div class="scroll"><table>\n<thead>{_row("th", headings)}</thead>'
     for problem in study.problems:

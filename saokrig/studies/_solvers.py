@@ -4,6 +4,7 @@ Peers keep their defaults, but for what would handicap them: they work in a box 
 [-1, 1], their stopping tolerances are tight, and their populations fit the budget.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from saokrig.minimize import minimize_sao
 from saokrig.studies._scaled import Scaled
 from saokrig.studies._task import Solver, Task
 from saokrig.trust.methods import METHODS
+
+_ENDLESS = 10**7  # a peer's own limit on its work: the budget comes first
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class _Peer:
 
 def _ours(method: str, task: Task) -> object:
     return minimize_sao(
-        task.evaluate,
+        task._recorder,  # whose failures keep their causes
         task._variables,
         x0=task.x0,
         method=method,
@@ -43,16 +46,27 @@ def _ours(method: str, task: Task) -> object:
     )
 
 
-def _local(method: str, scaled: Scaled, **options: float) -> object:
-    limits = {"bounds": scaled.bounds, "constraints": scaled.constraints()}
-    options["maxiter"] = 10 * scaled.task.max_evals + 1000
-    return optimize.minimize(scaled.f, scaled.z0, method=method, options=options, **limits)
-
-
 def _cobyqa(scaled: Scaled) -> object:
-    # Its own scale=True hands scaled points to the constraints in scipy 1.17.
-    tol, most = scaled.task.feasibility_tol, 10 * scaled.task.max_evals + 1000
-    return _local("COBYQA", scaled, final_tr_radius=1e-8, feasibility_tol=tol, maxfev=most)
+    # Its own scale=True hands scaled points to the constraints in scipy 1.17, and its own first
+    # radius, 1, would move every start to the middle or onto a bound.
+    options = {"initial_tr_radius": 0.5, "final_tr_radius": 1e-8, "maxfev": _ENDLESS}
+    options |= {"maxiter": _ENDLESS, "feasibility_tol": scaled.task.feasibility_tol}
+    limits = {"bounds": scaled.bounds, "constraints": scaled.constraints()}
+    return optimize.minimize(scaled.f, scaled.z0, method="COBYQA", options=options, **limits)
+
+
+def _slsqp(scaled: Scaled) -> object:
+    # It breaks down on an f that is huge, and stops at once on one that is tiny.
+    size = abs(scaled.f(scaled.z0))
+    unit = size / min(max(size, 1e-2), 1e4) if 0 < size < math.inf else 1.0
+    return optimize.minimize(
+        lambda z: scaled.f(z) / unit,
+        scaled.z0,
+        method="SLSQP",
+        bounds=scaled.bounds,
+        constraints=scaled.constraints(),
+        options={"ftol": 1e-9 / max(unit, 1), "maxiter": _ENDLESS},
+    )
 
 
 def _differential_evolution(scaled: Scaled) -> object:
@@ -61,7 +75,7 @@ def _differential_evolution(scaled: Scaled) -> object:
         scaled.bounds,
         constraints=scaled.constraints(scaled.task.feasibility_tol),
         init=scaled.population(15 * len(scaled.z0)),
-        maxiter=scaled.task.max_evals,
+        maxiter=_ENDLESS,
         tol=1e-9,
         rng=scaled.task.seed,
     )
@@ -76,7 +90,7 @@ def _from_pymoo(algorithm: str, scaled: Scaled) -> None:
 SOLVERS: dict[str, Solver] = {
     **{method: partial(_ours, method) for method in METHODS},
     "cobyqa": _Peer(_cobyqa),
-    "slsqp": _Peer(partial(_local, "SLSQP", ftol=1e-9)),
+    "slsqp": _Peer(_slsqp),
     "differential-evolution": _Peer(_differential_evolution),
     **{f"pymoo-{name}": _Peer(partial(_from_pymoo, name)) for name in ("ga", "de", "cma-es")},
 }

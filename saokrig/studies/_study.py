@@ -12,7 +12,7 @@ from saokrig._checks import as_amount, check_choice
 from saokrig.studies._folder import Index
 from saokrig.studies._paper import published
 from saokrig.studies._records import Run
-from saokrig.studies._summary import as_text
+from saokrig.studies._summary import as_text, doubts, mishaps
 from saokrig.tables import write_csv
 
 TOL = 1e-2
@@ -25,6 +25,7 @@ COLUMNS = (
     "solved",
     "median_calls_to_solve",
     "median_calls",
+    "failed_calls",
     "best_f",
     "median_f",
     "worst_f",
@@ -62,7 +63,7 @@ class Study:
         return f"<Study of {len(self.runs)} runs, {crashed} crashed>"
 
     def __str__(self) -> str:
-        return as_text(self.table(), self.runs, TOL)
+        return self._as_text(TOL)
 
     def select(self, problem: str, solver: str) -> list[Run]:
         """Return a solver's runs on a problem, in the order of the seeds."""
@@ -79,7 +80,11 @@ class Study:
         values = np.full((len(runs), self._index.setups[problem].max_evals), np.inf)
         for row, run in zip(values, runs, strict=True):
             row[: len(run.history)] = np.where(run.history.feasible, run.history.f, np.inf)
-        scale = abs(optimum) if self._is_relative(problem) else 1.0
+        setup, scale = self._index.setups[problem], 1.0
+        if self._is_relative(problem):
+            # The best value found may be only rounding away from zero.
+            floor = 1e-6 * abs(setup.layout.f - optimum) if setup.f_opt is None else 0.0
+            scale = max(abs(optimum), floor)
         errors: Array = (np.minimum.accumulate(values, axis=1) - optimum) / scale
         return errors
 
@@ -87,7 +92,8 @@ class Study:
         """Return a row for each problem and solver. A run is solved if its error is <= tol.
 
         `crashed`, `feasible` and `solved` count runs. `median_calls_to_solve` is over the
-        solved runs, and `median_calls` is what all runs spent. A missing value is NaN.
+        solved runs, and `median_calls` is what all runs spent. `failed_calls` is a total.
+        A missing value is NaN.
         """
         tol = as_amount("tol", tol)
         pairs = ((p, s) for p in self.problems for s in self.solvers if (p, s) in self._runs)
@@ -102,6 +108,18 @@ class Study:
         from saokrig.studies._report import write_report  # matplotlib is slow to load
 
         return write_report(self, Path(folder).expanduser(), as_amount("tol", tol))
+
+    def _as_text(self, tol: float) -> str:
+        return as_text(self.table(tol), self._notes(tol), tol)
+
+    def _notes(self, tol: float) -> list[str]:
+        """Return what a reader must know before trusting the table."""
+        notes = mishaps(self.runs)
+        for problem in self.problems:
+            notes += doubts(
+                problem, np.vstack([self.errors(problem, s) for s in self.solvers]), tol
+            )
+        return notes
 
     def _dimension(self, problem: str) -> int:
         return sum(lower < upper for lower, upper in self._index.setups[problem].bounds)
@@ -128,6 +146,7 @@ class Study:
             len(calls_to_solve),
             float(np.median(calls_to_solve)) if len(calls_to_solve) else np.nan,
             float(np.median([len(run.history) for run in runs])),
+            sum(int(run.history.failed.sum()) for run in runs),
             *(float(value) if np.isfinite(value) else np.nan for value in values),
             np.nan if setup.f_opt is None else setup.f_opt,
             published(setup, self._index.solvers[solver]),

@@ -48,6 +48,19 @@ def test_a_close_old_pair_does_not_hide_the_best_design(optimizer):
     assert least_gap(inherited_lhs(6, SQUARE, old, optimizer=optimizer, rng=0)) > 0.97 * best
 
 
+def test_a_tables_columns_are_matched_by_name():
+    class Table(dict):  # the part of a DataFrame that is used
+        columns = property(list)
+
+        def __getitem__(self, names):
+            return np.transpose([self.get(name) for name in names])
+
+    bounds = [Real(0, 1, name="a"), Real(100, 200, name="b")]
+    assert inherited_lhs(2, bounds, Table(f=[7], b=[110], a=[0.9])).tolist() == [[0.25, 175]]
+    with pytest.raises(ValueError, match=r"columns \['B', 'a'\], not \['a', 'b'\]"):
+        inherited_lhs(2, bounds, Table(B=[110], a=[0.9]))
+
+
 def test_old_points_may_be_flat_where_that_is_clear():
     assert inherited_lhs(3, [(0, 3)], [0.2, 2.9]).tolist() == [[1.5]]
     assert inherited_lhs(2, SQUARE, [0.1, 0.9]).tolist() == [[0.75, 0.25]]

@@ -39,7 +39,12 @@ def test_a_field_of_q_elements_gives_q_plus_one_columns(q):
     assert has_strength_two(array)
 
 
-@given(n=st.integers(2, 150), d=st.integers(1, 7))
+@pytest.mark.parametrize(("n", "d"), [(8, 7), (24, 7), (27, 13), (64, 21)])
+def test_higher_powers_give_more_columns(n, d):
+    assert has_strength_two(orthogonal_array(n, d, rng=0))
+
+
+@given(n=st.integers(2, 150), d=st.integers(1, 12))
 def test_any_size_gives_an_array_or_the_nearest_sizes_that_do(n, d):
     if find_construction(n, d):
         array = orthogonal_array(n, d, rng=0)
@@ -59,6 +64,7 @@ def test_any_size_gives_an_array_or_the_nearest_sizes_that_do(n, d):
         (30, 2, "the 5 x 6 full factorial"),
         (30, 3, "the 2 x 3 x 5 full factorial"),
         (144, 3, "Bose's array over GF(4), stacked 9 times"),
+        (27, 13, "Rao and Hamming's array over GF(3)"),
         (9, 3, "Bose's array over GF(3)"),
     ],
 )
@@ -89,7 +95,7 @@ def test_it_is_spread_better_than_many_random_ones(optimizer):
     assert phi_p(oa_lhs(25, [(0, 25)] * 3, optimizer=optimizer, rng=0)) < best_random
 
 
-@pytest.mark.parametrize(("n", "d", "nearest"), [(10, 3, "are 9 and 12"), (3, 5, "is 16")])
+@pytest.mark.parametrize(("n", "d", "nearest"), [(10, 3, "are 9 and 12"), (3, 5, "is 8")])
 def test_a_size_without_an_array_warns_and_keeps_its_n(n, d, nearest):
     with pytest.warns(UserWarning, match=f"{nearest}. This design is a plain") as caught:
         X = oa_lhs(n, [(0, n)] * d, rng=0)

@@ -29,7 +29,7 @@ def test_convergence_shows_the_median_and_quartiles_of_feasible_points(study):
     assert_allclose(median.get_xydata(), [[1, np.inf], [2, 2], [3, 2], [4, 2]])
     assert_allclose(stop.get_xydata(), [[2, 2]])
     assert_allclose(np.unique(ax.collections[0].get_paths()[0].vertices[:, 1]), [1, 3])
-    assert legend_of(ax) == [r"_\$a^\$", "never (mostly infeasible, 5 of 5 crashed)"]
+    assert legend_of(ax) == [r"_\$a^\$", "never (mostly no feasible point, 5 of 5 crashed)"]
     with pytest.raises(ValueError, match="problem must be one of 'line'"):
         plot_comparison(study, "lime")
 

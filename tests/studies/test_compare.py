@@ -58,6 +58,12 @@ def test_peers_cope_with_units_constraints_and_failures(solver):
     assert (row["solved"], row["crashed"], row["median_calls"]) == (2, 0, 400)
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_slsqp_is_spared_the_units_of_f(unit):
+    (run,) = compare(square(lambda x: unit * bowl(x)), "slsqp", seeds=1).runs
+    assert run.history.f.min() < 1e-6 * unit
+
+
 def test_a_users_solver_gets_scipys_forms_and_its_message_is_kept():
     def cobyla(task):
         limits = {"bounds": task.bounds, "constraints": task.constraints}
@@ -127,6 +133,25 @@ def test_errors_count_feasible_points_and_the_table_sums_them_up():
 def test_without_an_optimum_the_best_value_found_stands_in():
     study = compare(square(), {"near": visit([0.3, 0.4]), "far": visit([0.3, 0.6])}, seeds=1)
     assert_allclose([study.errors("bowl", s)[0, -1] for s in study.solvers], [0, 0.08])
+
+
+def test_a_best_value_that_is_zero_but_for_rounding_does_not_set_the_scale():
+    solvers = {"exact": visit([0.3, 0.3 + 1e-15]), "close": visit([0.3, 0.3 + 1e-7])}
+    study = compare(square(lambda x: Response(bowl(x), [-1])), solvers, seeds=1)
+    assert [row["solved"] for row in study.table()] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("f_opt", "solver", "note"),
+    [
+        (5, visit([0, 0]), "beat its f_opt"),
+        (0, visit([0.3, 0.3]), "solved at its first point"),
+        (0, lambda task: None, "never called task.f"),
+    ],
+)
+def test_a_table_that_would_mislead_says_so(f_opt, solver, note):
+    assert note in str(compare(square(f_opt=f_opt), solver, seeds=1))
+    assert note not in str(compare(square(f_opt=0), visit([0, 0], [0.3, 0.3]), seeds=1))
 
 
 def test_pymoo_problems_bring_their_constraints_and_optimum():

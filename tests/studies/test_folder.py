@@ -65,6 +65,21 @@ def test_a_finished_study_costs_nothing_and_can_grow(tmp_path, spy):
     assert (whole.seeds, len(whole.runs)) == ((0, 1, 5), 6)
 
 
+def test_an_outage_is_reported_and_its_failures_can_be_retried(tmp_path, spy):
+    def licensed(x):
+        if len(first.calls) > 3:
+            raise OSError("no licence")
+        return bowl(x)
+
+    first, second, straight = spy(licensed), spy(bowl), spy(bowl)
+    study = compare(square(first), "auto", out=tmp_path, **SETTINGS)
+    assert study.table()[0]["failed_calls"] == sum(r.history.failed.sum() for r in study.runs) > 9
+    assert "calls of bowl failed, most often with: OSError: no licence" in str(study)
+    retried = compare(square(second), "auto", out=tmp_path, retry_failed=True, **SETTINGS)
+    assert_same_runs(retried, compare(square(straight), "auto", **SETTINGS))
+    assert_array_equal([*first.calls[:3], *second.calls], straight.X)
+
+
 def test_a_mended_solver_is_run_again_on_what_its_crash_had_paid_for(tmp_path, spy):
     fun = spy(bowl)
     for last in ("a typo", [0.4, 0.4]):

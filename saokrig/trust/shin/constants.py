@@ -61,5 +61,7 @@ def read_constants(options: Mapping[str, Any], tol: float | None) -> Constants:
         (c.tau1 > 0 and c.tau2 > 0, "tau1 > 0 and tau2 > 0"),
     ):
         if not holds:
-            raise ValueError(f"The options must keep {rule}, which {dict(options)} does not.")
+            named = (word for word in dict.fromkeys(rule.split()) if hasattr(c, word))
+            now = ", ".join(f"{name} is {getattr(c, name):g}" for name in named)
+            raise ValueError(f"The options must keep {rule}, but {now}.")
     return c

@@ -159,13 +159,12 @@ class Loop(ABC):
         """End an iteration: resize, move the centre and apply the stopping rules."""
         U, f = samples.U, samples.Y[:, 0].tolist()
         old, radius, compared = self._centre, self._radius, self._compared(row)
-        length = 0.0 if row is None else float(np.abs(U[row] - U[old]).max())
-        self._resize(ratio, length)
+        self._resize(ratio, 0.0 if row is None else float(np.abs(U[row] - U[old]).max()))
         self._recentre(samples)
         if compared is not None:
             (i, j), scatter = compared, self._penalty(samples).spreads[0]
             before, now = Iterate(U[i], f[i], radius), Iterate(U[j], f[j], self._radius)
-            level = self._rules.look_level(abs(f[j] - f[old]), scatter, length, radius)
+            level = self._rules.look_level(Iterate(U[old], f[old], radius), now, scatter)
             self._rules.count(before, now, eligible=level and samples.feasible[self._centre])
         self._members, self._sampled = [self._centre], False
         if (verdict := self._rules.verdict(self._radius)) is not None:

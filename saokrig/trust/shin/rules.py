@@ -36,15 +36,17 @@ class StoppingRules:
         self._c = constants
         self._streaks = np.zeros(3, dtype=int)
 
-    def look_level(self, change: float, scatter: float, length: float, radius: float) -> bool:
-        """Return whether a step may count, given by how much its f differs from the centre's.
+    def look_level(self, centre: Iterate, step: Iterate, scatter: float) -> bool:
+        """Return whether a step may count, given the scatter of f over the first design.
 
         As printed, the rules also hold on a steep slope: if f is in tiny units or has a large
         offset, or if a small region is all that keeps the steps short.
         """
-        cut_short = length >= _FULL_LENGTH * radius and change >= self._c.eps2 * radius
-        share = min(max(scatter / 10, 1e-5), 1e-2)  # in tiny units, this test stands alone
-        return not self._c.safeguards or (change <= share * scatter and not cut_short)
+        change, radius = abs(step.f - centre.f), centre.radius
+        slight = change <= min(max(abs(centre.f), scatter / 1000), scatter) / 100
+        full_length = np.abs(step.u - centre.u).max() >= _FULL_LENGTH * radius
+        cut_short = full_length and change >= self._c.eps2 * radius
+        return not self._c.safeguards or (slight and not cut_short)
 
     def count(self, before: Iterate, now: Iterate, *, eligible: bool) -> None:
         """Extend the streak of each of eqs. 17 to 19 that holds, and end the others."""
