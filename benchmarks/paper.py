@@ -9,7 +9,7 @@ from saokrig.plots._files import blank_figure
 from saokrig.studies import _paper, compare
 
 FIGURE = Path(__file__).parents[1] / "docs" / "convergence.png"
-PICTURED = ("goldstein_price", "haupt")  # the default method's widest lead, and its narrowest
+PICTURED = ("goldstein_price", "haupt")  # where the default method leads, and where it lags
 
 
 def measure(jobs: int) -> None:

@@ -69,9 +69,9 @@ def test_an_outage_is_reported_and_its_failures_can_be_retried(tmp_path, spy):
     def licensed(x):
         if len(first.calls) > 3:
             raise OSError("no licence")
-        return bowl(x)
+        return x.sum()
 
-    first, second, straight = spy(licensed), spy(bowl), spy(bowl)
+    first, second, straight = spy(licensed), spy(np.sum), spy(np.sum)
     study = compare(square(first), "auto", out=tmp_path, **SETTINGS)
     assert study.table()[0]["failed_calls"] == sum(r.history.failed.sum() for r in study.runs) > 9
     assert "calls of bowl failed, most often with: OSError: no licence" in str(study)
