@@ -5,7 +5,17 @@ from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
 from saokrig.problem.history import History, TrustRegion
 from saokrig.problem.response import Response
-from saokrig.problem.variables import Real
+from saokrig.problem.variables import Choice, Integer, Real
 
-__all__ = ["History", "Optimizer", "Real", "Response", "Status", "TrustRegion", "minimize_sao"]
+__all__ = [
+    "Choice",
+    "History",
+    "Integer",
+    "Optimizer",
+    "Real",
+    "Response",
+    "Status",
+    "TrustRegion",
+    "minimize_sao",
+]
 __version__ = "0.1.0"

@@ -4,11 +4,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig._status import IN_GOOD_ORDER, MESSAGES, Status
-from saokrig.problem.history import History, best_row
+from saokrig.problem.history import Answer, History
 
 
 def make_result(
     history: History,
+    best: Answer | None,
     status: Status,
     *,
     converged: bool,
@@ -18,8 +19,7 @@ def make_result(
     verdict: str | None,
 ) -> OptimizeResult:
     """Return the result. `converged` says whether a local search ended at the best row."""
-    best = best_row(history)
-    feasible = best is not None and bool(history.feasible[best])
+    feasible = best is not None and best.feasible
     if status == Status.CONVERGED and not feasible:
         status = Status.INFEASIBLE
     streak = len(history) - 1 - np.flatnonzero(~history.failed).max(initial=-1)
@@ -36,9 +36,10 @@ def make_result(
     if best is not None and history.failed.any():
         message += f" {history.failed.sum()} of {len(history)} evaluations failed."
     return OptimizeResult(
-        x=np.full(history.X.shape[1], np.nan) if best is None else history.X[best].copy(),
-        fun=np.nan if best is None else float(history.f[best]),
-        maxcv=np.nan if best is None else float(history.maxcv[best]),
+        x=np.full(history.X.shape[1], np.nan) if best is None else history.X[best.row].copy(),
+        fun=np.nan if best is None else best.f,
+        fun_std=np.nan if best is None else best.f_std,
+        maxcv=np.nan if best is None else best.maxcv,
         success=feasible and status in IN_GOOD_ORDER,
         converged=feasible and converged,
         status=status,

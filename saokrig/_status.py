@@ -15,10 +15,18 @@ class Status(IntEnum):
     FAILURES = 6
     INTERRUPTED = 7
     RUNNING = 8
+    TERMINATED = 9
 
 
 IN_GOOD_ORDER = frozenset(
-    {Status.CONVERGED, Status.MAX_EVALS, Status.MAX_TIME, Status.CALLBACK, Status.EXHAUSTED}
+    {
+        Status.CONVERGED,
+        Status.MAX_EVALS,
+        Status.MAX_TIME,
+        Status.CALLBACK,
+        Status.EXHAUSTED,
+        Status.TERMINATED,
+    }
 )
 
 MESSAGES = {
@@ -31,4 +39,5 @@ MESSAGES = {
     Status.FAILURES: "The last {streak} evaluations all failed, the last with: {cause}.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run has not ended.",
+    Status.TERMINATED: "SIGTERM stopped the run. Running it again goes on from its journal.",
 }

@@ -38,6 +38,8 @@ def minimize_sao(
     max_time: float | None = None,
     tol: float | None = None,
     feasibility_tol: ArrayLike = 1e-6,
+    integrality: ArrayLike | None = None,
+    noisy: bool = False,
     callback: Callable[..., object] | None = None,
     progress: bool | None = None,
     rng: Seed = None,
@@ -48,8 +50,8 @@ def minimize_sao(
         fun: Called as ``fun(x, *args)``, once a point, with its own 1-D array. It returns
             one number or a `Response`. A NaN, an infinity or an exception is a failed
             evaluation, which the search steers away from.
-        bounds: A (lower, upper) pair or a `Real` for each variable, or scipy's `Bounds`.
-            They must be finite; equal ones fix a variable.
+        bounds: A (lower, upper) pair, a `Real`, an `Integer` or a `Choice` for each variable,
+            or scipy's `Bounds`. They must be finite; equal ones fix a variable.
         x0: A point to evaluate first.
         args: Further arguments of `fun`.
         constraints: scipy's `NonlinearConstraint`, `LinearConstraint` or dicts. Nonlinear
@@ -68,6 +70,9 @@ def minimize_sao(
             For the paper's methods, it replaces the 1e-3 of their stopping rules.
         feasibility_tol: The absolute violation that still counts as feasible: one number,
             or one for each column of g and then of h.
+        integrality: Which variables take whole numbers only, as in scipy.
+        noisy: Whether the same point can give different results. A model then chooses `x`,
+            `fun` is its estimate there, and `fun_std` that estimate's standard error.
         callback: Called with the result so far after each evaluation. It may raise
             `StopIteration` to end the run.
         progress: Whether to show a progress bar; by default, on a terminal only.
@@ -101,6 +106,8 @@ def minimize_sao(
         max_time=max_time,
         tol=tol,
         feasibility_tol=feasibility_tol,
+        integrality=integrality,
+        noisy=noisy,
         rng=rng,
     )
     evaluate = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)

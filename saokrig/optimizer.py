@@ -15,12 +15,14 @@ from saokrig._checks import as_amount, as_count, as_generator
 from saokrig._result import make_result
 from saokrig._status import MESSAGES, Status
 from saokrig.problem.constraints import ConstraintsLike, read_constraints
-from saokrig.problem.history import TrustRegion, best_row
+from saokrig.problem.history import TrustRegion
 from saokrig.problem.ledger import Ledger
 from saokrig.problem.response import read_outcome
 from saokrig.problem.rounding import find_rounded
+from saokrig.problem.space import Space
 from saokrig.problem.statement import prepare_domain
-from saokrig.problem.variables import BoundsLike, Space
+from saokrig.problem.variables import BoundsLike
+from saokrig.trust.answer import choose_answer
 from saokrig.trust.methods import Method
 from saokrig.trust.samples import Samples
 from saokrig.trust.strategy import Proposal
@@ -58,10 +60,15 @@ class Optimizer:
         max_time: float | None = None,
         tol: float | None = None,
         feasibility_tol: ArrayLike = 1e-6,
+        integrality: ArrayLike | None = None,
+        noisy: bool = False,
         rng: Seed = None,
     ) -> None:
-        chosen = Method(method, options, tol)
-        self._space = space = Space(bounds, size=None if x0 is None else np.size(x0))
+        chosen = Method(method, options, tol, noisy=noisy)
+        self._noisy = chosen.noisy
+        self._space = space = Space(
+            bounds, size=None if x0 is None else np.size(x0), integrality=integrality
+        )
         self._budget = (
             100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
         )
@@ -166,11 +173,12 @@ class Optimizer:
     def _snapshot(self, status: Status | None) -> OptimizeResult:
         """Return the result under a given status, without computing the next point."""
         history = self._ledger.history()
-        best = best_row(history)
+        best = choose_answer(self._ledger, history, noisy=self._noisy)
         return make_result(
             history,
+            best,
             Status.RUNNING if status is None else status,
-            converged=best is not None and self._strategy.converged_at(self._ledger.U, best),
+            converged=best is not None and self._strategy.converged_at(self._ledger.U, best.row),
             nfev=self._nfev,
             nit=self._strategy.model_steps,
             budget=self._budget,
@@ -218,7 +226,7 @@ class Optimizer:
     def _in_user_units(self, region: TrustRegion | None) -> TrustRegion | None:
         if region is None:
             return None
-        outline = None if region.outline is None else self._space.to_user(region.outline)
+        outline = None if region.outline is None else self._space.relaxed(region.outline)
         return replace(region, centre=self._space.to_user(region.centre), outline=outline)
 
     def _samples(self) -> Samples:

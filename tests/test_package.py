@@ -20,7 +20,9 @@ EXAMPLES = {
 # A released name must stay. Add to these; never remove.
 PUBLIC = {
     "saokrig": {
+        "Choice",
         "History",
+        "Integer",
         "Optimizer",
         "Real",
         "Response",

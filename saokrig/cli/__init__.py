@@ -1,10 +1,11 @@
 """Private: the `saokrig` command, with one module for each subcommand."""
 
 import argparse
+import pkgutil
 from collections.abc import Sequence
+from importlib import import_module
 
 from saokrig import __version__
-from saokrig.cli import doe, problems, solve, study
 
 __all__: list[str] = []
 
@@ -18,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"saokrig {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, module in (("solve", solve), ("problems", problems), ("study", study), ("doe", doe)):
+    for name in (found.name for found in pkgutil.iter_modules(__path__) if found.name[0] != "_"):
+        module = import_module(f"{__name__}.{name}")
         about = module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         module.add_arguments(command)

@@ -10,7 +10,7 @@ from saokrig._checks import MAX_POINTS, as_count, check_limit, check_writable
 from saokrig.doe import maximin_points, min_distance, oa_lhs, optimal_lhs, phi_p
 from saokrig.doe._latin import MOST_POINTS
 from saokrig.doe._orthogonal import find_construction, why_no_array
-from saokrig.problem.variables import Space
+from saokrig.problem.space import Space
 from saokrig.tables import as_csv, write_csv
 
 

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist, pdist
 
 from saokrig._arrays import Array
-from saokrig.problem.variables import BoundsLike, Space, as_points
+from saokrig.problem.space import Space, as_points
+from saokrig.problem.variables import BoundsLike
 
 P = 50.0
 _BLOCK_ROWS = 256  # whose distances are held at once

@@ -10,7 +10,8 @@ from saokrig.doe._keys import spread_by_keys
 from saokrig.doe._orthogonal import find_construction, why_no_array
 from saokrig.doe._swaps import spread_by_swaps
 from saokrig.microga import MicroGA
-from saokrig.problem.variables import BoundsLike, Space
+from saokrig.problem.space import Space
+from saokrig.problem.variables import BoundsLike
 
 MOST_POINTS = {"swaps": MAX_POINTS, "micro-ga": 1000}  # the micro-GA scores every pair anew
 

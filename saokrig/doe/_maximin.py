@@ -6,7 +6,8 @@ from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
-from saokrig.problem.variables import BoundsLike, Space
+from saokrig.problem.space import Space
+from saokrig.problem.variables import BoundsLike
 
 _MOST_NEW_POINTS = 1000
 _CANDIDATES = 2000

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from saokrig._arrays import Array
 from saokrig.plots._plane import Plane
 from saokrig.plots._style import RED, new_figure
-from saokrig.problem.variables import BoundsLike, as_points
+from saokrig.problem.space import as_points
+from saokrig.problem.variables import BoundsLike
 
 
 def plot_surrogate(

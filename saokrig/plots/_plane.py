@@ -8,7 +8,8 @@ from saokrig._arrays import Array
 from saokrig._checks import as_count, check_limit
 from saokrig.evaluation.evaluator import Evaluator
 from saokrig.plots._style import literal
-from saokrig.problem.variables import BoundsLike, Space
+from saokrig.problem.space import Space
+from saokrig.problem.variables import BoundsLike
 
 _MOST_GRID_POINTS = 1000  # a side
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import Constraint, as_inequalities
 from saokrig.problem.known import KnownConstraints
-from saokrig.problem.variables import Space
+from saokrig.problem.space import Space
 
 _POOL_SIZE = 400
 _MARGIN = 1e-13  # how far inside an inequality a projection lands

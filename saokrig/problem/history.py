@@ -80,6 +80,25 @@ class History:
         write_csv(path, [[*header, "feasible", "failed", "cause", "info"], *rows])
 
 
+@dataclass(frozen=True)
+class Answer:
+    """The evaluation that a result reports, and what is believed of it."""
+
+    row: int
+    f: float
+    f_std: float
+    maxcv: float
+    feasible: bool
+
+
+def best_answer(history: History) -> Answer | None:
+    """Return the best evaluation, taken at its word."""
+    if (row := best_row(history)) is None:
+        return None
+    f, maxcv = float(history.f[row]), float(history.maxcv[row])
+    return Answer(row, f, 0.0, maxcv, bool(history.feasible[row]))
+
+
 def best_row(history: History) -> int | None:
     """Return the best feasible evaluation, or else the least infeasible, or None."""
     if history.failed.all():

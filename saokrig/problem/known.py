@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import Constraint
-from saokrig.problem.variables import Space
+from saokrig.problem.space import Space
 
 _EPS = np.finfo(float).eps
 _DIFFERENCE_STEP = 1e-7

@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem.variables import Space
+from saokrig.problem.space import Space
 
 # Shares of a variable's range: a difference below the first is always taken for rounding,
 # and one above the second never is. Between them, the digits written decide.

@@ -9,7 +9,7 @@ from saokrig._arrays import Array
 from saokrig._checks import warn_user
 from saokrig.problem.constraints import Constraint
 from saokrig.problem.domain import Domain
-from saokrig.problem.variables import Space
+from saokrig.problem.space import Space
 
 
 def prepare_domain(

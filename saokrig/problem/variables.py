@@ -1,177 +1,139 @@
-"""Design variables, and the map between users' units and the unit cube."""
+"""Design variables, and how a user's bounds are read into them."""
 
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from saokrig._arrays import Array, Mask
-from saokrig._checks import MAX_VARIABLES, check_choice, check_limit
+from saokrig._arrays import Array
+from saokrig._checks import MAX_VARIABLES, as_amount, check_choice, check_limit
+from saokrig.problem.levels import Catalogue, Levels, Steps
+from saokrig.problem.response import as_floats
 
-_LOG_FROM_RATIO = 4.0  # of a positive variable's bounds
+_MOST_LEVELS = 10**9  # closer ones could not be told apart in the unit cube
+_MOST_CHOICES = 100_000
 
 
 @dataclass(frozen=True)
 class Real:
-    """A continuous variable, as an entry of `bounds`.
+    """A continuous variable, or one that comes in steps, as an entry of `bounds`.
 
     Args:
         lo, hi: Finite bounds. Equal bounds fix the variable.
         log: Whether to search on a log scale, which needs lo > 0. None lets the default
             method choose; designs then use a linear scale.
+        step: Allows only lo, lo + step, lo + 2 step and so on, up to hi.
         name: The variable's name in messages and tables.
     """
 
     lo: float
     hi: float
     log: bool | None = None
-    _: KW_ONLY
+    step: float | None = None
     name: str | None = None
 
 
-BoundsLike: TypeAlias = Bounds | Array | Iterable[Real | ArrayLike]
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from lo to hi, both included, as an entry of `bounds`."""
+
+    lo: int
+    hi: int
+    name: str | None = None
 
 
-class Space:
-    """The box of all variables. The unit cube spans the d variables that are not fixed."""
+@dataclass(frozen=True)
+class Choice:
+    """One of some numbers, such as a catalogue's sizes, as an entry of `bounds`.
 
-    def __init__(self, bounds: BoundsLike, *, size: int | None = None) -> None:
-        """Read the bounds; `size` is the number of variables for a `Bounds` of scalars."""
-        self._variables = _read(bounds, size)
-        self.names = tuple(v.name or f"x{i}" for i, v in enumerate(self._variables))
-        if len(set(self.names)) < len(self.names):
-            twice = next(name for name in self.names if self.names.count(name) > 1)
-            raise ValueError(f"Two variables are named {twice!r}.")
-        self.lower = np.array([v.lo for v in self._variables])
-        self.upper = np.array([v.hi for v in self._variables])
-        self.free = self.lower < self.upper
-        self.d = int(self.free.sum())
-        self._use_logs(np.array([bool(v.log) for v in self._variables]))
+    They may be listed in any order. The models take similar numbers to give similar results.
+    """
 
-    def choose_logs(self, *, keep_linear: Mask) -> None:
-        """Put wide positive ranges on a log scale, where the user has left that open."""
-        wide = (self.lower > 0) & (self.upper / _LOG_FROM_RATIO >= self.lower) & ~keep_linear
-        chosen = [w if v.log is None else v.log for v, w in zip(self._variables, wide, strict=True)]
-        self._use_logs(np.array(chosen, dtype=bool))
+    numbers: Sequence[float]
+    name: str | None = None
 
-    def to_user(self, U: Array) -> Array:
-        """Return the points of the box, exactly within it, for points of the unit cube."""
-        lower, upper = self.lower[self.free], self.upper[self.free]
-        U = np.clip(U, 0, 1)
-        values = self._origin + self._span * U
-        values[..., self.logged] = np.exp(values[..., self.logged])
-        values = np.where(U == 0, lower, np.where(U == 1, upper, np.clip(values, lower, upper)))
-        X = np.tile(self.lower, (*U.shape[:-1], 1))
-        X[..., self.free] = values
-        return X
+    @property
+    def lo(self) -> float:
+        """The least number."""
+        return min(self.numbers)
 
-    def to_unit(self, X: Array) -> Array:
-        """Return the points of the unit cube for the nearest points of the box."""
-        return (self._warp(np.clip(X, self.lower, self.upper)) - self._origin) / self._span
-
-    def place(self, X: Array) -> Array:
-        """Return the unit coordinates of points that may lie outside the box."""
-        # A value that a log scale cannot hold is as far below the box as can be.
-        floor = np.full(len(self.lower), -np.inf)
-        floor[np.flatnonzero(self.free)[self.logged]] = np.finfo(float).tiny
-        return (self._warp(np.maximum(X, floor)) - self._origin) / self._span
-
-    def stretch(self, x: Array) -> Array:
-        """Return the derivative of each free variable by its unit coordinate, at x."""
-        return self._span * np.where(self.logged, x[self.free], 1.0)
-
-    def point(self, x: ArrayLike, label: str) -> Array:
-        """Return a user's point as a new array of finite floats."""
-        try:
-            point = np.array(x, dtype=float, ndmin=1)
-        except (TypeError, ValueError):
-            raise ValueError(f"{label} must be a sequence of numbers, not {x!r}.") from None
-        if point.shape != self.lower.shape:
-            raise ValueError(
-                f"{label} has shape {point.shape}, but the bounds call for {self.lower.shape}."
-            )
-        if not np.isfinite(point).all():
-            raise ValueError(f"{label} must be finite, not {point}.")
-        return point
-
-    def points(self, X: Any, label: str) -> Array:
-        """Return a user's points as rows. A table's columns are found by the variables' names."""
-        columns = list(getattr(X, "columns", ()))
-        if set(self.names) <= set(columns):
-            X = X[list(self.names)]
-        elif any(isinstance(c, str) for c in columns) and any(v.name for v in self._variables):
-            raise ValueError(f"{label} has the columns {columns}, not {list(self.names)}.")
-        return as_points(X, label, len(self.lower))
-
-    def check_inside(self, x: Array, label: str) -> None:
-        """Refuse a point outside the box."""
-        for name, value, lo, hi in zip(self.names, x, self.lower, self.upper, strict=True):
-            if not lo <= value <= hi:
-                raise ValueError(
-                    f"{label} is outside the bounds: variable {name} is {value}, "
-                    f"not in [{lo}, {hi}]."
-                )
-
-    def _use_logs(self, logged: Mask) -> None:
-        self.logged = logged[self.free]
-        self._origin = self._warp(self.lower)
-        self._span = self._warp(self.upper) - self._origin
-
-    def _warp(self, X: Array) -> Array:
-        values = X[..., self.free]
-        values[..., self.logged] = np.log(values[..., self.logged])
-        return values
+    @property
+    def hi(self) -> float:
+        """The greatest number."""
+        return max(self.numbers)
 
 
-def as_points(X: ArrayLike, label: str, d: int | None = None) -> Array:
-    """Return a user's points as rows of finite floats. A flat sequence needs d to be read."""
-    try:
-        points = np.array(X, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(f"{label} must be numbers, with one point a row, not {X!r}.") from None
-    if points.ndim == 1 and d is not None and (d == 1 or len(points) in (0, d)):
-        points = points.reshape(-1, d)
-    if points.ndim != 2 or d not in (None, points.shape[1]):
-        raise ValueError(
-            f"{label} must have one point a row, (n, {d or 'd'}), but has shape {points.shape}."
-        )
-    if not np.isfinite(points).all():
-        row = np.flatnonzero(~np.isfinite(points).all(axis=1))[0]
-        raise ValueError(f"{label} must be finite, but row {row} is {points[row]}.")
-    return points
+# In standard form, an Integer is a Real with a step of 1, and every hi is an allowed value.
+Variable: TypeAlias = Real | Choice
+BoundsLike: TypeAlias = Bounds | Array | Iterable[Real | Integer | Choice | ArrayLike]
 
 
-def _read(bounds: Any, size: int | None) -> list[Real]:
+def read_variables(bounds: Any, size: int | None, integrality: Any) -> list[Variable]:
+    """Return the variables in standard form; `size` is their number for a `Bounds` of scalars."""
     if isinstance(bounds, Bounds):
         pairs = np.c_[bounds.lb, bounds.ub]
         bounds = np.tile(pairs, (size, 1)) if size and len(pairs) == 1 else pairs
     if not isinstance(bounds, Iterable) or isinstance(bounds, str | dict | set):
         raise TypeError(
-            "bounds must be a list with a (lower, upper) pair or a Real for each variable, "
-            f"not {bounds!r}."
+            "bounds must be a list with a (lower, upper) pair, a Real, an Integer or a Choice "
+            f"for each variable, not {bounds!r}."
         )
     entries = list(bounds)
     if not entries:
         raise ValueError("bounds is empty: give a (lower, upper) pair for each variable.")
     check_limit(len(entries), MAX_VARIABLES, "variables")
-    return [_checked(entry, f"bounds[{i}]") for i, entry in enumerate(entries)]
+    whole = _read_integrality(integrality, len(entries))
+    return [_standard(entry, f"bounds[{i}]", whole=whole[i]) for i, entry in enumerate(entries)]
 
 
-def _checked(entry: Any, label: str) -> Real:
-    """Return one entry of the bounds as a valid `Real` of floats."""
-    log, name, pair = None, None, entry
-    if isinstance(entry, Real):
-        log, name, pair = entry.log, entry.name, (entry.lo, entry.hi)
-        label += f" ({name})" if name else ""
+def levels_of(variable: Variable) -> Levels | None:
+    """Return the allowed values of a variable, or None if it is continuous."""
+    if isinstance(variable, Choice):
+        return Catalogue(np.array(variable.numbers))
+    return None if variable.step is None else Steps(variable.lo, variable.hi, variable.step)
+
+
+def _read_integrality(integrality: Any, d: int) -> list[bool]:
+    flags = np.ravel(np.asarray(False if integrality is None else integrality, dtype=object))
+    if len(flags) not in (1, d) or any(flag not in (True, False) for flag in flags):
+        raise ValueError(
+            f"integrality must have a True or False for each of the {d} variables, "
+            f"not {integrality!r}."
+        )
+    return [bool(flag) for flag in np.resize(flags, d)]
+
+
+def _standard(entry: Any, label: str, *, whole: bool) -> Variable:
+    name = entry.name if isinstance(entry, Real | Integer | Choice) else None
+    label += f" ({name})" if name else ""
+    variable: Variable
+    if isinstance(entry, Choice):
+        variable = _choice(entry, label)
+        off_grid = any(number % 1 for number in variable.numbers)
+    else:
+        variable = _real(entry, label)
+        if variable.step is None and (whole or isinstance(entry, Integer)):
+            variable = _whole_numbers(variable, label)
+        off_grid = bool(variable.lo % 1 or (variable.step or 0) % 1)
+        variable = variable if variable.step is None else _stepped(variable, label)
+    if whole and off_grid:
+        raise ValueError(f"integrality marks {label} as whole, but its values are not.")
+    return replace(variable, name=None if name is None else str(name))
+
+
+def _real(entry: Any, label: str) -> Real:
+    pair = (entry.lo, entry.hi) if isinstance(entry, Real | Integer) else entry
+    log, step = (entry.log, entry.step) if isinstance(entry, Real) else (None, None)
     try:
         lo, hi = map(float, np.asarray(pair, dtype=float).reshape(2))
     except (TypeError, ValueError):
         raise ValueError(
-            f"{label} must be a (lower, upper) pair of numbers or a Real, not {entry!r}. "
-            "One variable is written [(lower, upper)]."
+            f"{label} must be a (lower, upper) pair of numbers, a Real, an Integer or a Choice, "
+            f"not {entry!r}. One variable is written [(lower, upper)]."
         ) from None
     if not np.isfinite(hi - lo):
         raise ValueError(f"{label} must be finite, not {pair!r}: the search covers the whole box.")
@@ -180,4 +142,36 @@ def _checked(entry: Any, label: str) -> Real:
     check_choice(f"log in {label}", log, (None, True, False))
     if log and lo <= 0:
         raise ValueError(f"{label} is on a log scale, so its lower bound must be positive: {lo}.")
-    return Real(lo, hi, log, name=None if name is None else str(name))
+    if step is not None and not as_amount(f"The step of {label}", step):
+        raise ValueError(f"The step of {label} must be positive, or None for any value.")
+    return Real(lo, hi, log if log is None else bool(log), None if step is None else float(step))
+
+
+def _whole_numbers(variable: Real, label: str) -> Real:
+    lo, hi = float(math.ceil(variable.lo)), float(math.floor(variable.hi))
+    if lo > hi:
+        raise ValueError(f"{label} holds no whole number: [{variable.lo}, {variable.hi}].")
+    return replace(variable, lo=lo, hi=hi, step=1.0)
+
+
+def _stepped(variable: Real, label: str) -> Real:
+    lo, hi, step = variable.lo, variable.hi, variable.step or 1.0
+    if (hi - lo) / step > _MOST_LEVELS or step < 4 * np.spacing(max(abs(lo), abs(hi))):
+        raise ValueError(
+            f"{label} has steps too fine to tell apart: the limit is {_MOST_LEVELS:,} values, of "
+            "15 digits. Make it continuous."
+        )
+    steps = Steps(lo, hi, step)
+    if steps.count == 1 and lo < hi:
+        raise ValueError(f"The step of {label}, {step}, exceeds its range, [{lo}, {hi}].")
+    return replace(variable, hi=float(steps.values(np.array(steps.count - 1))))
+
+
+def _choice(entry: Choice, label: str) -> Choice:
+    given: Any = entry.numbers
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
+    numbers = as_floats(listed, label, "a list of numbers (for names, choose their index)")
+    if not (len(numbers) and np.isfinite(numbers).all()):
+        raise ValueError(f"{label} needs at least one number, and finite ones, not {given!r}.")
+    check_limit(len(numbers), _MOST_CHOICES, f"choices in {label}")
+    return Choice(tuple(np.unique(numbers).tolist()))

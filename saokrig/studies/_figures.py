@@ -7,7 +7,8 @@ from typing import Any
 from saokrig.plots import plot_comparison, plot_data_profile, plot_regions, plot_surrogate
 from saokrig.plots._files import blank_figure
 from saokrig.plots._style import literal
-from saokrig.problem.variables import Real, Space
+from saokrig.problem.space import Space
+from saokrig.problem.variables import Real
 from saokrig.studies._records import Run, Setup
 from saokrig.studies._study import Study
 from saokrig.studies._summary import counted

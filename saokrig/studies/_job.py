@@ -10,7 +10,7 @@ import numpy as np
 from saokrig.evaluation.processes import peak_memory
 from saokrig.problem.history import History
 from saokrig.problem.response import describe
-from saokrig.problem.variables import Space
+from saokrig.problem.space import Space
 from saokrig.studies._folder import Folder, Key
 from saokrig.studies._posing import evaluator_of
 from saokrig.studies._recorder import Recorder, StopSolver

@@ -9,7 +9,7 @@ import numpy as np
 from saokrig._checks import as_count, check_limit
 from saokrig.evaluation.evaluator import Evaluator
 from saokrig.problem.constraints import read_constraints
-from saokrig.problem.variables import Space
+from saokrig.problem.space import Space
 from saokrig.studies._records import Evaluation, Setup
 from saokrig.studies.problems import Problem, get_problem, problem_names
 

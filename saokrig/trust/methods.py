@@ -24,7 +24,10 @@ METHODS = ("auto", *_OF_THE_PAPER)
 class Method:
     """A user's choice of method, checked."""
 
-    def __init__(self, name: str, options: Mapping[str, Any] | None, tol: float | None) -> None:
+    def __init__(
+        self, name: str, options: Mapping[str, Any] | None, tol: float | None, *, noisy: bool
+    ) -> None:
+        check_choice("noisy", noisy, (True, False))
         check_choice("method", name, METHODS)
         if not isinstance(options, Mapping | None):
             raise TypeError(f"options must be a dict of constants by name, not {options!r}.")
@@ -34,6 +37,7 @@ class Method:
                 f"{', '.join(map(repr, _OF_THE_PAPER))}."
             )
         self._name, self.chooses_logs = name, name == "auto"
+        self.noisy = bool(noisy)
         self._tol = None if tol is None else as_amount("tol", tol)
         self._constants = read_constants(options or {}, self._tol)
 
