@@ -1,12 +1,10 @@
-"""Private: writes users' tables."""
+"""Writes tables that read back exactly, and that a spreadsheet opens safely."""
 
 import csv
 import io
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-
-__all__: list[str] = []
 
 
 def write_csv(path: str | PathLike[str], rows: Iterable[Sequence[object]]) -> None:
