@@ -1,7 +1,11 @@
 """`minimize_sao`: joins an `Optimizer` to the user's functions."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+import math
+import signal
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,13 +15,17 @@ from saokrig._arrays import Seed
 from saokrig._checks import check_callable, check_choice
 from saokrig._progress import progress_bar, summary
 from saokrig._status import Status
-from saokrig.evaluation.evaluator import Evaluator
+from saokrig.evaluation.evaluator import Evaluator, Report
+from saokrig.evaluation.pools import Pool
+from saokrig.evaluation.signals import Signals, Terminated
+from saokrig.evaluation.workers import make_pool
 from saokrig.optimizer import Optimizer
 from saokrig.problem.constraints import ConstraintsLike, read_constraints
 from saokrig.problem.variables import BoundsLike
 
 __all__ = ["minimize_sao"]
 
+_LAG = 0.5  # seconds by which a scheduler's signal may reach us later than our children
 _ALL_FAILED = (
     "Every evaluation so far has failed, which suggests a mistake. If the function works in "
     "only a small part of the box, give a point there as x0."
@@ -40,6 +48,8 @@ def minimize_sao(
     feasibility_tol: ArrayLike = 1e-6,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
+    workers: Any = 1,
+    eval_timeout: float | None = None,
     callback: Callable[..., object] | None = None,
     progress: bool | None = None,
     rng: Seed = None,
@@ -73,6 +83,9 @@ def minimize_sao(
         integrality: Which variables take whole numbers only, as in scipy.
         noisy: Whether the same point can give different results. A model then chooses `x`,
             `fun` is its estimate there, and `fun_std` that estimate's standard error.
+        workers: How many evaluations run at once, each in a process of its own; -1 for one a
+            core. With 1 they run in this process, unless there is an `eval_timeout`.
+        eval_timeout: Seconds after which an evaluation counts as failed.
         callback: Called with the result so far after each evaluation. It may raise
             `StopIteration` to end the run.
         progress: Whether to show a progress bar; by default, on a terminal only.
@@ -110,40 +123,120 @@ def minimize_sao(
         noisy=noisy,
         rng=rng,
     )
-    evaluate = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
-    with progress_bar(progress, max_evals and int(max_evals), "evaluations") as show:
-        bar = None if show is None else lambda result: show(result.nfev, summary(result))
-        return _run(optimizer, evaluate, [watch for watch in (bar, callback) if watch is not None])
+    evaluator = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
+    with (
+        Signals(signal.SIGINT) as signals,
+        progress_bar(progress, max_evals and int(max_evals), "evaluations") as show,
+    ):
+        pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
+        return _Run(optimizer, pool, signals, show, callback, journalled=False).carry_out()
 
 
-def _run(
-    optimizer: Optimizer, evaluate: Evaluator, watchers: Sequence[Callable[..., object]]
-) -> OptimizeResult:
-    first_error = None
-    try:
-        while not optimizer.done:
-            x = optimizer.ask()
-            outcome, error = evaluate(x)
-            first_error = first_error or error
-            optimizer.tell(x, outcome)
-            if not watchers:
-                continue
-            so_far = optimizer._snapshot(Status.RUNNING)
-            try:
-                for watch in watchers:
-                    watch(so_far)
-            except StopIteration:
-                return optimizer._snapshot(Status.CALLBACK)
-    except BaseException as mishap:
-        _attach(mishap, optimizer._snapshot(Status.INTERRUPTED))
-        raise
-    result = optimizer.result()
-    if result.status == Status.FAILURES and result.history.failed.all():
-        error = first_error or ValueError(
-            f"The first evaluation failed: {result.history.cause[0]}."
-        )
-        raise _attach(error, result, _ALL_FAILED)
-    return result
+@dataclass
+class _Run:
+    """Keeps a pool busy, and records what it reports. Only a signal abandons running points."""
+
+    optimizer: Optimizer
+    pool: Pool
+    signals: Signals
+    show: Callable[[int, str], None] | None
+    callback: Callable[..., object] | None
+    journalled: bool
+    stop: Status | None = None  # a reason of our own to start nothing more
+    mishap: BaseException | None = None  # what to raise in the end
+    first_error: BaseException | None = None
+
+    def carry_out(self) -> OptimizeResult:
+        try:
+            with closing(self.pool):
+                self._loop()
+        except BaseException as mishap:
+            self.mishap = mishap
+            for report in self.pool.take():
+                if report.succeeded:  # a failure may be the interruption's doing
+                    self._tell(report)
+        return self._conclude()
+
+    def _loop(self) -> None:
+        optimizer, pool = self.optimizer, self.pool
+        must_wait = False  # the optimizer has no point until it is told a result
+        while len(pool) or (self.stop is None and not optimizer.done):
+            if self.stop is None and not must_wait and pool.has_room():
+                points = optimizer.ask(1)
+                must_wait = not len(points)
+                self.signals.check()
+                for x in points:
+                    pool.submit(x)
+            else:
+                self.signals.allow(pool.wait)
+                if self.stop is None and time.time() >= optimizer._deadline:
+                    self.stop = Status.MAX_TIME
+            if reports := pool.take():
+                must_wait = False
+                self._record(reports)
+            self.signals.check()
+            if self.stop is not None:
+                pool.withdraw()
+
+    def _record(self, reports: list[Report]) -> None:
+        """Tell all the results, and only then turn to the callback."""
+        results = [self._tell(report) for report in reports if report.succeeded]
+        failures = [report for report in reports if not report.succeeded]
+        if failures and not self._signal_explains(max(report.duration for report in failures)):
+            results += [self._tell(report) for report in failures]
+        for result in filter(None, results):
+            if self.show is not None:
+                self.show(result.nfev, summary(result))
+            if self.callback is not None:
+                try:
+                    self.signals.allow(self.callback, result)
+                except StopIteration:
+                    self.stop, self.callback = Status.CALLBACK, None
+                except Exception as mishap:
+                    self._wind_down(mishap)
+
+    def _tell(self, report: Report) -> OptimizeResult | None:
+        """Record one evaluation, and return the result so far if anyone is watching."""
+        if report.outcome is None:
+            self._wind_down(report.error)
+            return None
+        self.first_error = self.first_error or report.error
+        try:
+            self.optimizer.tell(report.x, report.outcome)
+        except Exception as mishap:
+            self._wind_down(mishap)
+            return None
+        watched = self.show is not None or self.callback is not None
+        return self.optimizer._snapshot(Status.RUNNING) if watched else None
+
+    def _wind_down(self, mishap: BaseException | None) -> None:
+        self.stop, self.callback, self.mishap = Status.INTERRUPTED, None, self.mishap or mishap
+
+    def _signal_explains(self, duration: float) -> bool:
+        """Return whether a failure may be the doing of a signal to the whole job.
+
+        Ours can come a moment after a simulation's. A formula that fails at once ran none, and
+        is hardly kept waiting.
+        """
+        return self.signals.comes_within(min(100 * duration, _LAG) if self.journalled else 0)
+
+    def _conclude(self) -> OptimizeResult:
+        optimizer, received = self.optimizer, self.signals.received
+        if isinstance(self.mishap, Exception) and self._signal_explains(math.inf):
+            received = self.signals.received
+        if received is Terminated:
+            return optimizer._snapshot(Status.TERMINATED)
+        if received is not None and not isinstance(self.mishap, received):
+            self.mishap = received()
+        if self.mishap is not None:
+            raise _attach(self.mishap, optimizer._snapshot(Status.INTERRUPTED))
+        reason = None if self.stop == Status.CALLBACK else optimizer._reason_to_stop()
+        result = optimizer._snapshot(self.stop if reason is None else reason)
+        causes = result.history.cause[len(result.history) - result.nfev :]  # not earlier data's
+        if result.status == Status.FAILURES and causes and all(causes):
+            error = self.first_error or ValueError(f"The first evaluation failed: {causes[0]}.")
+            raise _attach(error, result, _ALL_FAILED)
+        return result
 
 
 def _attach(error: BaseException, result: OptimizeResult, *notes: str) -> BaseException:

@@ -9,7 +9,8 @@ from typing import Any
 
 from saokrig._checks import as_amount, as_count, check_callable, check_choice, check_limit
 from saokrig._progress import progress_bar
-from saokrig.evaluation.processes import check_portable, run_jobs
+from saokrig.evaluation.processes import run_jobs
+from saokrig.evaluation.transport import Parcel
 from saokrig.studies._folder import Folder, Index
 from saokrig.studies._job import Job
 from saokrig.studies._posing import pose, probed, read_problem
@@ -70,7 +71,7 @@ def compare(
         with _blamed_on(name):
             wanted.setups[name] = pose(name, problem, max_evals, tol, restart=restart)
     for label, thing in (*posed.items(), *given.items()) if workers > 1 else ():
-        check_portable(thing, repr(label))
+        Parcel(thing, repr(label)).pack()
     callables = {k: SOLVERS.get(wanted.solvers[k] or "", entry) for k, entry in given.items()}
 
     with ExitStack() as stack:

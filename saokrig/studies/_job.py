@@ -3,11 +3,12 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saokrig.evaluation.processes import peak_memory
+from saokrig.evaluation.signals import Caller, Terminated
+from saokrig.evaluation.system import peak_memory
 from saokrig.problem.history import History
 from saokrig.problem.response import describe
 from saokrig.problem.space import Space
@@ -34,8 +35,8 @@ class Job:
     first_seed: int
     retry_failed: bool
 
-    def __call__(self) -> None:
-        recorder = self._recorder()
+    def __call__(self, caller: Caller) -> None:
+        recorder = self._recorder(caller)
         errors: list[str] = []
         started, fruitless = time.process_time(), 0
         for task in self._tasks(recorder):
@@ -54,7 +55,7 @@ class Job:
         evaluations = list(latest.values())[: self.setup.max_evals]
         self.folder.write_run(self.key, evaluations, Ending(f"Crashed: {_DEATH}", _DEATH, 1))
 
-    def _recorder(self) -> Recorder:
+    def _recorder(self, caller: Caller) -> Recorder:
         logged = {entry.x for entry in self._usable(self.folder.read_log(self.key))}
         # A solver with no randomness asks for the same points from every seed.
         keys = dict.fromkeys([self.key._replace(seed=self.first_seed), self.key])
@@ -65,7 +66,7 @@ class Job:
                 self.folder.log(self.key, evaluation)
 
         paid = self._usable([*self.setup.probes, *stored])
-        return Recorder(evaluator_of(self.problem), self.setup, paid, keep)
+        return Recorder(replace(evaluator_of(self.problem), caller=caller), self.setup, paid, keep)
 
     def _usable(self, evaluations: list[Evaluation]) -> list[Evaluation]:
         return [e for e in evaluations if not (self.retry_failed and e.outcome.cause)]
@@ -83,7 +84,7 @@ class Job:
         try:
             with _global_seed_kept():
                 result = self.solver(task)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, Terminated):
             raise
         except StopSolver as stop:
             return str(stop), None
