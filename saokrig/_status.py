@@ -34,7 +34,7 @@ MESSAGES = {
     Status.MAX_EVALS: "The budget of {budget} evaluations is spent.",
     Status.MAX_TIME: "The time limit, max_time, has passed.",
     Status.CALLBACK: "The callback stopped the run.",
-    Status.EXHAUSTED: "The bounds and constraints leave no further point to evaluate.",
+    Status.EXHAUSTED: "Every allowed point has been evaluated, or no further one could be found.",
     Status.INFEASIBLE: "The violation of the constraints stopped falling.",
     Status.FAILURES: "The last {streak} evaluations all failed, the last with: {cause}.",
     Status.INTERRUPTED: "The run was interrupted.",

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, overload
+from os import PathLike
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,32 +11,27 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
-from saokrig._checks import as_amount, as_count, as_generator
+from saokrig._checks import as_amount, as_count, as_generator, check_choice
 from saokrig._result import make_result
+from saokrig._run.book import Book
+from saokrig._run.earlier import read_earlier
+from saokrig._run.record import Record
 from saokrig._status import MESSAGES, Status
-from saokrig.problem.constraints import ConstraintsLike, read_constraints
-from saokrig.problem.history import TrustRegion
+from saokrig.evaluation.journal.events import Ask, Cancel, Propose, Replan, Settings, Stop
+from saokrig.evaluation.journal.file import Journal
+from saokrig.evaluation.journal.header import Header
+from saokrig.problem.constraints import Constraint, ConstraintsLike, read_constraints
 from saokrig.problem.ledger import Ledger
-from saokrig.problem.response import read_outcome
-from saokrig.problem.rounding import find_rounded
+from saokrig.problem.response import Outcome, Response, read_outcome
 from saokrig.problem.space import Space
 from saokrig.problem.statement import prepare_domain
 from saokrig.problem.variables import BoundsLike
 from saokrig.trust.answer import choose_answer
 from saokrig.trust.methods import Method
-from saokrig.trust.samples import Samples
-from saokrig.trust.strategy import Proposal
 
 __all__ = ["Optimizer"]
 
 _FAILURE_STREAK = 20
-
-
-@dataclass
-class _Request:
-    x: Array
-    proposal: Proposal
-    asked_at: float = 0.0
 
 
 class Optimizer:
@@ -44,7 +39,8 @@ class Optimizer:
 
     The options are those of `minimize_sao`, except that `constraints` takes only
     `LinearConstraint`s: expensive ones come in the `Response` that you tell. `max_time`
-    counts from construction. An optimizer pickles, within one version of saokrig.
+    counts from construction. It holds its `journal` until `close`, or the end of a `with`
+    block. An optimizer pickles, within one version of saokrig.
     """
 
     def __init__(
@@ -62,6 +58,9 @@ class Optimizer:
         feasibility_tol: ArrayLike = 1e-6,
         integrality: ArrayLike | None = None,
         noisy: bool = False,
+        data: Any = None,
+        journal: str | PathLike[str] | None = None,
+        retry_failed: bool = False,
         rng: Seed = None,
     ) -> None:
         chosen = Method(method, options, tol, noisy=noisy)
@@ -72,43 +71,51 @@ class Optimizer:
         self._budget = (
             100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
         )
-        unlimited = max_time is None or max_time == np.inf
-        self._deadline = np.inf if unlimited else time.time() + as_amount("max_time", max_time)
+        seconds = np.inf if max_time in (None, np.inf) else as_amount("max_time", max_time)
+        check_choice("retry_failed", retry_failed, (True, False))
+        if retry_failed and journal is None:
+            raise ValueError("retry_failed tries a journal's failures again, so it needs journal.")
+        known = _read_known(constraints, known_constraints)
+        rows, generator = read_earlier(data, space), as_generator(rng)
 
-        known = read_constraints(constraints, "constraints")
-        for constraint in known:
-            if constraint.matrix is None:
-                raise ValueError(
-                    f"{constraint.label} is nonlinear, and an Optimizer calls nothing expensive. "
-                    "Tell its value in Response(f, g=..., h=...), or pass it in "
-                    "known_constraints if it is a cheap formula."
+        file = None if journal is None else Journal(journal, Header.of(space, generator))
+        try:
+            generator = generator if file is None else file.header.rewind(generator)
+            with own_algebra():
+                domain, start = prepare_domain(
+                    space, known, x0, generator, choose_logs=chosen.chooses_logs
                 )
-        known += read_constraints(known_constraints, "known_constraints")
-        generator = as_generator(rng)
-        with own_algebra():
-            domain, start = prepare_domain(
-                space, known, x0, generator, choose_logs=chosen.chooses_logs
+            self._ledger = Ledger(domain, feasibility_tol)
+            first = None if start is None else space.to_unit(start)
+            self._strategy = chosen.strategy(
+                domain, first, generator, has_budget=max_evals is not None
             )
-        self._ledger = Ledger(domain, feasibility_tol)
-        first = None if start is None else space.to_unit(start)
-        self._strategy = chosen.strategy(domain, first, generator, has_budget=max_evals is not None)
+            self._book = Book(space, self._ledger, self._strategy, start)
+            self._log = Record(self._book, file)
+            settings = Settings.of(space, method, self._budget, feasibility_tol, noisy=self._noisy)
+            self._log.resume(settings, rows, retry_failed=retry_failed)
+        except BaseException:
+            if file is not None:
+                file.close()
+            raise
+        self._out: set[int] = set()  # the pending points that this object has handed out
+        self._deadline, self._late = time.time() + seconds, False
 
-        # x0 goes out as given: the way through the cube would round it.
-        self._ready = None if start is None or first is None else _Request(start, Proposal(first))
-        self._pending: list[_Request] = []
-        self._spent = np.empty((0, space.d))  # asked points that came back rounded, or never
-        self._nfev = self._failure_streak = 0
-        self._stop: Status | None = None
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *mishap: object) -> None:
+        self.close()
 
     @property
     def pending(self) -> Array:
         """The points that were asked for, and neither told nor cancelled, one a row."""
-        return self._rows(self._pending)
+        return self._book.points(self._book.pending)
 
     @property
     def done(self) -> bool:
-        """Whether the run has ended: nothing is pending, and there is nothing to ask for."""
-        return not self._pending and self._prepare() is None
+        """Whether the run has ended: no result is awaited, and there is nothing to ask for."""
+        return not self._out and not self._owed() and self._prepare() is None
 
     @overload
     def ask(self) -> Array: ...
@@ -119,20 +126,25 @@ class Optimizer:
     def ask(self, n: int | None = None) -> Array:
         """Return one point to evaluate, or up to n points as rows.
 
-        `ask(n)` gives fewer when the budget ends or the method must wait for results, and
-        `ask()` then raises a `RuntimeError` that says which.
+        Points that a journal shows as pending come first. `ask(n)` gives fewer when the budget
+        ends or the method must wait for results, and `ask()` then raises a `RuntimeError` that
+        says which.
         """
-        requests: list[_Request] = []
+        self._log.check_open()
         count = 1 if n is None else 0 if n == 0 else as_count("n", n)
-        while len(requests) < count and (request := self._prepare()) is not None:
-            request.asked_at, self._ready = time.time(), None
-            self._pending.append(request)
-            requests.append(request)
-        if n is not None:
-            return self._rows(requests)
-        if requests:
-            return requests[0].x.copy()
-        raise RuntimeError(f"There is no point to ask for. {self._why_no_point()}")
+        ids = self._owed()[:count]
+        for number in ids:
+            self._log.note(Ask(number, self._book.pending[number].x))
+        while len(ids) < count and (x := self._prepare()) is not None:
+            ids.append(self._log.new_id())
+            self._log.note(Ask(ids[-1], x))
+        if ids:
+            self._log.flush()
+            self._out.update(ids)
+        elif n is None:
+            raise RuntimeError(f"There is no point to ask for. {self._why_no_point()}")
+        X = self._book.points(ids)
+        return X[0] if n is None else X
 
     def tell(self, x: ArrayLike, value: object) -> None:
         """Report the result at x: a number, a `Response`, or the exception that it raised.
@@ -140,97 +152,122 @@ class Optimizer:
         This settles the pending point that x is, or is a rounding of. Any other x is extra
         data, which costs no budget. A value that is refused leaves its point pending.
         """
-        point, outcome = self._space.point(x, "x"), read_outcome(value)
-        place = find_rounded(point, self.pending, self._space)
-        request = None if place is None else self._pending[place]
-        duration = np.nan if request is None else time.time() - request.asked_at
-        region = None if request is None else self._in_user_units(request.proposal.region)
-        self._ledger.add(point, outcome, duration, region, asked=request is not None)
-        if place is not None:
-            self._settle(place, told=point)
-            self._nfev += 1
-            self._failure_streak = 0 if outcome.cause is None else self._failure_streak + 1
-        if self._ready is not None and np.array_equal(self._ready.x, point):
-            self._strategy.withdraw(self._ready.proposal)
-            self._ready = None
-        with own_algebra():
-            self._strategy.observe(self._samples(), None if request is None else request.proposal)
-        if time.time() >= self._deadline:
-            self._stop = self._stop or Status.MAX_TIME
+        self._record(x, read_outcome(value), None)
 
     def cancel(self, x: ArrayLike) -> None:
         """Give up a pending point, and free its budget. It will not be proposed again."""
+        self._log.check_open()
         point = self._space.point(x, "x")
-        place = find_rounded(point, self.pending, self._space)
-        if place is None:
+        if (number := self._book.find(point, self._out)) is None:
             raise ValueError(f"{point} is not a pending point.")
-        self._strategy.withdraw(self._settle(place, told=None).proposal)
+        self._out.discard(number)
+        self._log.commit(Cancel(number))
 
     def result(self) -> OptimizeResult:
         """Return the run so far, in the form that `minimize_sao` returns."""
         return self._snapshot(self._reason_to_stop() if self.done else None)
 
+    def close(self) -> None:
+        """Release the journal, if there is one. `result` still works afterwards."""
+        self._log.close()
+
+    def _record(self, x: ArrayLike, outcome: Outcome, duration: float | None) -> None:
+        """Tell an outcome. Its duration is by default the time since it was asked for."""
+        self._log.check_open()
+        point = self._space.point(x, "x")
+        number = self._book.find(point, self._out)
+        if duration is None:
+            asked_at = np.nan if number is None else self._book.pending[number].asked_at
+            duration = time.time() - asked_at
+        try:
+            self._log.tell(point, outcome, duration, number)
+        finally:
+            self._out.intersection_update(self._book.pending)
+        self._late = time.time() >= self._deadline
+        if self._failing():
+            self._snapshot(Status.FAILURES)  # on record at once, for the next start to undo
+
     def _snapshot(self, status: Status | None) -> OptimizeResult:
         """Return the result under a given status, without computing the next point."""
-        history = self._ledger.history()
-        best = choose_answer(self._ledger, history, noisy=self._noisy)
-        return make_result(
+        status = Status.RUNNING if status is None else status
+        history, strategy = self._ledger.history(), self._strategy
+        with own_algebra():
+            best = choose_answer(self._ledger, history, noisy=self._noisy)
+        converged = best is not None and bool(strategy.converged_at(self._ledger.U, best.row))
+        stop = Stop(status, strategy.verdict, converged, int(strategy.model_steps))
+        if status != Status.RUNNING:
+            self._log.stopped(stop)
+        result = make_result(
             history,
             best,
-            Status.RUNNING if status is None else status,
-            converged=best is not None and self._strategy.converged_at(self._ledger.U, best.row),
-            nfev=self._nfev,
-            nit=self._strategy.model_steps,
+            status,
+            converged=converged,
+            nfev=self._book.nfev,
+            nit=stop.nit,
             budget=self._budget,
-            verdict=self._strategy.verdict,
+            verdict=stop.verdict,
         )
+        if refused := [(paid.x.copy(), paid.outcome) for paid in self._book.refused.values()]:
+            result.refused = [(x, Response(o.f, o.g, o.h, o.info)) for x, o in refused]
+        return result
 
-    def _prepare(self) -> _Request | None:
-        """Return what `ask` will give next. `done` must know that there is such a point."""
-        if self._reason_to_stop() is not None or self._nfev + len(self._pending) >= self._budget:
+    def _owed(self) -> list[int]:
+        """Return the pending points that nobody here has been given, as far as they may run."""
+        if self._late or self._failing():
+            return []
+        room = max(self._budget - self._book.nfev - len(self._out), 0)
+        return [number for number in self._book.pending if number not in self._out][:room]
+
+    def _prepare(self) -> Array | None:
+        """Return the next new point. `done` must know that there is one."""
+        book = self._book
+        if self._reason_to_stop() is not None or book.nfev + len(book.pending) >= self._budget:
             return None
-        if self._ready is None:
-            with own_algebra():
-                proposal = self._strategy.propose(self._samples())
-            if proposal is not None:
-                self._ready = _Request(self._space.to_user(proposal.u), proposal)
-            elif not self._pending:
-                self._stop = Status.EXHAUSTED
-        return self._ready
+        if not book.following:
+            self._log.note(Replan())
+        if book.ready is None and not book.idle:
+            self._log.note(Propose())
+        return None if book.ready is None else book.ready.x
+
+    def _exhausted(self) -> bool:
+        return self._book.idle and self._book.following and not self._book.pending
+
+    def _failing(self) -> bool:
+        streak = self._book.failure_streak
+        limit = _FAILURE_STREAK + self._space.d
+        if streak == self._book.nfev > 0:  # probably a mistake, unless the data shows otherwise
+            limit = min(limit, self._budget, streak if self._exhausted() else limit)
+            if not self._ledger.any_succeeded:
+                limit = min(limit, self._strategy.design_size)
+        return streak >= max(limit, 1)
 
     def _reason_to_stop(self) -> Status | None:
-        first_design = min(self._strategy.design_size, self._budget)
-        none_works = self._failure_streak == len(self._ledger) > 0
-        if self._failure_streak >= _FAILURE_STREAK + self._space.d or (
-            none_works and (self._failure_streak >= first_design or self._stop == Status.EXHAUSTED)
-        ):
+        if self._failing():
             return Status.FAILURES
         if self._strategy.verdict is not None:
             return Status.CONVERGED
-        return Status.MAX_EVALS if self._nfev >= self._budget else self._stop
+        if self._book.nfev >= self._budget:
+            return Status.MAX_EVALS
+        if self._exhausted():
+            return Status.EXHAUSTED
+        return Status.MAX_TIME if self._late else None
 
     def _why_no_point(self) -> str:
-        if not self._pending:
+        if not self._out:
             return f"The run is done. {self.result().message}"
-        waiting = f"Tell or cancel the {len(self._pending)} pending."
-        if self._nfev + len(self._pending) >= self._budget:
+        waiting = f"Tell or cancel the {len(self._out)} pending."
+        if self._book.nfev + len(self._out) >= self._budget:
             return f"{MESSAGES[Status.MAX_EVALS].format(budget=self._budget)} {waiting}"
         return f"The method must wait for results. {waiting}"
 
-    def _settle(self, place: int, told: Array | None) -> _Request:
-        request = self._pending.pop(place)
-        if told is None or not np.array_equal(told, request.x):
-            self._spent = np.vstack([self._spent, self._space.to_unit(request.x)])
-        return request
 
-    def _in_user_units(self, region: TrustRegion | None) -> TrustRegion | None:
-        if region is None:
-            return None
-        outline = None if region.outline is None else self._space.relaxed(region.outline)
-        return replace(region, centre=self._space.to_user(region.centre), outline=outline)
-
-    def _samples(self) -> Samples:
-        return Samples(self._ledger, self._space.to_unit(self.pending), self._spent)
-
-    def _rows(self, requests: list[_Request]) -> Array:
-        return np.reshape([request.x for request in requests], (-1, len(self._space.lower)))
+def _read_known(constraints: ConstraintsLike, known: ConstraintsLike) -> list[Constraint]:
+    linear = read_constraints(constraints, "constraints")
+    for constraint in linear:
+        if constraint.matrix is None:
+            raise ValueError(
+                f"{constraint.label} is nonlinear, and an Optimizer calls nothing expensive. "
+                "Tell its value in Response(f, g=..., h=...), or pass it in "
+                "known_constraints if it is a cheap formula."
+            )
+    return linear + read_constraints(known, "known_constraints")

@@ -1,8 +1,9 @@
 """What one evaluation returns, and how it is read."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,10 @@ from saokrig._arrays import Array
 
 Outputs: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 Columns: TypeAlias = dict[str, float]
+Json: TypeAlias = dict[str, Any]
+
+# What reading damaged JSON, or building anything from it, can raise.
+UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 _FORMS = "one number, or Response(f, g=[...], h=[...]) for constraints g <= 0 and h == 0"
 
@@ -46,7 +51,7 @@ class Outcome:
     def cause(self) -> str | None:
         """Why the evaluation failed, or None if it did not."""
         outputs = [("f", self.f), *self.g.items(), *self.h.items()]
-        bad = (f"{name} is {value}" for name, value in outputs if not np.isfinite(value))
+        bad = (f"{name} is {value}" for name, value in outputs if not math.isfinite(value))
         return self.error or next(bad, None)
 
     def row(self, g_names: Sequence[str], h_names: Sequence[str]) -> list[float]:
@@ -54,14 +59,31 @@ class Outcome:
         g = [self.g.get(name, np.nan) for name in g_names]
         return [self.f, *g, *(self.h.get(name, np.nan) for name in h_names)]
 
-    def check_columns(self, g_names: Sequence[str], h_names: Sequence[str]) -> None:
+    def check_columns(
+        self, g_names: Sequence[str], h_names: Sequence[str], source: str = "as before"
+    ) -> None:
         """Refuse constraints other than those of earlier evaluations."""
         for kind, expected, got in (("g", g_names, self.g), ("h", h_names, self.h)):
             if set(expected) != set(got):
                 raise ValueError(
-                    f"Expected {len(expected)} values of {kind} as before, {list(expected)}, but "
+                    f"Expected {len(expected)} values of {kind} {source}, {list(expected)}, but "
                     f"got {len(got)}, {list(got)}. To report a failure, return NaN or raise."
                 )
+
+    def to_json(self) -> Json:
+        """Return the form in which journals and studies store it, less `info`."""
+        g, h = ({name: json_number(v) for name, v in kind.items()} for kind in (self.g, self.h))
+        return {"f": json_number(self.f), "g": g, "h": h, "error": self.error}
+
+    @classmethod
+    def from_json(cls, entry: Json) -> Self:
+        g, h = ({name: float(value) for name, value in entry[kind].items()} for kind in "gh")
+        return cls(float(entry["f"]), g, h, entry.get("info"), entry["error"])
+
+
+def json_number(value: float) -> float | str:
+    """JSON has no NaN or infinity, so they go as text that `float` reads back."""
+    return value if math.isfinite(value) else str(value)
 
 
 def read_outcome(value: object) -> Outcome:

@@ -10,11 +10,10 @@ from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
-from saokrig.problem.response import describe
-from saokrig.studies._records import Ending, Evaluation, Json, Run, Setup
+from saokrig.problem.response import UNREADABLE, Json, describe
+from saokrig.studies._records import Ending, Evaluation, Run, Setup
 
 _FORMAT, _VERSION = "saokrig-study", 1
-_UNREADABLE = (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
 _REDO = "Delete it to have that run done again."
 _WORTH_A_SYNC = 0.05  # seconds of an evaluation: a quicker one is cheaper to redo
 
@@ -132,7 +131,7 @@ class Folder:
         with suppress(FileNotFoundError):
             lines = self._file(key, ".log").read_bytes().splitlines()
         for line in lines:
-            with suppress(*_UNREADABLE):  # torn by a crash
+            with suppress(*UNREADABLE):  # torn by a crash
                 evaluations.append(Evaluation.from_json(json.loads(line)))
         return evaluations
 
@@ -169,7 +168,7 @@ def _reading(file: Path, remedy: str) -> Iterator[Json]:
         yield entry
     except _ForeignError as reason:
         raise ValueError(f"{file} {reason}.") from None
-    except _UNREADABLE as error:
+    except UNREADABLE as error:
         raise ValueError(f"{file} is damaged ({describe(error)}). {remedy}") from None
 
 

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Self, TypeAlias
+from typing import Self
 
 import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.problem.constraints import violations
 from saokrig.problem.history import History, TrustRegion
-from saokrig.problem.response import Outcome
-
-Json: TypeAlias = dict[str, Any]
+from saokrig.problem.response import Json, Outcome, json_number
 
 
 @dataclass(frozen=True)
@@ -25,19 +23,14 @@ class Evaluation:
     region: TrustRegion | None = None
 
     def to_json(self) -> Json:
-        outcome = self.outcome
-        entry: Json = {"x": self.x, "f": _number(outcome.f), "duration": self.duration}
-        entry["g"] = {name: _number(value) for name, value in outcome.g.items()}
-        entry["h"] = {name: _number(value) for name, value in outcome.h.items()}
-        entry["error"] = outcome.error
+        entry = {"x": self.x, **self.outcome.to_json(), "duration": self.duration}
         if self.region is not None:
             entry["region"] = {k: np.asarray(v).tolist() for k, v in asdict(self.region).items()}
         return entry
 
     @classmethod
     def from_json(cls, entry: Json) -> Self:
-        g, h = ({name: float(value) for name, value in entry[kind].items()} for kind in "gh")
-        outcome, region = Outcome(float(entry["f"]), g, h, error=entry["error"]), None
+        outcome, region = Outcome.from_json(entry), None
         if drawn := entry.get("region"):
             centre, outline = (np.array(drawn[key], dtype=float) for key in ("centre", "outline"))
             region = TrustRegion(centre=centre, radius=float(drawn["radius"]), outline=outline)
@@ -145,7 +138,7 @@ class Ending:
     peak_memory: float = math.nan
 
     def to_json(self) -> Json:
-        return asdict(self) | {key: _number(getattr(self, key)) for key in _MEASURES}
+        return asdict(self) | {key: json_number(getattr(self, key)) for key in _MEASURES}
 
     @classmethod
     def from_json(cls, entry: Json) -> Self:
@@ -154,8 +147,3 @@ class Ending:
 
 
 _MEASURES = ("cpu_time", "peak_memory")
-
-
-def _number(value: float) -> float | str:
-    """JSON has no NaN or infinity, so they go as text that `float` reads back."""
-    return value if math.isfinite(value) else str(value)

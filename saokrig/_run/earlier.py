@@ -1,0 +1,69 @@
+"""Earlier results: where `data` gets them from, and which of them a journal has already."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig._checks import warn_user
+from saokrig._run.stored import StoredRun
+from saokrig.evaluation.journal.events import Data, Evaluated
+from saokrig.evaluation.journal.lines import is_journal
+from saokrig.problem.data import Earlier, read_data
+from saokrig.problem.response import Outcome
+from saokrig.problem.space import Space
+
+
+def read_earlier(data: object, space: Space) -> list[Earlier]:
+    """Return the evaluations in `data`, which may also be the path of a journal."""
+    if isinstance(data, str | PathLike):
+        path = Path(data).expanduser()
+        if path.is_file() and is_journal(path):
+            run = StoredRun.read(path)
+            data = None if run is None else run.history
+    return read_data(data, space)
+
+
+def new_rows(rows: Sequence[Earlier], known: Sequence[Evaluated], space: Space) -> list[Earlier]:
+    """Return the rows that are not among the known evaluations, though saved with fewer digits."""
+    unmatched = Counter((_place(e.x, space), _values(e.outcome)) for e in known)
+    rest = [r for r in rows if not _take(unmatched, (_place(r.x, space), _values(r.outcome)))]
+    vanished = Counter(
+        place
+        for e in known
+        if isinstance(e, Data)
+        and _take(unmatched, (place := _place(e.x, space), _values(e.outcome)))
+    )
+    new: list[Earlier] = []
+    changed: list[Earlier] = []
+    for row in rest:
+        (changed if _take(vanished, _place(row.x, space)) else new).append(row)
+    if changed:
+        warn_user(
+            f"The results in {len(changed)} rows of data have changed since the journal took "
+            f"them, the first at x = {changed[0].x}. The run keeps the old ones. To use the "
+            "new ones, start a new journal."
+        )
+    return new
+
+
+def _take(counts: Counter[Any], key: Hashable) -> bool:
+    found = counts[key] > 0
+    counts[key] -= found
+    return found
+
+
+def _place(x: Array, space: Space) -> Hashable:
+    span = np.where(space.free, space.upper - space.lower, np.abs(space.lower) + 1)
+    return tuple(np.round((x - space.lower) / span, 6).tolist())
+
+
+def _values(outcome: Outcome) -> Hashable:
+    if outcome.cause is not None:
+        return None
+    columns = sorted((name.casefold(), v) for name, v in (outcome.g | outcome.h).items())
+    return tuple(f"{value + 0.0:.6g}" for _, value in [("f", outcome.f), *columns])

@@ -1,0 +1,75 @@
+"""A result as text for a terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from scipy.optimize import OptimizeResult
+
+from saokrig.problem.history import History
+
+_MOST_CAUSES = 5
+_LONGEST_CAUSE = 200
+
+
+def describe_result(result: OptimizeResult) -> str:
+    """Return why the run stopped, its best design by name, and its counts and failures."""
+    history: History = result.history
+    parts = [printable(result.message)]
+    if not history.failed.all():
+        parts += _best(result, history)
+    parts.append(_counts(history, result.nfev))
+    if history.failed.any():
+        parts.append(_failures(history))
+    return "\n\n".join(parts)
+
+
+def printable(text: str) -> str:
+    """Return a user's text on one line, with nothing in it that a terminal would act on."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def listing(title: str, rows: Sequence[tuple[str, str]]) -> str:
+    """Return a title over two aligned columns."""
+    cells = [(printable(name), printable(text)) for name, text in rows]
+    width = max(len(name) for name, _ in cells)
+    return "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in cells)])
+
+
+def _best(result: OptimizeResult, history: History) -> list[str]:
+    rows = (history.X == result.x).all(axis=1) & ~history.failed  # several, if it was repeated
+    title = "Best design" if history.feasible[rows].any() else "Least infeasible design"
+    spread = f" +/- {result.fun_std:.2g} (standard error)" if result.fun_std else ""
+    values = [
+        (name, f"{value:.10g}") for name, value in zip(history.x_names, result.x, strict=True)
+    ]
+    parts = [listing(f"{title}: f = {result.fun:.10g}{spread}", values)]
+    limits = [
+        (name, f"{value:.6g} (must be {relation} 0)")
+        for names, C, relation in (
+            (history.g_names, history.g, "<="),
+            (history.h_names, history.h, "=="),
+        )
+        for name, value in zip(names, C[rows].mean(axis=0), strict=True)
+    ]
+    if limits:
+        parts.append(listing(f"Constraints: largest violation {result.maxcv:.2g}", limits))
+    return parts
+
+
+def _counts(history: History, nfev: int) -> str:
+    feasible, failed = history.feasible.sum(), history.failed.sum()
+    earlier = f", and {len(history) - nfev} from earlier data" if len(history) > nfev else ""
+    kinds = f"{feasible} feasible, {len(history) - feasible - failed} infeasible, {failed} failed"
+    return f"Evaluations: {nfev}{earlier} ({kinds})"
+
+
+def _failures(history: History) -> str:
+    causes = Counter(cause for cause in history.cause if cause).most_common()
+    rows = [(str(count), _shortened(cause)) for cause, count in causes[:_MOST_CAUSES]]
+    if others := sum(count for _, count in causes[_MOST_CAUSES:]):
+        rows.append((str(others), "with other causes"))
+    return listing("Failures", rows)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_CAUSE else text[: _LONGEST_CAUSE - 3] + "..."
