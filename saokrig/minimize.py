@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -48,8 +49,11 @@ def minimize_sao(
     feasibility_tol: ArrayLike = 1e-6,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
+    data: Any = None,
     workers: Any = 1,
     eval_timeout: float | None = None,
+    journal: str | PathLike[str] | None = None,
+    retry_failed: bool = False,
     callback: Callable[..., object] | None = None,
     progress: bool | None = None,
     rng: Seed = None,
@@ -83,13 +87,22 @@ def minimize_sao(
         integrality: Which variables take whole numbers only, as in scipy.
         noisy: Whether the same point can give different results. A model then chooses `x`,
             `fun` is its estimate there, and `fun_std` that estimate's standard error.
-        workers: How many evaluations run at once, each in a process of its own; -1 for one a
-            core. With 1 they run in this process, unless there is an `eval_timeout`.
-        eval_timeout: Seconds after which an evaluation counts as failed.
+        data: Earlier results: a pair of X and what `fun` returned for each row, a `History`,
+            or the path of a table. They cost no budget, and are never evaluated again.
+        workers: Where evaluations run: a number of processes (-1 for one a core), a
+            `concurrent.futures.Executor` or a Dask `Client`; or `(executor, n)` for at most n
+            at once. With 1 they run in this process, unless there is an `eval_timeout`.
+        eval_timeout: Seconds after which an evaluation counts as failed. It is ended too,
+            unless it runs on an executor or on Dask.
+        journal: A file that keeps each evaluation before it is used. The same call goes on
+            from there, with what it holds counted in `max_evals`. With a journal, SIGTERM
+            ends the run with `Status.TERMINATED`.
+        retry_failed: Whether to try all the journal's failed evaluations again. Those that
+            stopped a run always are.
         callback: Called with the result so far after each evaluation. It may raise
             `StopIteration` to end the run.
         progress: Whether to show a progress bar; by default, on a terminal only.
-        rng: A seed or a numpy generator. The same seed gives the same run.
+        rng: A seed or a numpy generator. With one worker, the same seed gives the same run.
 
     Returns:
         An `OptimizeResult`. `x` is the best feasible point evaluated, or else the least
@@ -108,28 +121,33 @@ def minimize_sao(
     check_choice("progress", progress, (None, True, False))
     given = read_constraints(constraints, "constraints")
     expensive = [constraint for constraint in given if constraint.matrix is None]
-    optimizer = Optimizer(
-        bounds,
-        x0=x0,
-        constraints=[c for c in given if c.matrix is not None],
-        known_constraints=known_constraints,
-        method=method,
-        options=options,
-        max_evals=max_evals,
-        max_time=max_time,
-        tol=tol,
-        feasibility_tol=feasibility_tol,
-        integrality=integrality,
-        noisy=noisy,
-        rng=rng,
-    )
     evaluator = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
+    signals = Signals(signal.SIGINT) if journal is None else Signals(signal.SIGINT, signal.SIGTERM)
+    pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
     with (
-        Signals(signal.SIGINT) as signals,
+        signals,
+        Optimizer(
+            bounds,
+            x0=x0,
+            constraints=[c for c in given if c.matrix is not None],
+            known_constraints=known_constraints,
+            method=method,
+            options=options,
+            max_evals=max_evals,
+            max_time=max_time,
+            tol=tol,
+            feasibility_tol=feasibility_tol,
+            integrality=integrality,
+            noisy=noisy,
+            data=data,
+            journal=journal,
+            retry_failed=retry_failed,
+            rng=rng,
+        ) as optimizer,
         progress_bar(progress, max_evals and int(max_evals), "evaluations") as show,
     ):
-        pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
-        return _Run(optimizer, pool, signals, show, callback, journalled=False).carry_out()
+        lag = 0.0 if journal is None else _LAG
+        return _Run(optimizer, pool, signals, show, callback, lag).carry_out()
 
 
 @dataclass
@@ -141,16 +159,20 @@ class _Run:
     signals: Signals
     show: Callable[[int, str], None] | None
     callback: Callable[..., object] | None
-    journalled: bool
+    lag: float  # the longest that a failure waits for a signal that would explain it
     stop: Status | None = None  # a reason of our own to start nothing more
     mishap: BaseException | None = None  # what to raise in the end
     first_error: BaseException | None = None
 
     def carry_out(self) -> OptimizeResult:
+        if self.show is not None and (earlier := self.optimizer._snapshot(None)).nfev:
+            self.show(earlier.nfev, summary(earlier))
         try:
             with closing(self.pool):
                 self._loop()
         except BaseException as mishap:
+            if self.mishap is not None:  # the wait for running points was cut short
+                mishap.__context__ = self.mishap
             self.mishap = mishap
             for report in self.pool.take():
                 if report.succeeded:  # a failure may be the interruption's doing
@@ -162,11 +184,7 @@ class _Run:
         must_wait = False  # the optimizer has no point until it is told a result
         while len(pool) or (self.stop is None and not optimizer.done):
             if self.stop is None and not must_wait and pool.has_room():
-                points = optimizer.ask(1)
-                must_wait = not len(points)
-                self.signals.check()
-                for x in points:
-                    pool.submit(x)
+                must_wait = not self._start_next()
             else:
                 self.signals.allow(pool.wait)
                 if self.stop is None and time.time() >= optimizer._deadline:
@@ -177,6 +195,18 @@ class _Run:
             self.signals.check()
             if self.stop is not None:
                 pool.withdraw()
+
+    def _start_next(self) -> bool:
+        """Submit the optimizer's next point, and return whether it had one."""
+        try:
+            points = self.optimizer.ask(1)
+        except Exception as mishap:
+            self._wind_down(mishap)
+            return False
+        self.signals.check()
+        for x in points:
+            self.pool.submit(x)
+        return len(points) > 0
 
     def _record(self, reports: list[Report]) -> None:
         """Tell all the results, and only then turn to the callback."""
@@ -202,7 +232,7 @@ class _Run:
             return None
         self.first_error = self.first_error or report.error
         try:
-            self.optimizer.tell(report.x, report.outcome)
+            self.optimizer._record(report.x, report.outcome, report.duration)
         except Exception as mishap:
             self._wind_down(mishap)
             return None
@@ -218,7 +248,7 @@ class _Run:
         Ours can come a moment after a simulation's. A formula that fails at once ran none, and
         is hardly kept waiting.
         """
-        return self.signals.comes_within(min(100 * duration, _LAG) if self.journalled else 0)
+        return self.signals.comes_within(min(100 * duration, self.lag))
 
     def _conclude(self) -> OptimizeResult:
         optimizer, received = self.optimizer, self.signals.received
@@ -232,9 +262,9 @@ class _Run:
             raise _attach(self.mishap, optimizer._snapshot(Status.INTERRUPTED))
         reason = None if self.stop == Status.CALLBACK else optimizer._reason_to_stop()
         result = optimizer._snapshot(self.stop if reason is None else reason)
-        causes = result.history.cause[len(result.history) - result.nfev :]  # not earlier data's
-        if result.status == Status.FAILURES and causes and all(causes):
-            error = self.first_error or ValueError(f"The first evaluation failed: {causes[0]}.")
+        if result.status == Status.FAILURES and optimizer._book.failure_streak == result.nfev:
+            cause = list(filter(None, result.history.cause))[-result.nfev]  # past earlier data's
+            error = self.first_error or ValueError(f"The first evaluation failed: {cause}.")
             raise _attach(error, result, _ALL_FAILED)
         return result
 

@@ -190,3 +190,31 @@ def test_the_progress_bar_shows_best_violation_and_count(capfd):
     out, err = capfd.readouterr()
     assert not out
     assert all(part in err for part in ("6/6 evaluations", "best 1.25", "violation 0.5"))
+
+
+def test_a_resumed_run_shows_its_count_and_keeps_the_durations(tmp_path, capfd):
+    options = {"max_evals": 6, "journal": tmp_path / "run.jsonl"}
+    first = minimize_sao(bowl, SQUARE, **options)
+    again = minimize_sao(lambda x: 1 / 0, SQUARE, progress=True, **options)
+    assert "6/6 evaluations" in capfd.readouterr().err
+    assert_array_equal(again.history.duration, first.history.duration)
+
+
+@pytest.mark.parametrize(
+    ("fun", "kind", "message"),
+    [(lambda x: {}["lift"], KeyError, "lift"), (lambda x: np.inf, ValueError, "failed: f is inf")],
+)
+def test_earlier_data_does_not_hide_a_function_that_always_fails(fun, kind, message, tmp_path):
+    options = {"data": ([[0.1, 0.2], [0.7, 0.4]], [np.nan, 2]), "journal": tmp_path / "run.jsonl"}
+    with pytest.raises(kind, match=message) as raised:
+        minimize_sao(fun, SQUARE, max_evals=4, **options)
+    assert (raised.value.result.nfev, raised.value.result.fun) == (4, 2)
+    mended = minimize_sao(bowl, SQUARE, max_evals=4, **options)  # the journal has been released
+    assert mended.history.failed.tolist() == [True] + [False] * 5
+
+
+@pytest.mark.parametrize("workers", [0, "4"])
+def test_a_refused_option_leaves_no_journal(workers, tmp_path):
+    with pytest.raises((TypeError, ValueError), match="workers must be"):
+        minimize_sao(bowl, SQUARE, workers=workers, journal=tmp_path / "run.jsonl")
+    assert not list(tmp_path.iterdir())

@@ -92,15 +92,15 @@ def test_a_time_out_counts_from_the_real_start(empty, tmp_path):
         return x @ x
 
     empty.cluster.scale(1)
-    other_work = empty.submit(time.sleep, 1)
-    options = {"x0": X0, "max_evals": 3, "eval_timeout": 0.5}
+    other_work = empty.submit(time.sleep, 2)
+    until(lambda: other_work.done() or any(empty.processing().values()))
+    options = {"x0": X0, "max_evals": 3, "eval_timeout": 1.5}
     queued = minimize_sao(sum, CUBE, workers=empty, **options)
-    assert other_work.done()
     assert not queued.history.failed.any()
     hung = minimize_sao(
         fun, CUBE, workers=empty, callback=lambda _: (tmp_path / "noticed").touch(), **options
     )
-    assert hung.history.cause == ("Timed out after 0.5 s", None, None)
+    assert hung.history.cause == ("Timed out after 1.5 s", None, None)
 
 
 def test_a_clients_executor_caches_nothing(empty):

@@ -105,11 +105,10 @@ def test_a_call_that_times_out_keeps_its_worker_and_counts_once(threads, release
         return float(x.tolist() == X0 and release.wait(LONG))
 
     def callback(so_far):
-        if so_far.nfev == 4:
-            release.set()
+        if so_far.nfev == 1:
+            threading.Timer(0.3, release.set).start()
 
     options = {"x0": X0, "max_evals": 6, "eval_timeout": 0.3, "callback": callback}
-    threading.Timer(1, release.set).start()
     history = minimize_sao(fun, CUBE, workers=(executor, 1), **options).history
     assert history.cause == ("Timed out after 0.3 s", *[None] * 5)
     assert executor.most == 1
