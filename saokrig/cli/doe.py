@@ -4,19 +4,22 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+import numpy as np
+
 from saokrig import Real
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Mask
 from saokrig._checks import MAX_POINTS, as_count, check_limit, check_writable
-from saokrig.doe import maximin_points, min_distance, oa_lhs, optimal_lhs, phi_p
+from saokrig.doe import inherited_lhs, maximin_points, min_distance, oa_lhs, optimal_lhs, phi_p
 from saokrig.doe._latin import MOST_POINTS
 from saokrig.doe._orthogonal import find_construction, why_no_array
+from saokrig.problem.data import read_points
 from saokrig.problem.space import Space
-from saokrig.tables import as_csv, write_csv
+from saokrig.tables import Options, as_csv, write_csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "Example: saokrig doe 25 width=1:10 load=1e2:1e6:log --out design.csv"
-    parser.add_argument("n", type=int, metavar="N", help="the number of points")
+    parser.add_argument("n", type=int, metavar="N", help="the number of points to write")
     parser.add_argument(
         "variables", nargs="+", metavar="NAME=LOW:HIGH", help="add :log for a log scale"
     )
@@ -31,12 +34,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save the pairwise scatter")
+    old = parser.add_argument_group("adding to earlier points")
+    old.add_argument(
+        "--existing", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file that holds them"
+    )
+    old.add_argument("--sheet", metavar="NAME", help="if several sheets have the variables")
+    old.add_argument("--decimal", metavar="MARK", help='"." or ",", if the numbers leave it open')
+    old.add_argument("--encoding", metavar="NAME", help="of a text file, such as cp1251")
 
 
 def run(options: Namespace) -> int:
     bounds = [_variable(text) for text in options.variables]
     space = Space(bounds)
     options.out = None if options.out == Path("-") else options.out
+    old = _existing_points(options, space)
     if options.out:
         # By now the file may hold the results of those runs.
         if options.out.is_file() and not options.force:
@@ -49,30 +60,52 @@ def run(options: Namespace) -> int:
         figure = _files.blank_figure()
         axes = _design.design_axes(figure, _design.grid_side(space))
 
-    X, kind = _design_for(options, bounds, space.d)
+    X, kind = _design_for(options, bounds, old)
+    whole = np.vstack([old[_inside(old, space)], X])
     rows = [space.names, *X.tolist()]
     if options.out:
         write_csv(options.out, rows)
-        quality = f"least distance {min_distance(X, bounds=bounds):.4g}"
-        print(f"Saved {options.out}: {kind}; {quality}, phi_p {phi_p(X, bounds=bounds):.4g}")
+        quality = f"least distance {min_distance(whole, bounds=bounds):.4g}"
+        print(f"Saved {options.out}: {kind}; {quality}, phi_p {phi_p(whole, bounds=bounds):.4g}")
     else:
         sys.stdout.write(as_csv(rows).replace("\r\n", "\n"))
     if options.plot:
-        plot_design(X, bounds, axes=axes)
+        plot_design(whole, bounds, axes=axes)
         _files.save(figure, options.plot)
     return 0
 
 
-def _design_for(options: Namespace, bounds: list[Real], d: int) -> tuple[Array, str]:
-    """Return the design, and what it is in words."""
-    n = as_count("N", options.n)
+def _existing_points(options: Namespace, space: Space) -> Array:
+    reading = Options(options.sheet, options.decimal, options.encoding)
+    if not options.existing:
+        if reading != Options():
+            raise ValueError("--sheet, --decimal and --encoding are for the table of --existing.")
+        return np.empty((0, len(space.names)))
+    if options.kind == "oa":
+        raise ValueError("An orthogonal array cannot be added to. Use --kind lhs or maximin.")
+    if options.out and options.out.exists() and options.out.samefile(options.existing):
+        raise ValueError(f"--out would replace {options.existing} with the new points alone.")
+    return read_points(options.existing, space, reading)
+
+
+def _inside(X: Array, space: Space) -> Mask:
+    return np.asarray(((space.lower <= X) & (X <= space.upper)).all(axis=1))
+
+
+def _design_for(options: Namespace, bounds: list[Real], old: Array) -> tuple[Array, str]:
+    """Return the new points, and what they are in words."""
+    n, space = as_count("N", options.n), Space(bounds)
     check_limit(n, MAX_POINTS, "design points")
+    d, inside = space.d, int(_inside(old, space).sum())
+    around = f", added to {inside} within the bounds" if options.existing else ""
     if options.kind == "maximin":
         if options.optimizer:
             raise ValueError("--optimizer is for Latin hypercubes, not for maximin points.")
-        return maximin_points(n, bounds, rng=options.seed), f"{n} maximin points"
+        return maximin_points(n, bounds, old, rng=options.seed), f"{n} maximin points{around}"
     settings = {"optimizer": options.optimizer or "swaps", "rng": options.seed}
-    kind = f"a Latin hypercube of {n} points"
+    kind = f"a Latin hypercube of {n} points{around}"
+    if inside:
+        return inherited_lhs(n + inside, bounds, old, **settings), kind
     if options.kind == "lhs" or not d:
         return optimal_lhs(n, bounds, **settings), kind
     if (construction := find_construction(n, d)) is None:

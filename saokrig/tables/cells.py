@@ -44,6 +44,8 @@ def readings(cell: Cell) -> dict[str, float]:
     text = _plain(cell)
     if infinite := _INFINITY.fullmatch(text):
         return dict.fromkeys(_DIGITS, float(f"{infinite[1]}inf"))
+    if text.startswith("(") and text.endswith(")"):  # a negative amount of money
+        text = f"-{text[1:-1]}"
     if not (number := _NUMBER.fullmatch(text)):
         return {}
     exponent = number["exponent"] or number["bare"]

@@ -1,6 +1,7 @@
 """Turns a file's bytes into text."""
 
 import codecs
+import re
 from collections.abc import Sequence
 
 from saokrig.tables.headers import fold
@@ -40,9 +41,9 @@ def decode_text(
         raise ValueError(f"There is no text encoding {encoding!r}; one is 'cp1251'.") from None
     except UnicodeError as error:
         raise ValueError(f"{label} is damaged, or is not {encoding} text: {error}.") from None
-    if "\0" in text:
-        raise ValueError(f"{label} is damaged, or is not text: it holds zero bytes.")
-    return text.lstrip("\ufeff").removesuffix("\x1a")  # DOS's end of file
+    if not encoding and b"\0" in raw and re.search(rb"[\x01-\x06]", raw):
+        raise ValueError(f"{label} is not a text file.")
+    return text.lstrip("\ufeff").rstrip("\0\x1a")  # padding, and DOS's end of file
 
 
 def _unicode_form(raw: bytes) -> str | None:

@@ -171,7 +171,7 @@ def _choose(searched: list[_Found], options: Options) -> _Found:
     if not any(found.header.names for found in searched):
         raise ValueError(f"{label} is empty.")
     if best.missing:
-        advice = "The header must name each of them."
+        advice = "Give the variables and their columns the same names."
         if not best.grid.sheet and not "".join([*best.missing, *best.header.names]).isascii():
             advice += f" If letters look wrong, give {options.spell('encoding', 'cp1251')} or such."
         raise ValueError(

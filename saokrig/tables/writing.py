@@ -40,4 +40,4 @@ def unguard(text: str) -> str:
 def _cell(value: object) -> object:
     if value is None or isinstance(value, Number):
         return value if value == value else None
-    return _UNGUARDED.sub("'", str(value).replace("\0", r"\x00"))
+    return _UNGUARDED.sub("'", str(value))

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from saokrig import Real
 from saokrig.cli import main
-from saokrig.doe import maximin_points, oa_lhs, optimal_lhs
+from saokrig.doe import inherited_lhs, maximin_points, oa_lhs, optimal_lhs
 
 VARIABLES = ["두께 t=-5:1e1", "=R=1:100:log"]
 BOUNDS = [(-5, 10), Real(1, 100, log=True)]
@@ -31,6 +31,28 @@ def test_the_file_holds_the_exact_design_under_its_names(flags, expected, said, 
     assert header == ["두께 t", "'=R"]
     assert_array_equal(np.array(rows, dtype=float), expected)
     assert said in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("kind", ["lhs", "maximin"])
+def test_n_points_are_added_to_those_of_a_table(kind, tmp_path, capsys):
+    (table := tmp_path / "old.csv").write_text("B;mass;A\n1,250;7;2\n9;;1\n3;8;99\n")
+    bounds, old = [(0, 10), (0, 10)], [[2, 1.25], [1, 9], [99, 3]]
+    command = ["doe", "4", "a=0:10", "b=0:10", "--kind", kind, "--existing", str(table)]
+    with pytest.raises(SystemExit, match="2"):
+        main(command)
+    assert '--decimal ","' in capsys.readouterr().err
+    main([*command, "--decimal", ",", "--seed", "1"])
+    new = np.loadtxt(capsys.readouterr().out.splitlines(), delimiter=",", skiprows=1)
+    design, n = (inherited_lhs, 6) if kind == "lhs" else (maximin_points, 4)
+    assert_array_equal(new, design(n, bounds, old, rng=1))
+    assert len(new) == 4
+
+
+def test_the_table_of_old_points_is_never_replaced(tmp_path):
+    (table := tmp_path / "old.csv").write_text("a,f\n1,2\n")
+    with pytest.raises(SystemExit, match="2"):
+        main(["doe", "2", "a=0:2", "--existing", str(table), "--out", str(table), "--force"])
+    assert table.read_text() == "a,f\n1,2\n"
 
 
 def test_standard_output_holds_the_table_alone(tmp_path, capsys):
@@ -60,6 +82,9 @@ def test_a_file_that_may_hold_results_is_replaced_only_on_request(tmp_path):
         ("0 a=0:1", "N must be"),
         ("99999999999 a=0:1 b=0:1 --kind oa", "too many"),
         ("5 a=0:1 --kind maximin --optimizer swaps", "for Latin hypercubes"),
+        ("4 a=0:1 --existing old.csv --kind oa", "Use --kind lhs or maximin"),
+        ("4 a=0:1 --existing old.csv", "No such file"),
+        ("4 a=0:1 --decimal ,", "for the table of --existing"),
         ("5 a=0:1 --plot pairs.doc", "Cannot tell the format"),
         (f"5 {' '.join(f'x{i}=0:1' for i in range(13))} --plot p.png", "the limit is 12"),
     ],
