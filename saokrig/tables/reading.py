@@ -114,6 +114,10 @@ class _Found:
     fault: ValueError | None = None  # what ended the search, if it did not reach its end
 
     @property
+    def complete(self) -> bool:
+        return bool(self.header.names) and not self.missing
+
+    @property
     def rank(self) -> tuple[int, bool, bool]:
         return -len(self.missing), bool(self.below), len(self.header.names) > 1
 
@@ -128,17 +132,12 @@ def _search(grid: Grid, names: Sequence[str]) -> _Found:
     best = _Found(grid, Header(()), list(names), [], fault)
     for i, row in enumerate(head):
         check_size(grid.label, "columns", len(row.cells), _MAX_COLUMNS)
-        complete = best.header.names and not best.missing
-        if complete and any(is_figure(row.at(j)) for j in _matched(best.header, names)):
+        if best.complete and any(is_figure(row.at(j)) for j in _matched(best.header, names)):
             break  # the data have begun; until then, a title may have held the names too
-        header = Header(_headings(head, i) if not complete else _texts(row.cells))
+        header = Header(_texts(row.cells) if best.complete else _headings(head, i))
         missing = [name for name in names if not header.matches(name)]
         found = _Found(grid, header, missing, head[i + 1 :], fault)
-        if (
-            not best.header.names
-            or found.rank > best.rank
-            or (names and found.rank[::2] == (0, True))
-        ):
+        if i == 0 or found.rank > best.rank or (names and found.complete):
             best = found
     return best
 
@@ -178,7 +177,7 @@ def _choose(searched: list[_Found], options: Options) -> _Found:
             f"{label} has no column for {listed(best.missing)}. Its columns seem to be "
             f"{listed(best.header.names)}. {advice}"
         )
-    sheets = [found.grid.sheet for found in searched if not found.missing and found.below]
+    sheets = [found.grid.sheet for found in searched if found.complete and found.below]
     if best.grid.sheet and len(sheets) > 1:
         raise ValueError(
             f"{label.removesuffix(f', sheet {best.grid.sheet!r}')} has these columns on the sheets "

@@ -33,12 +33,13 @@ def records(table: Table, inputs: Sequence[int], outputs: Sequence[int] = ()) ->
     first, last = figures[0], figures[-1]
     # Joined files repeat their header and units. Other words may start another table.
     headings = [[fold(table.names[j]) for j in used], *(_words(row, used) for row in rows[:first])]
-    kept = [
-        row
-        for i, row in enumerate(rows)
-        if (first <= i <= last or any(as_text(row.at(j)).startswith("#") for j in outputs))
-        and (i < first or is_figure(row.at(used[0])) or _words(row, used) not in headings)
-    ]
+
+    def is_record(i: int, row: Row) -> bool:
+        if first <= i <= last:
+            return is_figure(row.at(used[0])) or _words(row, used) not in headings
+        return any(as_text(row.at(j)).startswith("#") for j in outputs)  # as after a broken link
+
+    kept = [row for i, row in enumerate(rows) if is_record(i, row)]
     kept = _without_statistics(replace(table, rows=kept), used)
     check_size(table.label, "rows", len(kept), table.max_rows)
     return replace(table, rows=kept)
