@@ -97,10 +97,25 @@ def find_layout(table: Table, space: Space, naming: Naming) -> tuple[Table, Layo
     rest = [j for j in rest if j != f and j not in (*g.values(), *h.values())]
     layout = Layout(variables, _objective(table, rest) if f is None else f, g, h, notes)
     table = records(table, inputs, layout.outputs)
+    _check_no_other_variable(table, space, layout, rest)
     if notes and (naming.g is None or naming.h is None):
         named = [j for j in rest if layout.f < j < notes["maxcv"] and _holds_numbers(table, j)]
         layout = _with_history_constraints(table, layout, named, naming) if named else layout
     return table, layout
+
+
+def _check_no_other_variable(table: Table, space: Space, layout: Layout, rest: list[int]) -> None:
+    """Refuse the results of a larger problem, where the table shows that they are."""
+    d, order = len(space.names), [layout.f, *layout.notes.values()]
+    others = table.header.matches(f"x{d}", rest) if space.names[-1] == f"x{d - 1}" else []
+    if layout.notes and table.names[layout.f] == "f" and order == sorted(order):
+        others += [j for j in rest if j < layout.f and _may_be_result(table, j)]
+    for j in others:
+        if j != layout.f and len(set(_values(table, j))) > 1:
+            raise ValueError(
+                f"{table.label} also varies {table.names[j]!r}, which is not in bounds. Add that "
+                "variable, or delete the column if the results do not depend on it."
+            )
 
 
 def _by_name(given: Any, kind: str) -> dict[str, str] | None:

@@ -176,6 +176,14 @@ def test_a_result_without_a_value_is_a_failure_with_that_cause(file):
     assert causes == ["f is empty", "g0 is #N/A", "f is -inf"]
 
 
+def test_the_results_of_a_larger_problem_are_refused(file):
+    with pytest.raises(ValueError, match="also varies 'b'"):
+        rows(file(told([1, 2])), named("a"))
+    with pytest.raises(ValueError, match="also varies 'x1'"):
+        rows(file("x0,x1,f\n1,2,3\n2,5,4"), [(0, 9)])
+    assert len(rows(file("x0,x1,f\n1,2,3\n2,2,4"), [(0, 9)])) == 2
+
+
 def test_a_fixed_variable_needs_no_column(file):
     bounds = [(0, 9), Real(4, 4, name="F")]
     assert rows(file("X0,f\n1,2"), bounds) == [([1, 4], 2, {}, {})]
