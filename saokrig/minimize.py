@@ -147,12 +147,12 @@ def minimize_sao(
         progress_bar(progress, max_evals and int(max_evals), "evaluations") as show,
     ):
         lag = 0.0 if journal is None else _LAG
-        return _Run(optimizer, pool, signals, show, callback, lag).carry_out()
+        return _Loop(optimizer, pool, signals, show, callback, lag).carry_out()
 
 
 @dataclass
-class _Run:
-    """Keeps a pool busy, and records what it reports. Only a signal abandons running points."""
+class _Loop:
+    """Keeps a pool busy, and records what it reports. A stop lets running points finish."""
 
     optimizer: Optimizer
     pool: Pool
@@ -169,7 +169,7 @@ class _Run:
             self.show(earlier.nfev, summary(earlier))
         try:
             with closing(self.pool):
-                self._loop()
+                self._keep_busy()
         except BaseException as mishap:
             if self.mishap is not None:  # the wait for running points was cut short
                 mishap.__context__ = self.mishap
@@ -179,14 +179,14 @@ class _Run:
                     self._tell(report)
         return self._conclude()
 
-    def _loop(self) -> None:
+    def _keep_busy(self) -> None:
         optimizer, pool = self.optimizer, self.pool
         must_wait = False  # the optimizer has no point until it is told a result
         while len(pool) or (self.stop is None and not optimizer.done):
             if self.stop is None and not must_wait and pool.has_room():
                 must_wait = not self._start_next()
             else:
-                self.signals.allow(pool.wait)
+                pool.wait()
                 if self.stop is None and time.time() >= optimizer._deadline:
                     self.stop = Status.MAX_TIME
             if reports := pool.take():

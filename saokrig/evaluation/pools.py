@@ -25,7 +25,7 @@ class Pool(Sized, Protocol):
         """Start on a point."""
 
     def wait(self) -> None:
-        """Wait a moment for news. An interrupt here loses nothing."""
+        """Wait for news, but only for a moment, since signals are held back meanwhile."""
 
     def take(self) -> list[Report]:
         """Return the reports that are ready, each only once."""

@@ -16,7 +16,10 @@ from saokrig.studies import Problem, compare
 
 def simulate(x):
     if x[0] != 0.5:
-        subprocess.run(["sh", "-c", "touch started-$$; exec sleep 600"], check=True)
+        try:
+            subprocess.run(["sh", "-c", "touch started-$$; exec sleep 600"], check=True)
+        except BaseException:
+            return float("nan")
     return x[0]
 
 problem = Problem(name="p", fun=simulate, bounds=[(0, 1)], x0=[0.5])
