@@ -90,6 +90,7 @@ class Optimizer:
             self._strategy = chosen.strategy(
                 domain, first, generator, has_budget=max_evals is not None
             )
+            self._first_design = self._strategy.design_size  # before any data shortens it
             self._book = Book(space, self._ledger, self._strategy, start)
             self._log = Record(self._book, file)
             settings = Settings.of(space, method, self._budget, feasibility_tol, noisy=self._noisy)
@@ -176,6 +177,9 @@ class Optimizer:
         self._log.check_open()
         point = self._space.point(x, "x")
         number = self._book.find(point, self._out)
+        if number not in self._out and self._log.told_before(point, outcome, number):
+            self._log.flush()  # in case that is why
+            return
         if duration is None:
             asked_at = np.nan if number is None else self._book.pending[number].asked_at
             duration = time.time() - asked_at
@@ -184,8 +188,9 @@ class Optimizer:
         finally:
             self._out.intersection_update(self._book.pending)
         self._late = time.time() >= self._deadline
-        if self._failing():
-            self._snapshot(Status.FAILURES)  # on record at once, for the next start to undo
+        reason = self._reason_to_stop() if self._log.journalled else None
+        if reason == Status.FAILURES or (reason is not None and not self._book.pending):
+            self._snapshot(reason)  # puts it on record, for a report and for the next start
 
     def _snapshot(self, status: Status | None) -> OptimizeResult:
         """Return the result under a given status, without computing the next point."""
@@ -238,8 +243,8 @@ class Optimizer:
         if streak == self._book.nfev > 0:  # probably a mistake, unless the data shows otherwise
             limit = min(limit, self._budget, streak if self._exhausted() else limit)
             if not self._ledger.any_succeeded:
-                limit = min(limit, self._strategy.design_size)
-        return streak >= max(limit, 1)
+                limit = min(limit, self._first_design)
+        return streak >= limit
 
     def _reason_to_stop(self) -> Status | None:
         if self._failing():

@@ -51,6 +51,22 @@ def new_rows(rows: Sequence[Earlier], known: Sequence[Evaluated], space: Space) 
     return new
 
 
+def check_fit(rows: Sequence[Earlier], known: Sequence[Evaluated]) -> None:
+    """Refuse new rows with other constraints than a journal's evaluations."""
+    old, new = (
+        next((e.outcome for e in part if e.outcome.cause is None), None) for part in (known, rows)
+    )
+    if old is not None and new is not None and _columns(old) != _columns(new):
+        raise ValueError(
+            f"data does not fit the journal, which has the constraints {[*old.g, *old.h]} "
+            f"({len(old.h)} of them equalities). data has {[*new.g, *new.h]} ({len(new.h)})."
+        )
+
+
+def _columns(outcome: Outcome) -> list[list[str]]:
+    return [sorted(name.casefold() for name in columns) for columns in (outcome.g, outcome.h)]
+
+
 def _take(counts: Counter[Any], key: Hashable) -> bool:
     found = counts[key] > 0
     counts[key] -= found

@@ -7,7 +7,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._run.book import Book
-from saokrig._run.earlier import new_rows
+from saokrig._run.earlier import check_fit, new_rows
 from saokrig._run.resume import evaluations, in_force, last_stop, only, strays, to_void
 from saokrig.evaluation.journal.events import (
     Ask,
@@ -25,7 +25,10 @@ from saokrig.evaluation.journal.events import (
 )
 from saokrig.evaluation.journal.file import Journal
 from saokrig.problem.data import Earlier
+from saokrig.problem.levels import last_digit
 from saokrig.problem.response import Outcome
+
+_SINGLE = 2e-7  # the relative error of single precision
 
 
 class Record:
@@ -33,6 +36,7 @@ class Record:
 
     def __init__(self, book: Book, journal: Journal | None) -> None:
         self._book, self._journal = book, journal
+        self.journalled = journal is not None
         self._last_id = max(
             (e.id for e in self._events if isinstance(e, Ask | Evaluated)), default=0
         )
@@ -52,7 +56,9 @@ class Record:
         news: list[Event] = [] if only(Settings, past)[-1:] == [settings] else [settings]
         if ids := to_void(in_force(past), retry_failed=retry_failed):
             news.append(Void(ids))
-        rows = new_rows(rows, evaluations(in_force(past + news)), book.space)
+        known = evaluations(in_force(past + news))
+        rows = new_rows(rows, known, book.space)
+        check_fit(rows, known)
         news += [Data(self.new_id(), row.x, row.outcome, row.duration) for row in rows]
         book.apply(*in_force(past + news))
         if self._journal is None:
@@ -62,7 +68,7 @@ class Record:
             with suppress(ValueError):  # unless what it clashed with has been mended
                 book.ledger.check(paid.outcome)
                 self.note(Result(paid.id, paid.x, paid.outcome, paid.duration))
-        for row in rows:
+        for row in rows if book.pending else ():
             if (number := book.find(row.x)) is not None:  # evaluated by other means meanwhile
                 self.note(Cancel(number))
         self._note_strays(0)
@@ -102,10 +108,20 @@ class Record:
             raise
         if number is not None:
             self.commit(Result(number, x, outcome, duration))
-        elif not self._holds(x, outcome):
-            self.commit(Extra(self.new_id(), x, outcome, duration))
         else:
-            self.flush()
+            self.commit(Extra(self.new_id(), x, outcome, duration))
+
+    def told_before(self, x: Array, outcome: Outcome, number: int | None) -> bool:
+        """Return whether a script that was run again tells what the journal has already.
+
+        It does not if x is the pending point of this number, to all the digits that x has.
+        """
+        if number is not None:
+            digits = 0.501 * 10.0 ** np.array([last_digit(value) for value in x.tolist()])
+            if np.isclose(self._book.pending[number].x, x, rtol=_SINGLE, atol=digits).all():
+                return False
+        same_x = [e for e in evaluations(self._events) if np.array_equal(e.x, x)]
+        return any(e.outcome.to_json() == outcome.to_json() for e in same_x)
 
     def stopped(self, stop: Stop) -> None:
         """Note how the run stopped. No evaluation depends on that, so it may fail quietly."""
@@ -122,11 +138,6 @@ class Record:
         """Release the journal."""
         if self._journal is not None:
             self._journal.close()
-
-    def _holds(self, x: Array, outcome: Outcome) -> bool:
-        """Return whether a script that was run again tells what the journal has already."""
-        same_x = [e for e in evaluations(self._events) if np.array_equal(e.x, x)]
-        return any(e.outcome.to_json() == outcome.to_json() for e in same_x)
 
     def _note_strays(self, first_row: int) -> None:
         ids, now = self._book.ids[first_row:], self._book.ledger.strays[first_row:].tolist()

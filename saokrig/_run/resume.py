@@ -12,6 +12,7 @@ from saokrig.evaluation.journal.events import (
     Propose,
     Refused,
     Result,
+    Settings,
     Stop,
     Stray,
     Void,
@@ -59,7 +60,8 @@ def strays(events: Sequence[Event]) -> dict[int, float]:
 
 def last_stop(events: Sequence[Event]) -> Stop | None:
     """Return how the run stopped, unless it has gone on since."""
-    last = next((e for e in reversed(events) if isinstance(e, Stop | Ask | Evaluated)), None)
+    telling = (e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Evaluated))
+    last = next(telling, None)
     return last if isinstance(last, Stop) else None
 
 

@@ -20,7 +20,7 @@ def plot_convergence(
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
     ax = new_figure().subplots() if ax is None else ax
-    count = np.arange(1, len(history) + 1)
+    count = np.arange(1.0, len(history) + 1)
     values = history.f
     best = np.fmin.accumulate(np.where(history.feasible, values, np.nan))
     if f_opt is not None:
@@ -29,20 +29,10 @@ def plot_convergence(
         values, best = np.maximum(np.abs(values - f_opt), floor), np.maximum(best - f_opt, floor)
         ax.set_yscale("log")
 
-    infeasible = ~history.feasible & ~history.failed
-    for label, rows, marker, colour in (
-        ("feasible", history.feasible, ".", SKY),
-        ("infeasible", infeasible, "x", ORANGE),
-    ):
-        if rows.any():
-            ax.plot(count[rows], values[rows], marker, color=colour, markersize=5, label=label)
-    if history.failed.any():
-        at_top = np.full(history.failed.sum(), 0.98)
-        transform = ax.get_xaxis_transform()
-        ax.plot(count[history.failed], at_top, "|", color=RED, transform=transform, label="failed")
+    draw_evaluations(ax, history, count, values)
     ax.step(count, best, where="post", color=BLUE, linewidth=2, label="best feasible so far")
     if f_opt is None:
-        _leave_out_outliers(ax, values[~history.failed])
+        leave_out_outliers(ax, values[~history.failed], keep=np.fmin.reduce(np.r_[np.nan, best]))
     ax.set(xlabel="evaluation", ylabel="f" if f_opt is None else "distance of f from the optimum")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
@@ -50,9 +40,24 @@ def plot_convergence(
     return ax
 
 
-def _leave_out_outliers(ax: Axes, values: Array) -> None:
-    """Cut the axis where a few huge values would flatten all the others."""
+def draw_evaluations(ax: Axes, history: History, places: Array, values: Array) -> None:
+    """Mark each evaluation by its kind. Failures have no value, and go along the top."""
+    infeasible = ~history.feasible & ~history.failed
+    for label, rows, marker, colour in (
+        ("feasible", history.feasible, ".", SKY),
+        ("infeasible", infeasible, "x", ORANGE),
+    ):
+        if rows.any():
+            ax.plot(places[rows], values[rows], marker, color=colour, markersize=5, label=label)
+    if history.failed.any():
+        at_top = np.full(history.failed.sum(), 0.98)
+        transform = ax.get_xaxis_transform()
+        ax.plot(places[history.failed], at_top, "|", color=RED, transform=transform, label="failed")
+
+
+def leave_out_outliers(ax: Axes, values: Array, *, keep: float) -> None:
+    """Cut the axis where a few huge values would flatten all the others, but above `keep`."""
     if len(values):
-        low, usual = values.min(), np.quantile(values, 0.8, method="lower")
+        low, usual = values.min(), np.fmax(np.quantile(values, 0.8, method="lower"), keep)
         if 0 < 10 * (usual - low) < values.max() - low:
             ax.set_ylim(low - 0.15 * (usual - low), low + 3 * (usual - low))

@@ -83,8 +83,7 @@ class Ledger:
                 f"but got {m}."
             )
         if self._names is not None:
-            source = "as in the earlier data" if self._named_by_data else "as before"
-            self._respelled(outcome).check_columns(*self._names, source)
+            self._respelled(outcome).check_columns(*self._names, from_data=self._named_by_data)
 
     def add(self, *entries: Entry) -> None:
         """Record evaluations, or raise and record none if their columns do not fit."""

@@ -60,14 +60,18 @@ class Outcome:
         return [self.f, *g, *(self.h.get(name, np.nan) for name in h_names)]
 
     def check_columns(
-        self, g_names: Sequence[str], h_names: Sequence[str], source: str = "as before"
+        self, g_names: Sequence[str], h_names: Sequence[str], *, from_data: bool = False
     ) -> None:
-        """Refuse constraints other than those of earlier evaluations."""
+        """Refuse constraints other than those of earlier evaluations, or of a table of them."""
+        source, advice = "as before", "To report a failure, return NaN or raise."
+        if from_data:
+            source = "as in the earlier data"
+            advice = "Give data the same constraints as the function, or leave it out."
         for kind, expected, got in (("g", g_names, self.g), ("h", h_names, self.h)):
             if set(expected) != set(got):
                 raise ValueError(
                     f"Expected {len(expected)} values of {kind} {source}, {list(expected)}, but "
-                    f"got {len(got)}, {list(got)}. To report a failure, return NaN or raise."
+                    f"got {len(got)}, {list(got)}. {advice}"
                 )
 
     def to_json(self) -> Json:

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import LinearConstraint
 
 from saokrig import Choice, Integer, Optimizer, Real, Response, Status
+from saokrig._run.book import Book
 from saokrig.trust.methods import METHODS
 
 SQUARE = [(0, 1), (0, 1)]
@@ -155,9 +156,22 @@ def test_one_script_asks_and_later_ones_tell_rounded_points_again_and_again(path
     assert_array_equal(optimizer.result().history.X, X)
 
 
-def test_the_replay_does_not_use_up_max_time(run, path, monkeypatch):
-    from saokrig._run.book import Book
+def test_an_old_result_told_again_does_not_settle_a_pending_point_beside_it(path):
+    told, optimizer = [], Optimizer([(0, 1)], journal=path, rng=0)
+    x = optimizer.ask()
+    while not any(1e-6 < abs(x - old).item() < 1e-3 for old in told):
+        optimizer.tell(x, bowl(x))
+        told.append(x)
+        x = optimizer.ask()
+    optimizer.close()
+    with Optimizer([(0, 1)], journal=path) as optimizer:
+        for old in told:
+            optimizer.tell(old, bowl(old))
+        assert_array_equal(optimizer.pending, [x])
+        assert_array_equal(optimizer.result().history.X, told)
 
+
+def test_the_replay_does_not_use_up_max_time(run, path, monkeypatch):
     run(bowl, journal=path, die=4)
     clock, apply = [0.0], Book.apply
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saokrig.evaluation.journal import lines
-from saokrig.evaluation.journal.events import Ask, Event, Propose, to_json
+from saokrig.evaluation.journal.events import Ask, Evaluated, Event, Propose, to_json
 from saokrig.evaluation.journal.header import Header
 
 if TYPE_CHECKING:
@@ -54,7 +54,6 @@ class Journal:
         # a write that Ctrl-C cuts short is simply done again.
         self._saved = len(self.events), found.end
         self._most = found.size  # that the file can have grown to, unless another has written
-        self._behind = False  # whether a write has failed
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy takes the lock when it first writes."""
@@ -76,7 +75,6 @@ class Journal:
         if self.closed or not text:
             return
         self._lock = self._lock or _acquire(self.path)
-        self._behind = True
         try:
             self._write(text, end)
         except OSError as error:
@@ -86,12 +84,12 @@ class Journal:
                 "intact, and the run can go on from there",
             ) from None
         self._saved = len(self.events), end + len(text)
-        self._most, self._behind = end + len(text), False
+        self._most = end + len(text)
 
     def close(self) -> None:
-        """Release the file, after a last try at anything that could not be written."""
+        """Release the file, after a last try at evaluations that could not be written."""
         try:
-            if self._behind:
+            if any(isinstance(event, Evaluated) for event in self.events[self._saved[0] :]):
                 with suppress(OSError, ValueError):  # it has been raised once already
                     self.flush()
         finally:
