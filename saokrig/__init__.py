@@ -1,6 +1,7 @@
 """Optimization of expensive simulations on kriging surrogates."""
 
 from saokrig._status import Status
+from saokrig.evaluation.program.program import Program
 from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
 from saokrig.problem.history import History, TrustRegion
@@ -12,6 +13,7 @@ __all__ = [
     "History",
     "Integer",
     "Optimizer",
+    "Program",
     "Real",
     "Response",
     "Status",

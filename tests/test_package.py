@@ -24,6 +24,7 @@ PUBLIC = {
         "History",
         "Integer",
         "Optimizer",
+        "Program",
         "Real",
         "Response",
         "Status",

@@ -1,0 +1,31 @@
+"""The result of an external program as text, in its own outputs and signs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from saokrig.cli._summary import describe_result, listing, printable
+from saokrig.evaluation.program.recorded import SIGNATURE, outputs_in
+
+
+def describe_with_outputs(result: OptimizeResult) -> str:
+    """Return `describe_result`, and what the history holds of a `Program` at the best design."""
+    history = result.history
+    rows = np.flatnonzero((history.X == result.x).all(axis=1) & ~history.failed)
+    infos = [i for row in rows if isinstance(i := history.info[row], Mapping) and SIGNATURE in i]
+    if not infos:
+        return describe_result(result)
+    objective = infos[0][SIGNATURE]["f"]
+    sense, sign = ("Maximizing", -1) if objective.startswith("-") else ("Minimizing", 1)
+    means = [
+        (name, f"{np.mean([info[name] for info in infos if name in info]):.10g}")
+        for name in outputs_in(infos[-1])
+    ]
+    parts = [
+        printable(f"{sense} f = {objective.removeprefix('-')}")
+        + ". The journal, its table and its plots hold -f." * (sign < 0),
+        describe_result(OptimizeResult(result, fun=sign * result.fun)),
+        listing("Outputs there" + f", the mean of {len(infos)} runs" * (len(infos) > 1), means),
+    ]
+    return "\n\n".join(parts)
