@@ -2,10 +2,12 @@ import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from saokrig import Optimizer, Program, minimize_sao
 from saokrig.cli import main
+from saokrig.evaluation.journal import events, lines
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 ECHO = {
@@ -146,12 +148,10 @@ def test_a_repeat_is_really_run(bench):
 
 def test_points_that_are_written_alike_are_paid_for_once(bench):
     bench.edit("<<b>>", "<<b:.3f>>", "in.txt")
-    program = Program(bench.path)
-    optimizer = Optimizer(program.bounds, **program.options | {"x0": [0, 1.0004]})
-    x = optimizer.ask()
-    optimizer.tell([0, 0.9996], program([0, 0.9996]))
-    assert program(x).f == 2
-    optimizer.close()
+    optimize(bench, max_evals=1)
+    with bench.journal.open("ab") as journal:
+        journal.write(lines.encode(events.to_json(events.Ask(9, np.array([0, 1.0004])))))
+    assert Program(bench.path)([0, 1.0004]).f == 2
     assert len(bench.calls) == 1
 
 
