@@ -15,7 +15,7 @@ from saokrig.problem.response import UNREADABLE, Json, describe
 
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 _MARK = re.compile(rb'\s*\{.*"format"\s*:\s*"%s"' % FORMAT.encode())
-_LINE_END = re.compile(rb'"crc": "\w{8}"\}')
+_LINE_END = re.compile(rb'"crc": ?"\w{8}"\}')
 _PADDING = b" \t\r\n\0\x1a"  # a power cut can leave NULs where the last write should be
 _PEEK = 1 << 16
 
