@@ -18,7 +18,7 @@ from saokrig.evaluation.program.outputs import Reading, read_outputs
 from saokrig.evaluation.program.recorded import FOLDER, SIGNATURE, Recorded
 from saokrig.evaluation.program.study import Study
 from saokrig.evaluation.program.supervisor import JOB
-from saokrig.evaluation.program.tickets import Ticket, discard_settled
+from saokrig.evaluation.program.tickets import Notes, Ticket, discard_settled
 
 _CHECK = "check"  # stands for the run on the ticket of `saokrig run --check`
 _CUT_OFF = "The program was ended from outside"
@@ -96,16 +96,23 @@ class Attempt:
 
     def _tickets(self, run: str | None, caller: str) -> Generator[tuple[Ticket, bool]]:
         """Yield the tickets of earlier work on this point, then new ones, and which they are."""
-        with closing(Ticket.unattended(self._study.folder, self._work)) as tickets:
+
+        def is_held_over(notes: Notes) -> bool:
+            """A cluster's worker can outlive the optimizer that gave it this point."""
+            return run is not None and notes.get("run") == run and notes["caller"] != caller
+
+        with closing(Ticket.unattended(self._study.folder, self._work, is_held_over)) as tickets:
             for ticket in tickets:
-                if ticket.notes.get("run") == _CHECK and self._is_fresh(ticket):
-                    ticket.note(run=run, keep=True)
-                # What was handed to this very caller may be on its way to the journal.
-                if ticket.notes.get("run", "") == run and ticket.notes.get("caller") != caller:
+                notes = ticket.notes
+                if notes.get("run") == _CHECK and self._is_fresh(ticket):
+                    ticket.note(run=run, caller=caller, keep=True)
+                # What this very caller has delivered may be on its way to the journal.
+                if notes.get("run", "") == run and notes.get("delivered_by") != caller:
+                    ticket.note(caller=caller)
                     yield ticket, False
         for _ in range(2):
             with Ticket.issue(self._study.folder, self._work) as ticket:
-                ticket.note(run=run)
+                ticket.note(run=run, caller=caller)
                 yield ticket, True
 
     def _launch(self, ticket: Ticket) -> Ending | None:
@@ -135,7 +142,7 @@ class Attempt:
         if run is None:
             ticket.discard()
         else:
-            ticket.note(caller=caller)
+            ticket.note(delivered_by=caller)
         if "cause" in result:
             raise RuntimeError(result["cause"])
         return {**result["outputs"], FOLDER: ticket.folder.name, SIGNATURE: self._signature}

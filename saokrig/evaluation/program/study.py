@@ -80,7 +80,7 @@ class Study:
         with blame("folder"):
             self._check_folder()
         self.journal = None if path is None else self.home / f"{stem}.jsonl"
-        if "journal" in keys:
+        if "journal" in table:  # None too means no journal, as it does to minimize_sao
             self.journal = None if table["journal"] is False else keys.get("journal", self._as_path)
         self.data = keys.get("data", self._as_data)
         self.options: dict[str, Any] = {

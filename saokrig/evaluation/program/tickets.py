@@ -12,10 +12,12 @@ import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 from uuid import uuid4
 
 from saokrig.evaluation.program.supervisor import try_lock
+
+Notes: TypeAlias = dict[str, Any]
 
 _DRAWER = ".tickets"
 
@@ -26,14 +28,11 @@ class Ticket:
     def __init__(self, path: Path, mode: str) -> None:
         self._path, self._file = path, path.open(mode, buffering=0)
         self.folder, self.work = path.parents[1] / path.stem, path.suffix[1:]
-        self.notes: dict[str, Any] = {}
         # Another process may have discarded it between our opening and our locking.
         if not (try_lock(self._file) and path.exists()):
             self._file.close()
             raise BlockingIOError(f"Another process holds {path}.")
-        for line in self._file.read().splitlines():
-            with suppress(ValueError, TypeError):
-                self.notes |= json.loads(line)
+        self.notes = _read_notes(self._file.read())
 
     @classmethod
     def issue(cls, root: Path, work: str) -> Self:
@@ -47,15 +46,25 @@ class Ticket:
                 return cls(path, "a+b")
 
     @classmethod
-    def unattended(cls, root: Path, work: str = "*") -> Generator[Self]:
+    def unattended(
+        cls, root: Path, work: str = "*", worth_a_wait: Callable[[Notes], bool] = lambda _: False
+    ) -> Generator[Self]:
         """Yield each ticket that nobody holds, the newest first, locked until the next."""
         for path in sorted((root / _DRAWER).glob(f"*.{work}"), reverse=True):
-            try:
-                ticket = cls(path, "r+b")
-            except OSError:
-                continue
-            with ticket:
-                yield ticket
+            if (ticket := cls._take(path, worth_a_wait)) is not None:
+                with ticket:
+                    yield ticket
+
+    @classmethod
+    def _take(cls, path: Path, worth_a_wait: Callable[[Notes], bool]) -> Self | None:
+        with suppress(OSError):  # it is gone
+            while True:
+                with suppress(BlockingIOError):
+                    return cls(path, "r+b")
+                if not worth_a_wait(_read_notes(path.read_bytes())):
+                    break
+                time.sleep(0.1)
+        return None
 
     def __enter__(self) -> Self:
         return self
@@ -82,6 +91,14 @@ def discard_settled(root: Path, is_settled: Callable[[str], bool]) -> None:
     for path in (root / _DRAWER).glob("*"):
         if is_settled(path.stem):
             _unlink(path)
+
+
+def _read_notes(raw: bytes) -> Notes:
+    notes: Notes = {}
+    for line in raw.splitlines():
+        with suppress(ValueError, TypeError):
+            notes |= json.loads(line)
+    return notes
 
 
 def _unlink(path: Path) -> None:

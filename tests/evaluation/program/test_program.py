@@ -1,6 +1,8 @@
 import pickle
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 from saokrig import Optimizer, Program, minimize_sao
 from saokrig.cli import main
 from saokrig.evaluation.journal import events, lines
+from saokrig.evaluation.program import tickets
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 ECHO = {
@@ -127,6 +130,21 @@ def test_a_result_that_missed_the_journal_is_not_paid_for_again(bench, fate):
     history = optimize(bench, max_evals=2).history
     assert history.failed[0] if fate == "crash" else history.f[0] == 2
     assert len(bench.calls) == 2
+
+
+@posix
+def test_a_worker_that_outlived_its_optimizer_is_awaited(bench, monkeypatch):
+    bench.tell("hang")
+    program = Program(bench.path)
+    optimizer = Optimizer(program.bounds, **program.options)
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(program, optimizer.ask())
+        bench.hanging()
+        optimizer.close()
+        clock = SimpleNamespace(sleep=lambda _: bench.tell(), strftime=time.strftime)
+        monkeypatch.setattr(tickets, "time", clock)  # lets the solver finish once it is awaited
+        assert optimize(bench, max_evals=1).fun == 2
+    assert len(bench.calls) == 1
 
 
 def test_a_new_run_gets_no_old_results(bench):

@@ -75,6 +75,12 @@ def test_a_mistake_is_reported_with_its_key(bench, old, new, message):
     assert not (bench.home / "study.runs").exists()
 
 
+def test_the_journal_is_beside_the_file_unless_it_is_turned_off(bench):
+    assert Program(bench.path).options["journal"] == bench.journal
+    assert Program(bench.path, journal=False).options["journal"] is None
+    assert Program(bench.path, journal=None).options["journal"] is None
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_from_a_windows_editor_reads_the_same(bench, encoding):
     clean = Program(bench.path)
