@@ -85,7 +85,7 @@ class Optimizer:
                 domain, start = prepare_domain(
                     space, known, x0, generator, choose_logs=chosen.chooses_logs
                 )
-            self._ledger = Ledger(domain, feasibility_tol)
+            self._ledger, self._is_listed = Ledger(domain, feasibility_tol), domain.is_listed
             first = None if start is None else space.to_unit(start)
             self._strategy = chosen.strategy(
                 domain, first, generator, has_budget=max_evals is not None
@@ -198,7 +198,10 @@ class Optimizer:
         history, strategy = self._ledger.history(), self._strategy
         with own_algebra():
             best = choose_answer(self._ledger, history, noisy=self._noisy)
-        converged = best is not None and bool(strategy.converged_at(self._ledger.U, best.row))
+        all_seen = status == Status.EXHAUSTED and self._is_listed
+        converged = best is not None and bool(
+            all_seen or strategy.converged_at(self._ledger.U, best.row)
+        )
         stop = Stop(status, strategy.verdict, converged, int(strategy.model_steps))
         if status != Status.RUNNING:
             self._log.stopped(stop)

@@ -66,3 +66,10 @@ def test_a_fault_in_a_table_costs_no_evaluation(tmp_path, spy):
     with pytest.raises(ValueError, match=r'row 2, column B .*"decimal": ","'):
         minimize_sao(fun := spy(bowl), BOUNDS, data=path)
     assert fun.calls == []
+
+
+def test_data_without_an_expensive_constraint_is_refused_before_any_call(spy):
+    limit = {"type": "ineq", "fun": lambda x: x[0]}
+    with pytest.raises(ValueError, match=r"no values of constraints\[0\]"):
+        minimize_sao(fun := spy(sum), [(0, 1)], constraints=limit, data=([[0.5]], [0.5]))
+    assert not fun.calls

@@ -71,11 +71,9 @@ def test_pending_points_reserve_budget_until_told_or_cancelled():
         optimizer.ask()
 
 
-def test_the_method_waits_for_its_first_design():
+def test_a_run_that_only_has_pending_points_has_not_ended():
     optimizer = Optimizer(SQUARE, rng=0)
-    assert len(optimizer.ask(50)) == 5
-    with pytest.raises(RuntimeError, match="must wait"):
-        optimizer.ask()
+    assert len(optimizer.ask(50)) == 50
     result = optimizer.result()
     assert (result.status, result.success, result.nfev) == (Status.RUNNING, False, 0)
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from scipy.optimize import OptimizeResult
 
 from saokrig._run.stored import StoredRun
-from saokrig.cli._summary import describe_result, listing, printable
+from saokrig.cli._outputs import describe_with_outputs
+from saokrig.cli._summary import listing, printable
 from saokrig.problem.space import Space
 
 _MOST_PENDING = 10
@@ -28,7 +29,7 @@ def run(options: Namespace) -> int:
         print("The journal is empty.")
         return 0
     result = stored.result()
-    print(describe_result(result))
+    print(describe_with_outputs(result))
     if stored.pending:
         print(f"\n{_pending(stored)}")
     if len(result.history):

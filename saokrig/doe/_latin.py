@@ -33,7 +33,7 @@ def optimal_lhs(n: int, bounds: BoundsLike, *, optimizer: str = "swaps", rng: Se
     """
     n, ga = _read(n, optimizer)
     space = Space(bounds)
-    return space.to_user(spread(Family.plain(n, space.d), as_generator(rng), ga))
+    return space.from_strata(spread(Family.plain(n, space.d), as_generator(rng), ga))
 
 
 def oa_lhs(n: int, bounds: BoundsLike, *, optimizer: str = "swaps", rng: Seed = None) -> Array:
@@ -47,7 +47,7 @@ def oa_lhs(n: int, bounds: BoundsLike, *, optimizer: str = "swaps", rng: Seed = 
     space, generator = Space(bounds), as_generator(rng)
     if space.d and find_construction(n, space.d) is None:
         warn_user(f"{why_no_array(n, space.d)} This design is a plain Latin hypercube.")
-    return space.to_user(spread(orthogonal_family(n, space.d, generator), generator, ga))
+    return space.from_strata(spread(orthogonal_family(n, space.d, generator), generator, ga))
 
 
 def inherited_lhs(

@@ -16,7 +16,7 @@ def start_sheltered(process: BaseProcess) -> None:
         return
     from multiprocessing import resource_tracker
 
-    from loky.backend import resource_tracker as loky_tracker  # type: ignore[import-untyped]
+    from loky.backend import resource_tracker as loky_tracker
 
     for tracker in (resource_tracker, loky_tracker):
         tracker.ensure_running()  # left to `start`, this would lift the block

@@ -32,7 +32,7 @@ class Worker:
 
     def __init__(self, work: Parcel[Work], starting: threading.Lock) -> None:
         # Unlike multiprocessing's, loky's processes do not run the user's script again.
-        from loky.backend.process import LokyProcess  # type: ignore[import-untyped]
+        from loky.backend.process import LokyProcess
 
         self._pipe, far_end = Pipe()
         self._process = LokyProcess(target=_serve, args=(far_end, os.getpid()))

@@ -1,7 +1,8 @@
 """Known constraints: cheap formulas, seen from the unit cube.
 
 Their columns c are either g <= 0 or h == 0. Each is divided by its slope in the cube, so
-that its value is about a distance, whatever the user's units.
+that its value is about a distance, whatever the user's units. A formula is never
+called between the levels of a discrete variable, where it may have no meaning.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from scipy.optimize import linprog
 
 from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import Constraint
+from saokrig.problem.lattice import Lattice
 from saokrig.problem.space import Space
 
 _EPS = np.finfo(float).eps
@@ -23,7 +25,7 @@ class KnownConstraints:
 
     def __init__(self, constraints: Sequence[Constraint], space: Space, probes: Array) -> None:
         """Learn the columns' sizes at the probes, which are points of the cube."""
-        self._space, X = space, space.to_user(probes)
+        self.space, self.lattice, X = space, Lattice(space), space.to_user(probes)
         self._parts = [(c, c.sides(len(c.read(c.call(X[0]))))) for c in constraints]
         self.labels = [c.label for c, sides in self._parts for _ in sides.rows]
         self.equal = np.concatenate([sides.equal for _, sides in self._parts])
@@ -43,7 +45,16 @@ class KnownConstraints:
 
     def __call__(self, U: Array) -> Array:
         """Return the scaled columns at a point, or in rows at several."""
-        return self.at_user(self._space.to_user(U)) / self.slopes
+        return self.at_user(self.space.to_user(U)) / self.slopes
+
+    def relaxed(self, u: Array) -> tuple[Array, Array]:
+        """Return the scaled columns and their derivatives, between levels or off the cube too."""
+        near = np.clip(u, 0, 1)
+        near = near if self.linear.all() else self.lattice.snap(near)
+        x = self.space.relaxed(near)
+        J = self._jacobian(near, x)
+        c = self.at_user(x if self.linear.all() else self.space.on_levels(x)) / self.slopes
+        return c + J @ (u - near), J
 
     def at_user(self, X: Array) -> Array:
         """Return the unscaled columns at points in the user's units. NaN counts as violated."""
@@ -71,21 +82,27 @@ class KnownConstraints:
 
     def jacobian(self, u: Array) -> Array:
         """Return the scaled columns' derivatives: exact if linear, else by differences."""
+        u = self.lattice.snap(u)
+        return self._jacobian(u, self.space.relaxed(u))
+
+    def _jacobian(self, u: Array, x: Array) -> Array:
         J = np.zeros((len(self.equal), len(u)))
         if not self.linear.all():
             steps = np.where(u > 0.5, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)  # stay in the box
-            C = self.at_user(self._space.to_user(np.vstack([u, u + np.diag(steps)])))
+            if len(self.lattice.axes):
+                inwards = np.where(u > 0.5, *self.lattice.adjacent(u)) - u
+                steps = np.where(self.space.discrete, inwards, steps)
+            C = self.at_user(self.space.to_user(np.vstack([u, u + np.diag(steps)])))
             with np.errstate(invalid="ignore"):
                 J = np.nan_to_num((C[1:] - C[0]).T / steps, posinf=0.0, neginf=0.0)
-        stretch = self._space.stretch(self._space.to_user(u))
-        J[self.linear] = self._matrix[:, self._space.free] * stretch
+        J[self.linear] = self._matrix[:, self.space.free] * self.space.stretch(x)
         return J / self.slopes[:, None]
 
     def check_linear(self) -> None:
         """Refuse linear constraints that no point of the box meets."""
-        if not (self.linear.any() and self._space.d):
+        if not (self.linear.any() and self.space.d):
             return
-        lower, upper = self._space.lower, self._space.upper
+        lower, upper = self.space.lower, self.space.upper
         A, b = self._matrix * (upper - lower), self._offset - self._matrix @ lower
         size = np.abs(np.c_[A, b]).max(axis=1, initial=np.finfo(float).tiny)
         A, b, equal = A / size[:, None], b / size, self.equal[self.linear]

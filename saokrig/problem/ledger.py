@@ -12,7 +12,7 @@ from saokrig.problem.domain import Domain
 from saokrig.problem.history import History, TrustRegion
 from saokrig.problem.response import Columns, Outcome, as_floats
 
-_FUZZ = 2e-7  # of a discrete value: what single precision does to it
+_FUZZ = 5e-6  # of a discrete value: what writing it with six digits does to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,7 @@ class Ledger:
         equal: Which constraint columns are equalities, (m,).
         allowed: Which points the search may build on, (n,).
         strays: By how much each point misses the domain, (n,).
+        off_limits: Which points miss it by too much to be the answer, (n,).
     """
 
     def __init__(self, domain: Domain, feasibility_tol: ArrayLike) -> None:
@@ -54,7 +55,7 @@ class Ledger:
         self._entries: list[Entry] = []
         self._causes: list[str | None] = []
         self._X = np.empty((0, len(domain.space.lower)))
-        self._off_limits: Mask = np.zeros(0, dtype=bool)
+        self.off_limits: Mask = np.zeros(0, dtype=bool)
         self.U, self.Y, self.strays = np.empty((0, domain.d)), np.empty((0, 1)), np.empty(0)
         self.equal: Mask = np.zeros(0, dtype=bool)
         self.allowed: Mask = np.zeros(0, dtype=bool)
@@ -91,13 +92,14 @@ class Ledger:
             self.check(entry.outcome)
             if entry.outcome.cause is None:
                 self._name_columns(entry)
+        entries = tuple(map(self._on_levels, entries))
         X = np.reshape([entry.x for entry in entries], (-1, self._X.shape[1]))
         strays, off_limits, allowed = np.reshape([*map(self._judge, entries)], (-1, 3)).T
         self._X = np.vstack([self._X, X])
         self.U = np.vstack([self.U, self._domain.space.to_unit(X)])
         self.Y = np.vstack([self.Y, self._rows(entries)])
         self.strays = np.r_[self.strays, strays]
-        self._off_limits = np.r_[self._off_limits, off_limits > 0]
+        self.off_limits = np.r_[self._off_limits, off_limits > 0]
         self.allowed = np.r_[self.allowed, allowed > 0]
         self._causes += [entry.outcome.cause for entry in entries]
         self._entries += entries
@@ -109,7 +111,7 @@ class Ledger:
         Y, strays, causes = self.Y[:n].copy(), self.strays[:n], self._causes[:n]
         failed = np.array([cause is not None for cause in causes], dtype=bool)
         missed = violations(Y[:, 1:], self.equal)
-        within = (missed <= self.tolerances).all(axis=1) & ~self._off_limits[:n]
+        within = (missed <= self.tolerances).all(axis=1) & ~self.off_limits[:n]
         return History(
             X=self._X[:n].copy(),
             f=Y[:, 0],
@@ -149,14 +151,23 @@ class Ledger:
         rows = [self._respelled(entry.outcome).row(*self._names or ((), ())) for entry in entries]
         return np.reshape(rows, (-1, 1 + len(self.equal)))
 
+    def _on_levels(self, entry: Entry) -> Entry:
+        """Undo the rounding of allowed values, which would make them look forbidden, and new."""
+        space = self._domain.space
+        if not space.levels:
+            return entry
+        level = space.on_levels(entry.x)
+        fuzz = _FUZZ * np.abs(level) + 1e-12 * (space.upper - space.lower)
+        rounded = (np.abs(entry.x - level) <= fuzz) | (entry.asked is not None)
+        return replace(entry, x=np.where(rounded, level, entry.x))
+
     def _judge(self, entry: Entry) -> tuple[float, bool, bool]:
         """Return a point's stray, whether that rules it out, and whether to build on it."""
         space, x, asked = self._domain.space, entry.x, entry.asked
         inside = np.clip(x, space.lower, space.upper)
         # The user's rounding of a point that we asked for may cross a bound, and is forgiven.
         outside = 0.0 if asked is not None else float(np.abs(x - inside).max())
-        gaps = np.abs(inside - (level := space.on_levels(inside)))
-        gaps[gaps <= _FUZZ * np.abs(level) + 1e-12 * (space.upper - space.lower)] = 0.0
+        gaps = np.abs(inside - space.on_levels(inside))
         stray = max(outside, self._violation(inside)) if entry.stray is None else entry.stray
         off_levels = bool(gaps.any())  # no tolerance applies: a size in metres is small anyway
         allowed = not off_levels and (stray if asked is None else self._violation(asked)) == 0

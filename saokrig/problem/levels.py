@@ -29,16 +29,18 @@ class Steps:
     def __init__(self, lo: float, hi: float, step: float) -> None:
         self._lo, self._hi, self._step = lo, hi, step
         self.count = int((hi - lo) / step + 1e-6) + 1
-        self._decimals = max(0, -last_digit(lo), -last_digit(step))
+        scale = 10 ** max(0, -last_digit(lo), -last_digit(step))
+        self._scale = float(scale) if scale <= 1e22 and max(-lo, hi) * scale < 1e15 else None
 
     def values(self, indices: Indices) -> Array:
         values = self._lo + indices * self._step
-        if self._decimals <= 22 and max(abs(self._lo), abs(self._hi)) * 10.0**self._decimals < 1e15:
-            values = np.round(values, self._decimals)  # 0.3, as the user would write it
-        return np.asarray(np.clip(values, self._lo, self._hi) + 0.0)  # and never -0.0
+        if self._scale is not None:
+            values = np.rint(values * self._scale) / self._scale  # 0.3, as the user would write it
+        return np.asarray(np.minimum(values, self._hi) + 0.0)  # and never -0.0
 
     def nearest(self, x: Array) -> Indices:
-        return np.asarray(np.clip(np.rint((x - self._lo) / self._step), 0, self.count - 1), np.intp)
+        indices = np.rint((x - self._lo) / self._step)
+        return np.asarray(np.minimum(np.maximum(indices, 0), self.count - 1), np.intp)
 
 
 @dataclass(frozen=True, eq=False)

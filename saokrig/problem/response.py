@@ -66,7 +66,10 @@ class Outcome:
         source, advice = "as before", "To report a failure, return NaN or raise."
         if from_data:
             source = "as in the earlier data"
-            advice = "Give data the same constraints as the function, or leave it out."
+            advice = (
+                "Give data the same constraints as the function: a table's columns are named "
+                'by data={"table": ..., "g": {constraint: column}}.'
+            )
         for kind, expected, got in (("g", g_names, self.g), ("h", h_names, self.h)):
             if set(expected) != set(got):
                 raise ValueError(

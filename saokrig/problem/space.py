@@ -49,6 +49,16 @@ class Space:
         """Return the nearest points with allowed values, for points of the unit cube."""
         return self.on_levels(self.relaxed(U))
 
+    def from_strata(self, U: Array) -> Array:
+        """Return `to_user`, but with equal shares of a linear axis for its allowed values."""
+        X = self.to_user(U)
+        for axis, (i, levels) in zip(
+            np.flatnonzero(self.discrete), self.levels.items(), strict=True
+        ):
+            if not self.logged[axis]:
+                X[:, i] = levels.values((U[:, axis] * levels.count).astype(np.intp))
+        return X
+
     def on_levels(self, X: Array) -> Array:
         """Return the points with each discrete variable at its nearest allowed value."""
         X = X.copy()

@@ -37,6 +37,9 @@ def prepare_domain(
     start = None if x0 is None else space.point(x0, "x0")
     if start is not None:
         space.check_inside(start, "x0")
+        given, start = start, space.on_levels(start)
+        if (np.abs(start - given) > 1e-9 * (space.upper - space.lower)).any():
+            warn_user(f"x0 has a value that its variable does not allow, and was moved to {start}.")
     domain = Domain(space, known, None if start is None else space.to_unit(start), rng)
     if start is None or domain.known is None or domain.known.hold(start):
         return domain, start

@@ -53,6 +53,7 @@ def pose(
         raise ValueError("All its variables are fixed.")
     if (x0 := None if problem.x0 is None else space.point(problem.x0, "x0")) is not None:
         space.check_inside(x0, "x0")
+        x0 = space.on_levels(x0)
     if problem.f_opt is not None and not np.isfinite(problem.f_opt):
         raise ValueError(f"f_opt must be finite or None, not {problem.f_opt}.")
     budget = 100 * (space.d + 1) if max_evals is None else max_evals

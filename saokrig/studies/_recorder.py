@@ -53,12 +53,16 @@ class Recorder:
         """What is left of the budget."""
         return self.setup.max_evals - len(self._counted)
 
-    def __call__(self, x: ArrayLike) -> Outcome:
-        """Return the outcome at the point of the box nearest to x."""
+    def point(self, x: ArrayLike) -> Array:
+        """Return the point of the box nearest to x."""
         point = np.ravel(np.asarray(x, dtype=float))
         if point.shape != self._lower.shape or np.isnan(point).any():
             raise ValueError(f"The solver asked for {x!r}, not for {len(self._lower)} numbers.")
-        point = np.clip(point, self._lower, self._upper)
+        return point.clip(self._lower, self._upper).astype(float)
+
+    def __call__(self, x: ArrayLike) -> Outcome:
+        """Return the outcome at that point."""
+        point = self.point(x)
         key = tuple(point.tolist())
         self._repeats = self._repeats + 1 if key in self._counted else 0
         if self._repeats > _MOST_REPEATS:

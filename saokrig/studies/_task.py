@@ -9,6 +9,7 @@ from scipy.optimize import NonlinearConstraint
 
 from saokrig._arrays import Array
 from saokrig.problem.response import Response
+from saokrig.problem.space import Space
 from saokrig.problem.variables import BoundsLike
 from saokrig.studies._recorder import Recorder
 
@@ -17,7 +18,8 @@ class Task:
     """The one argument of a solver in `compare`: a problem whose evaluations are counted.
 
     A distinct point costs one evaluation, whichever outputs are asked for, and one outside
-    the bounds is moved onto them. Asking beyond the budget ends the solver's call.
+    the bounds, or between the values of a discrete variable, is moved onto them.
+    Asking beyond the budget ends the solver's call.
 
     Attributes:
         bounds: Each variable's lower and upper bound, (d, 2).
@@ -30,6 +32,7 @@ class Task:
 
     def __init__(self, recorder: Recorder, variables: BoundsLike, x0: Array, seed: int) -> None:
         self._recorder, self._variables = recorder, variables  # with any names and log scales
+        self._space = Space(variables)
         self._names = tuple(recorder.setup.layout.g), tuple(recorder.setup.layout.h)
         self.bounds: Array = np.array(recorder.setup.bounds)
         self.x0, self.seed, self.max_evals = x0, seed, recorder.left
@@ -38,7 +41,7 @@ class Task:
 
     def evaluate(self, x: ArrayLike) -> Response:
         """Return f and the arrays g and h at x. If the evaluation fails, all are infinite."""
-        outcome = self._recorder(x)
+        outcome = self._recorder(self._space.on_levels(self._recorder.point(x)))
         y = np.array(outcome.row(*self._names))
         if outcome.cause is not None:
             y[:] = np.inf

@@ -6,7 +6,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.surrogates._correlations import Radial
-from saokrig.surrogates._kernel import LOG_Q, quadratic_part
+from saokrig.surrogates._kernel import LOG_NUGGET, LOG_Q, quadratic_part
 from saokrig.surrogates._likelihood import Likelihood, solve_lower
 
 
@@ -31,6 +31,11 @@ class Process:
         # Collecting these large, cancelling terms once keeps rounding from roughening the mean.
         self.quadratic = quadratic_part(params, self.Z, self.alpha)
 
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a response about the noise-free value."""
+        return float(np.sqrt(self.variance * np.exp(self.params[LOG_NUGGET])))
+
     def mean(self, T: Array) -> Array:
         """Return the best linear unbiased prediction (Shin et al. 2005, eq. 5)."""
         a, b, A = self.quadratic
@@ -48,6 +53,18 @@ class Process:
         left += (by_trend * by_trend).sum(axis=0)
         mean = self.trend.basis(T) @ self.beta + k @ self.alpha
         return mean, np.sqrt(self.variance * np.maximum(left, 0.0))
+
+    def believing(self, T: Array) -> "Process":
+        """Return the process as if samples at T had come out as predicted.
+
+        The mean stays, and the errors near T fall (Ginsbourger, Le Riche and Carraro 2010).
+        """
+        if not len(T):
+            return self
+        likelihood = Likelihood(self.kernel, np.vstack([self.Z, T]), self.trend)
+        process = Process(likelihood, np.r_[self.y, self.mean(T)], self.params)
+        process.variance = self.variance
+        return process
 
     def gradient(self, T: Array) -> Array:
         """Return the gradients of the mean."""

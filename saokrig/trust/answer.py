@@ -1,9 +1,87 @@
-"""Which evaluation a run reports."""
+"""Which evaluation a run reports. Under noise that is a model's choice, not the luckiest draw.
 
+It is made from the evaluations alone, so it is the same for every method and for a report.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from saokrig._arrays import Array, Indices
+from saokrig.problem.constraints import violations
 from saokrig.problem.history import Answer, History, best_answer
 from saokrig.problem.ledger import Ledger
+from saokrig.surrogates._likelihood import Likelihood
+from saokrig.trust.merit import Merit
+from saokrig.trust.model import Model
+from saokrig.trust.noisy.smoothing import CONFIDENCE, Smoothing, is_exact
+from saokrig.trust.samples import Samples
+from saokrig.trust.warps import Warp, constraint_warps, objective_warps
+
+_MOST_POINTS = 500
+_WINDOW = 100.0  # in standard deviations of the noise: higher points say little of the bottom
 
 
 def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | None:
     """Return the answer for a ledger and its history. This changes no state."""
-    return best_answer(history)
+    if not noisy:
+        return best_answer(history)
+    nothing = ledger.U[:0]
+    samples = Samples(ledger, nothing, nothing)
+    samples.usable &= ~ledger.off_limits
+    samples.feasible &= samples.usable
+    if samples.usable.sum() < 3 or len(samples.U) > len(history):
+        answer = best_answer(history)
+        return answer and Answer(answer.row, answer.f, np.nan, answer.maxcv, answer.feasible)
+    rows = _window(samples)
+    columns = [_smooth(samples, rows, j) for j in range(samples.Y.shape[1])]
+    Y, errors = (np.column_stack(part) for part in zip(*columns, strict=True))
+    worst = Y + CONFIDENCE * errors * np.r_[True, ~samples.equal]
+    feasible = samples.within_tolerance(worst) & history.feasible[rows]
+    missed = violations(worst[:, 1:], samples.equal).max(axis=1, initial=0.0)
+    missed = np.where(feasible, missed, np.maximum(missed, history.maxcv[rows]))
+    i = np.lexsort((worst[:, 0], missed * ~feasible, ~feasible))[0]
+    return Answer(
+        int(rows[i]), float(Y[i, 0]), float(errors[i, 0]), float(missed[i]), bool(feasible[i])
+    )
+
+
+def _window(samples: Samples) -> Indices:
+    """Return the rows around the best values, over which f needs no warp to be modelled.
+
+    A warp would pass off the noise at the bottom as signal.
+    """
+    rows = np.flatnonzero(samples.usable)
+    if len(rows) > _MOST_POINTS:
+        merits = Merit(samples).standing(samples)[rows]
+        distances = cdist(samples.U[rows[np.argsort(merits)[:100]]], samples.U[rows])
+        around = np.argsort(distances, axis=1, kind="stable")
+        rows = rows[around[np.argmin(merits[around[:, :10]].mean(axis=1)), :_MOST_POINTS]]
+    least = 5 * samples.U.shape[1] + 10
+    # While nothing is feasible, the least infeasible point may have any f.
+    while len(rows) > least and samples.feasible[rows].any():
+        y = samples.Y[rows, 0]
+        model, Z = _fit(samples.U[rows], y, objective_warps(y))
+        f = model.predict(Z)[0]
+        best = f[samples.feasible[rows]].min()
+        top = best + _WINDOW * model.process.noise * model.unit(best)
+        near = f <= max(top, np.sort(f)[max(len(f) // 2, least) - 1])
+        rows = rows[near]
+        if near.mean() > 0.6:  # else the noise may be less than so wide a model can see
+            break
+    return rows
+
+
+def _smooth(samples: Samples, rows: Indices, column: int) -> tuple[Array, Array]:
+    """Return an output's estimates and their standard errors."""
+    y = samples.Y[rows, column]
+    model, Z = _fit(samples.U[rows], y, constraint_warps(y) if column else [])
+    return (y, np.zeros_like(y)) if is_exact(model, column) else model.predict(Z)
+
+
+def _fit(U: Array, y: Array, warps: Sequence[Warp]) -> tuple[Model, Array]:
+    Z = U - U[np.argsort(y)[:20]].mean(axis=0)
+    Z /= np.sqrt((Z * Z).sum(axis=1).mean()) or 1.0
+    prior = Smoothing.prior(U.shape[1])
+    return Model(Likelihood(Smoothing.kernel, Z), y, warps, prior, None), Z

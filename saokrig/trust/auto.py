@@ -6,10 +6,12 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.problem.domain import Domain
-from saokrig.trust.design import first_design, first_new, without_model
+from saokrig.trust.design import without_model
 from saokrig.trust.explorer import Explorer
+from saokrig.trust.hops import LatticeSearch
 from saokrig.trust.local import LocalSearch, Step
 from saokrig.trust.merit import Merit
+from saokrig.trust.opening import Opening
 from saokrig.trust.region import Region
 from saokrig.trust.samples import Samples
 from saokrig.trust.strategy import Proposal
@@ -44,31 +46,25 @@ class AutoStrategy:
         """`start` is the user's x0, which the optimizer hands out itself."""
         self._stops_early = stops_early
         self._domain, self._tol, self._rng = domain, tol, rng
-        n = TUNING.design_per_variable * domain.d
-        self.design_size, self.model_steps = n + 1, 0
+        self._opening = Opening(domain, start, rng)
+        self.design_size, self.model_steps = self._opening.size, 0
         self.verdict: str | None = None
-        self._design = list(first_design(domain, start, n, rng))
         self._explorer = Explorer(domain, rng)
         self._merit: Merit | None = None
         self._search: LocalSearch | None = None
-        self._step: Step | None = None  # the local step whose result is awaited
         self._basins: list[_Basin] = []
         self._global_steps_due = 0
         self._scouts: list[int] = []  # rows from which the next search may start
         self._fruitless = 0  # evaluations since a search converged at the best point
 
     def propose(self, samples: Samples) -> Proposal | None:
-        while self._design:
-            if (u := first_new([self._design.pop(0)], self._domain, samples)) is not None:
-                return Proposal(u)
-        if self._merit is None and len(samples.pending) and samples.usable.sum() <= self._domain.d:
-            return None
+        if (u := self._opening.propose(samples)) is not None:
+            return Proposal(u)
         if samples.usable.sum() < 2:
-            return self._fill_space(samples)
+            return None
         if self._merit is None:
             self._merit = Merit(samples)
-            if not samples.constrained:  # a merit's kinks make a poor global model
-                self._global_steps_due = TUNING.opening_steps_per_variable * self._domain.d
+            self._global_steps_due = self._opening.global_steps(samples)
         proposal = self._step_locally(samples, self._merit) or self._explore(samples, self._merit)
         self.model_steps += proposal is not None
         return proposal or self._fill_space(samples)
@@ -78,14 +74,13 @@ class AutoStrategy:
             return
         row, search = len(samples.U) - 1, self._search
         standing = self._merit.standing(samples)
-        if search is not None and self._step is not None and proposal is self._step:
-            search.observe(samples, self._step)
-            self._step = None
+        if search is not None and isinstance(proposal, Step) and proposal in search.awaited:
+            search.observe(samples, proposal)
             self._review(samples, search, self._merit(samples), standing)
         else:
             self._scouts.append(row)
             if search is not None and standing[row] < standing[:row].min():
-                self._search = self._step = None  # the next search starts from the new best
+                self._search = None  # the next search starts from the new best
 
         settled = self.converged_at(samples.U, _leader(samples, standing))
         self._fruitless = self._fruitless + 1 if settled else 0
@@ -94,8 +89,8 @@ class AutoStrategy:
         self.verdict = _SATISFIED if satisfied and self._stops_early else None
 
     def withdraw(self, proposal: Proposal) -> None:
-        if proposal is self._step:
-            self._step = None
+        if self._search is not None and proposal in self._search.awaited:
+            self._search.awaited.remove(proposal)
 
     def converged_at(self, U: Array, row: int) -> bool:
         return not self._domain.d or any(
@@ -105,16 +100,17 @@ class AutoStrategy:
         )
 
     def _step_locally(self, samples: Samples, merit: Merit) -> Step | None:
-        if self._global_steps_due or self._step is not None:
+        if self._global_steps_due:
             return None
         # A search's values may all have turned out to be stand-ins for failure.
         if self._search is None or not samples.usable[self._search.members].any():
             self._search = self._start_search(samples, merit)
-        if self._search is not None:
-            self._step = self._search.propose(samples, self._domain)
-            if self._step is None:
-                self._finish(samples, self._search)
-        return self._step
+        if (search := self._search) is None:
+            return None
+        step = search.propose(samples)
+        if not search.awaited:
+            self._finish(samples, search)
+        return step
 
     def _start_search(self, samples: Samples, merit: Merit) -> LocalSearch | None:
         """Start from the best point or, if a search has converged there, from the best scout."""
@@ -124,11 +120,11 @@ class AutoStrategy:
         if not samples.usable[rows].any():
             return None
         start, self._scouts = rows[int(np.argmin(standing[rows]))], []
-        # A wider region would only lead back into a known basin.
-        gaps = np.linalg.norm(self._bottoms(samples) - samples.U[start], axis=1)
-        room = max(TUNING.restart_share * gaps.min(initial=np.inf), 0.01)
-        region = Region(self._domain.d, min(room, TUNING.start_radius * self._domain.d**0.5))
-        return LocalSearch(start, region, merit, self._tol, self._rng)
+        region = Region.for_search(
+            samples.U[start], samples.U[samples.usable], self._bottoms(samples)
+        )
+        kind = LatticeSearch if len(self._domain.lattice.axes) else LocalSearch
+        return kind(self._domain, start, region, merit, self._tol, self._rng)
 
     def _explore(self, samples: Samples, merit: Merit) -> Proposal | None:
         self._global_steps_due = max(self._global_steps_due - 1, 0)
@@ -151,7 +147,11 @@ class AutoStrategy:
         )
         deeper = [basin.bottom for basin in self._basins if standing[basin.bottom] < merits[centre]]
         gaps = np.linalg.norm(samples.U[deeper] - samples.U[centre], axis=1)
-        if search.converged or hopeless or (gaps < TUNING.same_basin * diagonal).any():
+        if (
+            (search.converged and not search.awaited)
+            or hopeless
+            or (gaps < TUNING.same_basin * diagonal).any()
+        ):
             self._finish(samples, search)
         elif search.misses >= 1 and search.misses % TUNING.misses_per_global_step == 0:
             just_missed = np.isfinite(merits[-1]) and merits[-1] > merits[centre]

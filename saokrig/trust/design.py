@@ -6,28 +6,29 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Indices
-from saokrig.doe._family import Family
-from saokrig.doe._latin import spread
 from saokrig.problem.domain import Domain
 from saokrig.trust.samples import Samples
 
 
-def first_design(domain: Domain, start: Array | None, n: int, rng: np.random.Generator) -> Array:
-    """Return n points spread over the domain, led by its middle if there is no start."""
-    middle = domain.middle
-    if domain.known is None:
-        points = spread(Family.plain(n, domain.d), rng)
-    else:
-        points = farthest_in_pool(domain, (middle if start is None else start)[None], n)
-    return np.vstack([middle, points]) if start is None else points
+def next_in_design(queue: list[Array], size: int, domain: Domain, samples: Samples) -> Array | None:
+    """Take a new point off a design of this size, towards which earlier data counts too."""
+    if queue and len(queue) > (missing := max(size - samples.count_distinct(), 0)):
+        queue[:] = farthest_of(np.array(queue), samples.taken, missing)
+    return take_new(queue, domain, samples)
 
 
-def farthest_in_pool(domain: Domain, old: Array, n: int) -> Array:
-    """Return n points that meet the known constraints, each farthest from all before it."""
-    chosen = old
+def take_new(queue: list[Array], domain: Domain, samples: Samples) -> Array | None:
+    """Take points off a queue until one, moved into the domain, is new."""
+    return first_new((queue.pop(0) for _ in range(len(queue))), domain, samples)
+
+
+def farthest_of(candidates: Array, old: Array, n: int) -> Array:
+    """Return n of the candidates, each farthest from all points before it."""
+    gaps, rows = cdist(candidates, old).min(axis=1, initial=np.inf), []
     for _ in range(n):
-        chosen = np.vstack([chosen, domain.pool[farthest_first(domain.pool, chosen)[0]]])
-    return chosen[len(old) :]
+        rows.append(int(np.argmax(gaps)))
+        gaps = np.minimum(gaps, cdist(candidates, candidates[rows[-1:]])[:, 0])
+    return candidates[rows]
 
 
 def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) -> Array | None:
@@ -42,7 +43,10 @@ def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) ->
             / np.linalg.norm(steps, axis=1, keepdims=True)
         )
         candidates = domain.scatter(foothold, steps, rng)
-    return first_new(candidates[farthest_first(candidates, samples.taken)], domain, samples)
+    u = first_new(candidates[farthest_first(candidates, samples.taken)], domain, samples)
+    if u is None:
+        u = first_new(rng.permutation(domain.leftovers(samples.taken)), domain, samples)
+    return u
 
 
 def farthest_first(candidates: Array, taken: Array) -> Indices:

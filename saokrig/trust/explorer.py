@@ -26,25 +26,36 @@ _EXCLUDED = 1e9  # lowers a score below any other, yet keeps the excluded in ord
 class Explorer:
     """Looks for a better basin than those that local searches have found."""
 
-    def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
+    def __init__(self, domain: Domain, rng: np.random.Generator, *, noisy: bool = False) -> None:
+        self._log_nugget = -6.0 if noisy else -20.0
+        self._noisy = noisy
         self._domain, self._rng = domain, rng
         self._spacing = TUNING.spacing * domain.d**0.5
         self._full: Array | None = None  # the last models' parameters
         self._additive: Array | None = None
+        self._fitted: tuple[int, Model, Viability | None] | None = None  # to so many samples
 
     def propose(self, samples: Samples, merits: Array, bottoms: Array) -> Array | None:
         """Return a new point away from the bottoms of known basins, or None if none is left."""
         ranked = np.argsort(merits, kind="stable")
-        kept = self._thin(samples.U, ranked[samples.usable[ranked]])
-        model = self._fit(self._sites(samples.U[kept]), merits[kept])
-        best, viability = model.level(merits.min()), self._viability(samples)
+        ranked = ranked[samples.usable[ranked]]
+        # Under noise, keeping the best of each cluster would keep the luckiest.
+        kept = self._thin(samples.U, np.sort(ranked) if self._noisy else ranked)
+        kept = ranked[np.isin(ranked, kept)]
+        if self._fitted is None or self._fitted[0] != len(merits):
+            model = self._fit(self._sites(samples.U[kept]), merits[kept])
+            self._fitted = len(merits), model, self._viability(samples)
+        _, model, viability = self._fitted
+        awaited = samples.pending[self._thin(samples.pending, np.arange(len(samples.pending)))]
+        process = model.process.believing(self._sites(awaited))
+        best = (process.mean(process.Z) if self._noisy else process.y).min()
         shunned = np.vstack([bottoms, samples.pending])
         # The longer failures run, the surer the next point must be, to tell luck from an outage.
         streak = len(samples.U) - 1 - np.flatnonzero(~samples.failed)[-1]
         least_chance = 1 - 0.5 / (1 + streak)
 
         def score(T: Array) -> Array:
-            scores = log_expected_improvement(*model.process.mean_and_std(self._sites(T)), best)
+            scores = log_expected_improvement(*process.mean_and_std(self._sites(T)), best)
             room = cdist(T, samples.taken).min(axis=1) / self._spacing
             # Where the model expects nothing, doubt the model, and go where no one has been.
             np.maximum(scores, _HOPELESS + np.log(room + 1e-300), out=scores)
@@ -66,13 +77,17 @@ class Explorer:
         Where such a sum holds, it predicts combinations of values that were never sampled.
         """
         d = Z.shape[1]
-        prior = Prior(_FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=-20.0), own_sd=0.8)
+        prior = Prior(
+            _FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=self._log_nugget), own_sd=0.8
+        )
         full = Model(Likelihood(_FULL, Z), y, objective_warps(y), prior, self._full)
         self._full = full.process.params
         if not 1 < d <= TUNING.additive_up_to:
             return full
         short = 1.5 + 0.5 * np.log(d)
-        prior = Prior(_ADDITIVE.params(d, log_w=short, log_q=-3.0, log_nugget=-20.0), own_sd=0.8)
+        prior = Prior(
+            _ADDITIVE.params(d, log_w=short, log_q=-3.0, log_nugget=self._log_nugget), own_sd=0.8
+        )
         # Its likelihood has a maximum at each scale of ripple, so now and then start afresh.
         additive = Model(
             Likelihood(_ADDITIVE, Z), y, [], prior, self._additive if len(y) % 4 else None

@@ -13,12 +13,12 @@ from saokrig.trust.samples import Samples
 from saokrig.trust.steps import Solution, StepFinder
 from saokrig.trust.strategy import Proposal
 from saokrig.trust.tuning import TUNING
+from saokrig.trust.walls import Wariness
 
 _IDLE_STEPS = 3
 _LEAST_RADIUS = 1e-10
 _SMALL_RADIUS = 3e-2
 _NOISE_RADIUS = 3e-3  # in a larger region, what looks like noise may be basins
-_MARGIN = 1e-12  # of a constraint's spread: steps aim inside by more than rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +26,19 @@ class Step(Proposal):
     """A local proposal, and what its result will be judged by."""
 
     centre: int
-    length: float  # in radii
-    promise: float  # the predicted fall in merit; 0 for a geometry step
-    negligible: float  # the fall in merit that counts as none
-    exhausted: bool  # whether the models' best step, taken or not, promised no more than that
-    noisy: bool  # whether the promise may be mere noise
+    length: float = 0.0  # in radii
+    promise: float = 0.0  # the predicted fall in merit; 0 for a geometry step
+    negligible: float = 0.0  # the fall in merit that counts as none
+    exhausted: bool = False  # whether the models' best step, taken or not, promised no more
+    noisy: bool = False  # whether the promise may be mere noise
 
 
 class Probe(Step):
     """A step in a direction that the models know nothing of."""
+
+
+class Companion(Step):
+    """A point near an awaited step, which readies the models for the step after it."""
 
 
 class LocalSearch:
@@ -42,40 +46,84 @@ class LocalSearch:
 
     Attributes:
         members: The rows of the samples that it started from or proposed.
+        awaited: Its steps whose results are still to come.
         misses: The steps that made things worse, since the last good one.
         recent_gain: What the last step promised or gained.
     """
 
     def __init__(
-        self, start: int, region: Region, merit: Merit, tol: float, rng: np.random.Generator
+        self,
+        domain: Domain,
+        start: int,
+        region: Region,
+        merit: Merit,
+        tol: float,
+        rng: np.random.Generator,
     ) -> None:
-        self.region, self._merit, self._tol, self._rng = region, merit, tol, rng
+        self._domain, self.region, self._merit = domain, region, merit
+        self._tol, self._rng = tol, rng
         self.members = [start]
+        self.awaited: list[Step] = []
         self.misses, self.recent_gain = 0, np.inf
         self._idle = 0  # steps running that neither promised nor gained anything
         self._probes = 0
-        self._wariness = 0.0  # rises with failed evaluations, and falls with others
+        self._wariness = Wariness()
         self._params: dict[int, Array] = {}
+        # The last models' minimizer, the radii by which it may be off, and their samples.
+        self._aim, self._doubt, self._fitted_to = np.empty(0), 0.0, 0
 
     @property
     def converged(self) -> bool:
         """Whether further steps would gain nothing."""
-        return self._idle >= _IDLE_STEPS or self.region.radius < _LEAST_RADIUS
+        return self._settled
 
     def centre(self, samples: Samples) -> int:
         """Return the best of the members."""
         return self.members[int(np.argmin(self._merit(samples)[self.members]))]
 
-    def propose(self, samples: Samples, domain: Domain) -> Step | None:
-        """Return the next step, or None if the region holds no new point."""
-        centre = self.centre(samples)
-        finder = StepFinder(samples, centre, self.region, domain, self._rng)
+    def propose(self, samples: Samples) -> Step | None:
+        """Return the next step, or None if the search is over or has enough steps awaited."""
+        d = self._domain.d
+        if len(self.awaited) >= TUNING.awaited_per_term * (d + 1) * (d + 2) / 2:
+            return None
+        if (step := self._next(samples, self.centre(samples))) is not None:
+            self.awaited.append(step)
+        return step
+
+    def observe(self, samples: Samples, step: Step) -> None:
+        """Learn from the newest sample, which is the result of an awaited step."""
+        row = len(samples.U) - 1
+        self.members.append(row)
+        self.awaited.remove(step)
+        self._wariness.count(failed=not samples.usable[row])
+        if samples.usable[row]:
+            now = samples.Y[step.centre]
+            self._judge(samples, step, self._merit.gain(now, samples.Y[row] - now))
+        else:
+            self.region.shrink(1)
+
+    @property
+    def _settled(self) -> bool:
+        return self._idle >= _IDLE_STEPS or self.region.radius < _LEAST_RADIUS
+
+    def _next(self, samples: Samples, centre: int) -> Step | None:
+        """Return the models' step or, if an awaited one has that covered, a companion."""
+        if self._settled:
+            return None
+        finder = StepFinder(samples, samples.U[centre], self.region, self._domain, self._rng)
+        news = not self.awaited or self._fitted_to < len(samples.U)
+        if news and (step := self._model_step(samples, centre, finder)) is not None:
+            return step
+        if not self.awaited:
+            self.region.radius = 0.0  # it holds no new point
+        elif (u := finder.apart(self._aim, self._doubt)) is not None:
+            return Companion(u, centre, region=self.region.around(samples.U[centre]))
+        return None
+
+    def _model_step(self, samples: Samples, centre: int, finder: StepFinder) -> Step | None:
         models = Neighbourhood(samples, finder.Z, centre, self._params)
         self._params |= models.parameters()
-
-        # A staircase keeps steps at the edge of failure. One failure may be an accident.
-        caution = 0.5 * (self._wariness - 3) if self._wariness > 1 else None
-        solution = finder.solve(models, _MARGIN * self._merit.spreads, caution)
+        solution = finder.solve(models, self._merit.margins, self._wariness.caution)
         change = models.changes(solution.z)
         self._merit.reweigh(solution.multipliers, models.now, change)
         promise = self._merit.gain(models.now, change)
@@ -83,43 +131,42 @@ class LocalSearch:
         repairs = not samples.feasible[centre] and samples.within_tolerance(models.now + change)
         move = float(np.linalg.norm(self.region.frame @ solution.z))
         negligible = 0.0 if repairs else self._negligible(samples, centre, move)
+        self._aim, self._fitted_to = finder.point(solution.z), len(samples.U)
+        self._doubt = TUNING.doubt * max(float(np.linalg.norm(solution.z)), models.close / 10)
 
         drawn = self.region.around(samples.U[centre])
         u, exhausted = None, promise <= negligible or move < _LEAST_RADIUS
         if self._idle == _IDLE_STEPS - 1 and (u := self._probe(finder, models)) is not None:
-            return Probe(u, centre, 0.5, 0.0, negligible, exhausted, noisy=False, region=drawn)
+            return Probe(u, centre, negligible=negligible, exhausted=exhausted, region=drawn)
         # After one idle step, test the model rather than follow it again.
         worthwhile = not exhausted if self._idle else promise > 0.01 * negligible
+        if worthwhile and finder.is_awaited(solution.z):
+            return None
         if worthwhile and move >= _LEAST_RADIUS and not finder.is_crowded(solution.z):
             z, promise = self._vary(finder, models, solution, promise)
             u = finder.admit(z)
         if u is None:
-            u, promise = finder.geometry_step(models), 0.0
+            u, promise = finder.apart(samples.U[centre], models.close), 0.0
         if u is None:
-            self.region.radius = 0.0
             return None
         length = float(np.linalg.norm(finder.coordinates(u)))
-        if not models.constrained and models.size > 2 * domain.d + 2:
+        if not models.constrained and models.size > 2 * models.d + 2:
             self.region.turn(models.curvature(), solution.tangents)
         noisy = not repairs and self.region.radius < _NOISE_RADIUS and models.is_noise()
         return Step(u, centre, length, promise, negligible, exhausted, noisy, region=drawn)
 
-    def observe(self, samples: Samples, step: Step) -> None:
-        """Resize the region by the trust ratio (Shin et al. 2005, eq. 14) of the newest sample."""
-        row, now = len(samples.U) - 1, samples.Y[step.centre]
-        self.members.append(row)
-        if not samples.usable[row]:
-            self._wariness = min(self._wariness + 1, 6)
-            self.region.shrink(1)
+    def _judge(self, samples: Samples, step: Step, gain: float) -> None:
+        """Resize the region by the trust ratio (Shin et al. 2005, eq. 14), and count idle steps."""
+        if isinstance(step, Companion):
+            leads = self.centre(samples) == self.members[-1]
+            self._idle *= not leads or gain <= self._negligible(samples, step.centre, np.inf)
             return
-        self._wariness = max(self._wariness - 0.7, 0)
-        gain = self._merit.gain(now, samples.Y[row] - now)
         if isinstance(step, Probe):
             self._idle *= step.exhausted and gain <= step.negligible
             return
         if step.promise > 0 and gain > 0.1 * step.promise:
             self.misses = 0
-            self.region.after_success(gain / step.promise, step.length)
+            self.region.after_success(gain / step.promise, step.length, step.region)
         else:
             self.misses += gain <= 0
             short = step.length < 0.5 or step.promise == 0

@@ -12,6 +12,7 @@ class Merit:
 
     Attributes:
         spreads: Each output's scatter over the first design, which stands for its units.
+        margins: How far inside each inequality a step aims: by more than rounding.
     """
 
     def __init__(self, samples: Samples) -> None:
@@ -19,14 +20,19 @@ class Merit:
         self._equal = samples.equal
         self.spreads = np.array([_spread(column) for column in samples.Y[samples.usable].T])
         self.weights: Array = 3 * self.spreads[0] / self.spreads[1:]
+        self.margins = 1e-12 * self.spreads
 
     def __call__(self, samples: Samples) -> Array:
         """Return each sample's merit, less a constant, and infinity where it is unusable."""
         merits = np.full(len(samples.Y), np.inf)
-        Y = samples.Y[samples.usable]
+        merits[samples.usable] = self.of(samples.Y[samples.usable])
+        return merits
+
+    def of(self, Y: Array) -> Array:
+        """Return the merits of outputs, one set a row, less a constant."""
         penalties = self._penalty(Y[:, 1:])
         # Measured from the best f, so that a large offset cannot swallow small penalties.
-        merits[samples.usable] = Y[:, 0] - Y[np.argmin(Y[:, 0] + penalties), 0] + penalties
+        merits: Array = Y[:, 0] - Y[np.argmin(Y[:, 0] + penalties), 0] + penalties
         return merits
 
     def standing(self, samples: Samples) -> Array:

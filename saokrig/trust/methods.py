@@ -9,6 +9,7 @@ from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
 from saokrig.problem.domain import Domain
 from saokrig.trust.auto import AutoStrategy
+from saokrig.trust.noisy.strategy import NoisyStrategy
 from saokrig.trust.shin.constants import read_constants
 from saokrig.trust.shin.variants import MmKrig, SaoKrig, SaoPr
 from saokrig.trust.strategy import Strategy
@@ -45,6 +46,8 @@ class Method:
         self, domain: Domain, start: Array | None, rng: np.random.Generator, *, has_budget: bool
     ) -> Strategy:
         """Return the method at the beginning of a run. `start` is x0 in the unit cube."""
+        if self._name == "auto" and self.noisy:
+            return NoisyStrategy(domain, start, self._tol or 0.0, rng, stops_early=not has_budget)
         if self._name == "auto":
             return AutoStrategy(domain, start, self._tol or 0.0, rng, stops_early=not has_budget)
-        return _OF_THE_PAPER[self._name](domain, start, self._constants, rng)
+        return _OF_THE_PAPER[self._name](domain, start, self._constants, rng, noisy=self.noisy)

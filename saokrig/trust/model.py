@@ -42,6 +42,16 @@ class Model:
         """Return the level of an output value."""
         return float((self._warp.forward(np.array(y)) - self._shift) / self._scale)
 
+    def output(self, levels: Array) -> Array:
+        """Return the output values of levels."""
+        return self._warp.backward(self._shift + self._scale * levels)
+
+    def predict(self, T: Array) -> tuple[Array, Array]:
+        """Return the output at these points, and its standard errors."""
+        levels, errors = self.process.mean_and_std(T)
+        y = self.output(levels)
+        return y, errors * self._scale / np.abs(self._warp.slope(y))
+
     def change(self, y: float, rise: float) -> float:
         """Return the change in the output when its level rises from that of y."""
         if abs(rise * self._scale) < 1e-6 or isinstance(self._warp, Plain):

@@ -8,7 +8,7 @@ region's frame, where the region is the unit ball.
 import numpy as np
 from scipy.linalg import null_space
 
-from saokrig._arrays import Array, Indices
+from saokrig._arrays import Array, Indices, Mask
 from saokrig.surrogates._correlations import GAUSSIAN
 from saokrig.surrogates._kernel import Kernel
 from saokrig.surrogates._likelihood import Likelihood, Prior
@@ -18,8 +18,6 @@ from saokrig.trust.samples import Samples
 from saokrig.trust.tuning import TUNING
 from saokrig.trust.warps import constraint_warps, objective_warps
 
-_KERNEL = Kernel(GAUSSIAN)
-
 
 class Neighbourhood:
     """Models of f and of the constraints that could bind, as rises in level from the centre.
@@ -27,32 +25,51 @@ class Neighbourhood:
     Attributes:
         columns: The columns of Y that have a model, f's first.
         now: All outputs at the centre.
-        size: The number of points fitted.
+        rows, size: The samples fitted, and their number.
         zoom: What z is multiplied by, to give those points a mean square distance of 1.
+        close: Half a radius, or less if a point that far out would not be among those fitted.
     """
 
-    def __init__(self, samples: Samples, Z: Array, centre: int, previous: dict[int, Array]) -> None:
+    kernel = Kernel(GAUSSIAN)
+    _nugget_prior = -20.0, 8.0  # the mean and the standard deviation of its logarithm
+    _least_knee = 0.0  # of f's warp
+
+    def __init__(
+        self,
+        samples: Samples,
+        Z: Array,
+        centre: int,
+        previous: dict[int, Array],
+        *,
+        among: Mask | None = None,
+    ) -> None:
         """Z holds every sample's z; `previous`, the last models' parameters by column."""
         self.d = d = Z.shape[1]
         distances = np.linalg.norm(Z, axis=1)
-        near = _nearest(distances, np.flatnonzero(samples.usable), d)
+        self.rows = near = self._choose(
+            distances, np.flatnonzero(samples.usable if among is None else among)
+        )
         self.size, self.now = len(near), samples.Y[centre]
         self.zoom = 1 / (float(np.sqrt(np.mean(distances[near] ** 2))) or 1.0)
+        self.close = min(0.5, 1 / self.zoom)
         Y = samples.Y[near]
         could_bind = Y.max(axis=0) + 2 * max(self.zoom, 1) * np.ptp(Y, axis=0) >= 0
         self.columns = np.flatnonzero(np.r_[True, samples.equal] | could_bind)
         self.constrained = samples.constrained
 
-        likelihood = Likelihood(_KERNEL, Z[near] * self.zoom)
-        prior = Prior(
-            _KERNEL.params(d, log_w=-0.3, log_q=0.0, log_nugget=-20.0), TUNING.length_prior_sd
-        )
+        likelihood, prior = Likelihood(self.kernel, Z[near] * self.zoom), self.prior(d)
         self.models = []
         for j in self.columns.tolist():
-            warps = (constraint_warps if j else objective_warps)(Y[:, j])
+            warps = constraint_warps(Y[:, j]) if j else objective_warps(Y[:, 0], self._least_knee)
             self.models.append(Model(likelihood, Y[:, j], warps, prior, previous.get(j)))
         self._bundle = Bundle([model.process for model in self.models], GAUSSIAN)
         self._origin = self._bundle(np.zeros(d))[0]
+
+    @classmethod
+    def prior(cls, d: int) -> Prior:
+        """Return what is expected of a model's parameters."""
+        usual = cls.kernel.params(d, log_w=-0.3, log_q=0.0, log_nugget=cls._nugget_prior[0])
+        return Prior(usual, TUNING.length_prior_sd, nugget_sd=cls._nugget_prior[1])
 
     def parameters(self) -> dict[int, Array]:
         """Return the models' parameters by column, for the next models to start from."""
@@ -93,17 +110,16 @@ class Neighbourhood:
             changes[j] = model.change(self.now[j], rise)
         return changes
 
-    def curvature(self) -> Array:
-        """Return a multiple of f's Hessian, averaged over a tenth of the sample's extent."""
-        steps, gradient = 0.1 * np.eye(self.d), self.models[0].process.gradient
+    def curvature(self, share: float = 0.1) -> Array:
+        """Return a multiple of f's Hessian, averaged over this share of the sample's extent."""
+        steps, gradient = share * np.eye(self.d), self.models[0].process.gradient
         H = gradient(steps) - gradient(-steps)
         return H + H.T
 
-
-def _nearest(distances: Array, rows: Indices, d: int) -> Indices:
-    """Return the rows to fit to: enough for a quadratic, but none from far outside."""
-    terms = (d + 1) * (d + 2) / 2
-    most = int(max(5 * d, min(TUNING.points_per_term * terms, TUNING.most_points)))
-    near = rows[np.argsort(distances[rows], kind="stable")[:most]]
-    within_reach = int((distances[near] < TUNING.reach).sum())
-    return near[: max(TUNING.least_points_per_variable * d + 1, within_reach)]
+    def _choose(self, distances: Array, rows: Indices) -> Indices:
+        """Return the rows to fit to: enough for a quadratic, but none from far outside."""
+        terms = (self.d + 1) * (self.d + 2) / 2
+        most = int(max(5 * self.d, min(TUNING.points_per_term * terms, TUNING.most_points)))
+        near = rows[np.argsort(distances[rows], kind="stable")[:most]]
+        within_reach = int((distances[near] < TUNING.reach).sum())
+        return near[: max(TUNING.least_points_per_variable * self.d + 1, within_reach)]

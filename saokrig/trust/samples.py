@@ -27,7 +27,7 @@ class Samples:
         self.U, self.Y, self.pending = ledger.U, ledger.Y, pending
         self.equal, self.tolerances = ledger.equal, ledger.tolerances
         self.constrained = len(self.equal) > 0
-        self.taken = np.vstack([self.U, pending, spent])
+        self.taken = np.vstack([self.U[ledger.allowed], pending, spent])
         self.usable: Mask = np.isfinite(self.Y).all(axis=1) & ledger.allowed
         badness = np.where(np.r_[False, self.equal], np.abs(self.Y), self.Y)[self.usable]
         self.usable[self.usable] = ~stand_ins(badness)
@@ -37,6 +37,10 @@ class Samples:
     def is_new(self, u: Array) -> bool:
         """Return whether u differs by more than rounding from every point taken."""
         return not (np.abs(self.taken - u) <= _SAME_POINT).all(axis=1).any()
+
+    def count_distinct(self) -> int:
+        """Return how many different allowed points are evaluated or pending."""
+        return len(np.unique(self.U[self.usable | self.failed], axis=0)) + len(self.pending)
 
     def within_tolerance(self, Y: Array) -> Mask:
         """Return whether outputs, one set a row, meet the constraints."""

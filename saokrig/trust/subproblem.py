@@ -9,7 +9,7 @@ import numpy as np
 
 from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import violations
-from saokrig.trust.elastic import Wall, breach, descend
+from saokrig.trust.elastic import Outputs, Wall, breach, descend
 from saokrig.trust.neighbourhood import Neighbourhood
 from saokrig.trust.tuning import TUNING
 
@@ -42,25 +42,54 @@ class Subproblem:
 
         SLSQP starts from the centre, and again from the most promising candidate.
         """
-        costs = self._cost(self._models.many_rises(candidates) / self._sizes + self._offsets)
+        costs = self.costs(candidates)
         z, duals = self._descend(np.zeros(self._d))
         # Under constraints a random point is seldom feasible, so its own cost says little.
-        if len(self._equal) or costs.min() < self._total_cost(z):
+        if len(self._equal) or costs.min() < self.total_cost(z):
             rival = self._descend(candidates[np.argmin(costs)])
-            if self._total_cost(rival[0]) < self._total_cost(z) - 1e-6:
+            if self.total_cost(rival[0]) < self.total_cost(z) - 1e-6:
                 z, duals = rival
-        multipliers = np.zeros(len(self._models.now))
-        multipliers[self._models.columns[1:]] = duals * self._units[0] / self._units[1:]
-        return z, multipliers[1:]
+        return z, self._multipliers(duals)
 
-    def _descend(self, start: Array) -> tuple[Array, Array]:
-        walls, bounds = [_unit_ball, *self._walls], [(-1.0, 1.0)] * self._d
-        z, duals = descend(self._values, self._equal, TUNING.elastic_price, walls, start, bounds)
-        return z / max(1.0, float(np.linalg.norm(z))), duals
+    def solve_along(self, basis: Array, start: Array) -> tuple[Array, Array]:
+        """Return the same for the flat through `start` that these orthonormal columns span."""
+        foot, duals = start - basis @ (basis.T @ start), np.zeros(len(self._equal))
 
-    def _total_cost(self, z: Array) -> float:
+        def along(function: Wall) -> Wall:
+            def restricted(y: Array) -> tuple[Array, Array]:
+                values, gradients = function(foot + basis @ y)
+                return values, gradients @ basis
+
+            return restricted
+
+        y = _into_ball(basis.T @ start)
+        if len(y):
+            y, duals = self._minimize(along(self._values), list(map(along, self._walls)), y)
+        return foot + basis @ y, self._multipliers(duals)
+
+    def costs(self, candidates: Array) -> Array:
+        """Return f plus the priced violations at many points, whatever the walls say."""
+        return self._cost(self._models.many_rises(candidates) / self._sizes + self._offsets)
+
+    def total_cost(self, z: Array) -> float:
+        """Return that cost at one point, plus a price for lying beyond the walls."""
         beyond = breach(self._walls, z)
         return float(self._cost(self._values(z)[0]) + 10 * TUNING.elastic_price * beyond)
+
+    def _descend(self, start: Array) -> tuple[Array, Array]:
+        return self._minimize(self._values, self._walls, start)
+
+    def _minimize(
+        self, outputs: Outputs, walls: Sequence[Wall], start: Array
+    ) -> tuple[Array, Array]:
+        walls, bounds = [_unit_ball, *walls], [(-1.0, 1.0)] * len(start)
+        z, duals = descend(outputs, self._equal, TUNING.elastic_price, walls, start, bounds)
+        return _into_ball(z), duals
+
+    def _multipliers(self, duals: Array) -> Array:
+        multipliers = np.zeros(len(self._models.now))
+        multipliers[self._models.columns[1:]] = duals * self._units[0] / self._units[1:]
+        return multipliers[1:]
 
     def _cost(self, values: Array) -> Array:
         missed: Array = violations(values[..., 1:], self._equal).sum(axis=-1)
@@ -69,6 +98,10 @@ class Subproblem:
     def _values(self, z: Array) -> tuple[Array, Array]:
         rises, gradients = self._models.rises(z)
         return rises / self._sizes + self._offsets, gradients / self._sizes[:, None]
+
+
+def _into_ball(z: Array) -> Array:
+    return z / max(1.0, float(np.linalg.norm(z)))
 
 
 def _unit_ball(z: Array) -> tuple[Array, Array]:

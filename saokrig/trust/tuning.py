@@ -35,6 +35,11 @@ class Tuning:
     optimism: float = 2.5  # standard deviations, when a step is lengthened
     jitter: float = 0.3  # of a step's length
 
+    # While steps are awaited
+    awaited_per_term: float = 2.0  # of a quadratic; further workers take global steps
+    same_step: float = 0.1  # of a step's length: a pending point this near makes it needless
+    doubt: float = 0.3  # of a step's length: how far from it its companions go
+
     # Leaving a basin
     hopeless_gains: float = 10.0  # recent gains that it lags the best point by
     hopeless_radius: float = 0.07

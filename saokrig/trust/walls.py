@@ -13,6 +13,20 @@ from saokrig.trust.samples import Samples
 from saokrig.trust.viability import Viability
 
 
+class Wariness:
+    """A staircase that keeps steps at the edge of failure: up after each, down after a success."""
+
+    _level = 0.0
+
+    @property
+    def caution(self) -> float | None:
+        """How far short of that edge to stay. One failure may be an accident."""
+        return 0.5 * (self._level - 3) if self._level > 1 else None
+
+    def count(self, *, failed: bool) -> None:
+        self._level = min(self._level + 1, 6) if failed else max(self._level - 0.7, 0)
+
+
 def box_walls(centre: Array, frame: Array) -> list[Wall]:
     """Return the faces of the cube that cut the region."""
     reach = np.linalg.norm(frame, axis=1)
@@ -35,10 +49,8 @@ def known_walls(known: KnownConstraints | None, centre: Array, frame: Array) -> 
 
     def wall(z: Array) -> tuple[Array, Array]:
         if z.tobytes() not in cache:
-            u = centre + frame @ z
-            inside = np.clip(u, 0, 1)  # the user's formula is never called outside the box
-            J = known.jacobian(inside)[rows]
-            values = np.clip(scales * (known(inside)[rows] + J @ (u - inside)), -1e6, 1e6)
+            c, J = known.relaxed(centre + frame @ z)
+            values, J = np.clip(scales * c[rows], -1e6, 1e6), J[rows]
             cache[z.tobytes()] = values + play, scales[:, None] * J @ frame
         return cache[z.tobytes()]
 

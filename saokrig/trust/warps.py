@@ -68,12 +68,12 @@ class Asinh:
         return 1 / np.hypot(y, self.knee)
 
 
-def objective_warps(y: Array) -> list[Warp]:
+def objective_warps(y: Array, least_knee: float = 0.0) -> list[Warp]:
     """Return the warps worth trying for these values of an objective."""
     gap = float(np.median(y) - y.min())
     if gap <= 1e-200 * np.ptp(y):
         return []
-    return [Log(y.min(), share * gap) for share in (5, 1, 0.2, 0.03)]
+    return [Log(y.min(), max(share * gap, least_knee)) for share in (5, 1, 0.2, 0.03)]
 
 
 def constraint_warps(y: Array) -> list[Warp]:

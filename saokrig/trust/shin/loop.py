@@ -7,7 +7,7 @@ import numpy as np
 
 from saokrig._arrays import Array, Indices
 from saokrig.problem.domain import Domain
-from saokrig.trust.design import first_new, without_model
+from saokrig.trust.design import first_new, next_in_design, take_new, without_model
 from saokrig.trust.merit import Merit
 from saokrig.trust.samples import Samples
 from saokrig.trust.shin.box import Box
@@ -20,7 +20,7 @@ from saokrig.trust.walls import failure_walls, known_walls
 
 _MOST_VARIABLES = 50  # the micro-GA's designs and fits then take up to a minute each
 _NEGLIGIBLE = 1e-12  # of |f|: a predicted decrease that is not worth an evaluation
-_IDLE_STAGES = 100  # running without a new point, after which none is left
+_IDLE_STAGES = 100  # running without a new point, after which any will do
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,13 @@ class Loop(ABC):
     """An iteration hands out a design, waits for all of it, and then proposes x*."""
 
     def __init__(
-        self, domain: Domain, start: Array | None, constants: Constants, rng: np.random.Generator
+        self,
+        domain: Domain,
+        start: Array | None,
+        constants: Constants,
+        rng: np.random.Generator,
+        *,
+        noisy: bool,
     ) -> None:
         """`start` is the user's x0, which the optimizer hands out itself."""
         if domain.d > _MOST_VARIABLES:
@@ -42,11 +48,12 @@ class Loop(ABC):
                 f"{domain.d} variables are too many for the paper's methods, whose limit is "
                 f'{_MOST_VARIABLES}. Use method="auto".'
             )
-        self._domain, self._c, self._rng = domain, constants, rng
+        self._domain, self._c, self._rng, self._noisy = domain, constants, rng, noisy
         self._fit, self._radius = self._make_fit(), constants.radius
         centre = domain.middle if start is None else start
         first = self._first_design(self._box(centre))
-        self._queue = [centre, *first] if start is None else list(first)
+        self._first = [centre, *first] if start is None else list(first)
+        self._queue: list[Array] = []  # a later iteration's design
         self.design_size, self.model_steps = 1 + len(first), 0
         self.verdict: str | None = None
 
@@ -59,19 +66,20 @@ class Loop(ABC):
         self._resumed = False
 
     def propose(self, samples: Samples) -> Proposal | None:
+        if (u := next_in_design(self._first, self.design_size, self._domain, samples)) is not None:
+            return Proposal(u)
         for _ in range(_IDLE_STAGES):
-            while self._queue:
-                if (u := first_new([self._queue.pop(0)], self._domain, samples)) is not None:
-                    return Proposal(u)
+            if (u := take_new(self._queue, self._domain, samples)) is not None:
+                return Proposal(u)
             if len(samples.pending) or self.verdict is not None or not self._domain.d:
                 return None
             if samples.usable.sum() < 2:
-                u = without_model(self._domain, samples, self._rng)
-                return None if u is None else Proposal(u)
+                break
             if (step := self._next_stage(samples)) is not None:
                 self.model_steps += 1
                 return step
-        return None
+        u = without_model(self._domain, samples, self._rng)
+        return None if u is None else Proposal(u)
 
     def observe(self, samples: Samples, proposal: Proposal | None) -> None:
         row = len(samples.U) - 1

@@ -1,6 +1,7 @@
 """The paper's surrogates: one model of each output, in the coordinates of a box."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -60,20 +61,23 @@ def fit_quadratic(column: int, Z: Array, y: Array) -> Surface:
 class KrigingFit:
     """Maximizes eq. 7 by the micro-GA, seeded with the output's last parameters, and by BFGS."""
 
-    def __init__(self, ga: MicroGA, rng: np.random.Generator) -> None:
+    def __init__(self, ga: MicroGA, rng: np.random.Generator, *, noisy: bool) -> None:
+        self._kernel = replace(_KERNEL, nugget=None) if noisy else _KERNEL
         self._ga, self._rng = ga, rng
         self._previous: dict[int, Array] = {}
 
     def __call__(self, column: int, Z: Array, y: Array) -> Surface:
-        likelihood = Likelihood(_KERNEL, Z)
+        likelihood = Likelihood(self._kernel, Z)
         # With 3 d + 1 samples for 2 d parameters, the bare likelihood often prefers white noise.
-        usual = _KERNEL.params(
-            Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=0
+        usual = self._kernel.params(
+            Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=-5
         )
         prior, params = Prior(usual, own_sd=1.0, common_sd=1.0), self._previous.get(column, usual)
         if y.any():
             few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * Z.shape[1])]
-            params = Likelihood(_KERNEL, Z[few]).search(y[few], params, prior, self._ga, self._rng)
+            params = Likelihood(self._kernel, Z[few]).search(
+                y[few], params, prior, self._ga, self._rng
+            )
             params = likelihood.maximize(y, params, prior, _POLISHING_STEPS)[0]
         self._previous[column] = params
         return Process(likelihood, y, params)

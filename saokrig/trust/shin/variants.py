@@ -10,7 +10,7 @@ from saokrig.doe._family import Family
 from saokrig.doe._latin import orthogonal_family, spread
 from saokrig.doe._maximin import farthest_points
 from saokrig.surrogates._trends import Trend
-from saokrig.trust.design import farthest_in_pool
+from saokrig.trust.design import farthest_of
 from saokrig.trust.samples import Samples
 from saokrig.trust.shin.box import Box
 from saokrig.trust.shin.loop import Loop
@@ -22,7 +22,7 @@ class _OnKriging(Loop):
     """Starts from an OA-based optimal Latin hypercube of 3 d points, where 3 d has an array."""
 
     def _make_fit(self) -> Fit:
-        return KrigingFit(self._c.ga, self._rng)
+        return KrigingFit(self._c.ga, self._rng, noisy=self._noisy)
 
     def _first_design(self, box: Box) -> Array:
         family = orthogonal_family(3 * self._domain.d, self._domain.d, self._rng)
@@ -95,7 +95,7 @@ class MmKrig(_OnKriging):
     def _next_design(self, samples: Samples, box: Box) -> Array:
         if self._domain.known is None:
             return farthest_points(self._domain.d, samples.taken, self._rng)
-        return farthest_in_pool(self._domain, samples.taken, self._domain.d)
+        return farthest_of(self._domain.pool, samples.taken, self._domain.d)
 
     def _resize(self, ratio: float, length: float) -> None:
         """The region stays the whole space."""

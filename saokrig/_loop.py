@@ -1,0 +1,149 @@
+"""The loop of `minimize_sao`: from the optimizer to a pool of workers, and back."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+from scipy.optimize import OptimizeResult
+
+from saokrig._progress import summary
+from saokrig._status import Status
+from saokrig.evaluation.evaluator import Report
+from saokrig.evaluation.pools import Pool
+from saokrig.evaluation.signals import Signals, Terminated
+from saokrig.optimizer import Optimizer
+
+_ALL_FAILED = (
+    "Every evaluation so far has failed, which suggests a mistake. If the function works in "
+    "only a small part of the box, give a point there as x0."
+)
+
+
+@dataclass
+class Loop:
+    """Keeps a pool busy, and records what it reports. A stop lets running points finish."""
+
+    optimizer: Optimizer
+    pool: Pool
+    signals: Signals
+    show: Callable[[int, str], None] | None
+    callback: Callable[..., object] | None
+    lag: float  # the longest that a failure waits for a signal that would explain it
+    stop: Status | None = None  # a reason of our own to start nothing more
+    mishap: BaseException | None = None  # what to raise in the end
+    first_error: BaseException | None = None
+
+    def carry_out(self) -> OptimizeResult:
+        if self.show is not None and (earlier := self.optimizer._snapshot(None)).nfev:
+            self.show(earlier.nfev, summary(earlier))
+        try:
+            with closing(self.pool):
+                self._keep_busy()
+        except BaseException as mishap:
+            if self.mishap is not None:  # the wait for running points was cut short
+                mishap.__context__ = self.mishap
+            self.mishap = mishap
+            for report in self.pool.take():
+                if report.succeeded:  # a failure may be the interruption's doing
+                    self._tell(report)
+        return self._conclude()
+
+    def _keep_busy(self) -> None:
+        optimizer, pool = self.optimizer, self.pool
+        must_wait = False  # the optimizer has no point until it is told a result
+        while len(pool) or (self.stop is None and not optimizer.done):
+            if self.stop is None and not must_wait and pool.has_room():
+                must_wait = not self._start_next()
+            else:
+                pool.wait()
+                if self.stop is None and time.time() >= optimizer._deadline:
+                    self.stop = Status.MAX_TIME
+            if reports := pool.take():
+                must_wait = False
+                self._record(reports)
+            self.signals.check()
+            if self.stop is not None:
+                pool.withdraw()
+
+    def _start_next(self) -> bool:
+        """Submit the optimizer's next point, and return whether it had one."""
+        try:
+            points = self.optimizer.ask(1)
+        except Exception as mishap:
+            self._wind_down(mishap)
+            return False
+        self.signals.check()
+        for x in points:
+            self.pool.submit(x)
+        return len(points) > 0
+
+    def _record(self, reports: list[Report]) -> None:
+        """Tell all the results, and only then turn to the callback."""
+        results = [self._tell(report) for report in reports if report.succeeded]
+        failures = [report for report in reports if not report.succeeded]
+        if failures and not self._signal_explains(max(report.duration for report in failures)):
+            results += [self._tell(report) for report in failures]
+        for result in filter(None, results):
+            if self.show is not None:
+                self.show(result.nfev, summary(result))
+            if self.callback is not None:
+                try:
+                    self.signals.allow(self.callback, result)
+                except StopIteration:
+                    self.stop, self.callback = Status.CALLBACK, None
+                except Exception as mishap:
+                    self._wind_down(mishap)
+
+    def _tell(self, report: Report) -> OptimizeResult | None:
+        """Record one evaluation, and return the result so far if anyone is watching."""
+        if report.outcome is None:
+            self._wind_down(report.error)
+            return None
+        self.first_error = self.first_error or report.error
+        try:
+            self.optimizer._record(report.x, report.outcome, report.duration)
+        except Exception as mishap:
+            self._wind_down(mishap)
+            return None
+        watched = self.show is not None or self.callback is not None
+        return self.optimizer._snapshot(Status.RUNNING) if watched else None
+
+    def _wind_down(self, mishap: BaseException | None) -> None:
+        self.stop, self.callback, self.mishap = Status.INTERRUPTED, None, self.mishap or mishap
+
+    def _signal_explains(self, duration: float) -> bool:
+        """Return whether a failure may be the doing of a signal to the whole job.
+
+        Ours can come a moment after a simulation's. A formula that fails at once ran none, and
+        is hardly kept waiting.
+        """
+        return self.signals.comes_within(min(100 * duration, self.lag))
+
+    def _conclude(self) -> OptimizeResult:
+        optimizer, received = self.optimizer, self.signals.received
+        if isinstance(self.mishap, Exception) and self._signal_explains(math.inf):
+            received = self.signals.received
+        if received is Terminated:
+            return optimizer._snapshot(Status.TERMINATED)
+        if received is not None and not isinstance(self.mishap, received):
+            self.mishap = received()
+        if self.mishap is not None:
+            raise _attach(self.mishap, optimizer._snapshot(Status.INTERRUPTED))
+        reason = None if self.stop == Status.CALLBACK else optimizer._reason_to_stop()
+        result = optimizer._snapshot(self.stop if reason is None else reason)
+        if result.status == Status.FAILURES and optimizer._book.failure_streak == result.nfev:
+            cause = list(filter(None, result.history.cause))[-result.nfev]  # past earlier data's
+            error = self.first_error or ValueError(f"The first evaluation failed: {cause}.")
+            raise _attach(error, result, _ALL_FAILED)
+        return result
+
+
+def _attach(error: BaseException, result: OptimizeResult, *notes: str) -> BaseException:
+    """Make the evaluations paid for so far travel with the error."""
+    with suppress(AttributeError):  # a frozen exception must still get through
+        error.result = result  # type: ignore[attr-defined]
+        for note in notes:
+            error.add_note(note)
+    return error

@@ -1,0 +1,3 @@
+"""Private: the default method for a function whose results scatter."""
+
+__all__: list[str] = []

@@ -1,0 +1,65 @@
+"""Regression kriging around a centre: models that see through the noise."""
+
+import numpy as np
+
+from saokrig._arrays import Array, Indices
+from saokrig.trust.model import Model
+from saokrig.trust.neighbourhood import Neighbourhood
+from saokrig.trust.samples import Samples
+
+_REACH = 4.0  # in radii, within which every sample helps to average
+_MOST_POINTS = 300
+_EXACT = 1e-3  # of an output's scatter: less noise than this is none
+CONFIDENCE = 2.0  # standard errors by which a noisy inequality must hold
+
+
+def is_exact(model: Model, column: int) -> bool:
+    """Return whether an output shows no noise. Constraints often have none, though f has."""
+    return model.constant or (column > 0 and model.process.noise < _EXACT)
+
+
+class Smoothing(Neighbourhood):
+    """A neighbourhood whose `now` is the models' estimate, not the centre's own draw.
+
+    Attributes:
+        noise: Each output's standard deviation at the centre; 0 if it seems exact.
+    """
+
+    _nugget_prior = -5.0, 5.0
+
+    def __init__(
+        self, samples: Samples, Z: Array, centre: int, previous: dict[int, Array], noise: float
+    ) -> None:
+        self._least_knee = 10 * noise  # or a warp would pass off the noise at the bottom as signal
+        super().__init__(samples, Z, centre, previous)
+        self._samples, self._Z = samples, Z
+        self.noise = np.zeros(len(self.now))
+        for j, model in zip(self.columns.tolist(), self.models, strict=True):
+            if not is_exact(model, j):
+                self.noise[j] = model.process.noise
+        self.now = self.estimates(np.array([centre]))[0][0]
+        for j, model in zip(self.columns.tolist(), self.models, strict=True):
+            self.noise[j] *= model.unit(self.now[j])
+
+    def estimates(self, rows: Indices) -> tuple[Array, Array]:
+        """Return the outputs at samples, free of noise, and their standard errors."""
+        Y = self._samples.Y[rows].copy()
+        errors = np.zeros_like(Y)
+        for j, model in zip(self.columns.tolist(), self.models, strict=True):
+            if self.noise[j]:
+                Y[:, j], errors[:, j] = model.predict(self.zoom * self._Z[rows])
+        return Y, errors
+
+    def values(self, T: Array) -> Array:
+        """Return f at points."""
+        return self.models[0].output(self.models[0].process.mean(self.zoom * T))
+
+    def cautious(self, rows: Indices) -> tuple[Array, Array]:
+        """Return the same, with each inequality as high as it may well be."""
+        Y, errors = self.estimates(rows)
+        return Y + CONFIDENCE * errors * np.r_[False, ~self._samples.equal], errors
+
+    def _choose(self, distances: Array, rows: Indices) -> Indices:
+        nearest = super()._choose(distances, rows)
+        # The newest rather than the nearest, which would say least about the slope.
+        return np.union1d(nearest, rows[distances[rows] < _REACH][-_MOST_POINTS:])
