@@ -99,7 +99,7 @@ class Ledger:
         self.U = np.vstack([self.U, self._domain.space.to_unit(X)])
         self.Y = np.vstack([self.Y, self._rows(entries)])
         self.strays = np.r_[self.strays, strays]
-        self.off_limits = np.r_[self._off_limits, off_limits > 0]
+        self.off_limits = np.r_[self.off_limits, off_limits > 0]
         self.allowed = np.r_[self.allowed, allowed > 0]
         self._causes += [entry.outcome.cause for entry in entries]
         self._entries += entries
