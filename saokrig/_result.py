@@ -6,6 +6,8 @@ from scipy.optimize import OptimizeResult
 from saokrig._status import IN_GOOD_ORDER, MESSAGES, Status
 from saokrig.problem.history import Answer, History
 
+_LIKE_AN_OUTAGE = 5  # failures running at the end
+
 
 def make_result(
     history: History,
@@ -35,6 +37,11 @@ def make_result(
         message += f" The search has {'' if converged else 'not '}converged at x."
     if best is not None and history.failed.any():
         message += f" {history.failed.sum()} of {len(history)} evaluations failed."
+        if streak >= _LIKE_AN_OUTAGE and status in IN_GOOD_ORDER:
+            message += (
+                f" So did the last {streak}, the last with: {cause}. After an outage, a run with "
+                "a journal tries them again if it is given retry_failed=True."
+            )
     return OptimizeResult(
         x=np.full(history.X.shape[1], np.nan) if best is None else history.X[best.row].copy(),
         fun=np.nan if best is None else best.f,

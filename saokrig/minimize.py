@@ -2,6 +2,7 @@
 
 import signal
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -122,7 +123,7 @@ def minimize_sao(
         Optimizer(
             bounds,
             x0=x0,
-            constraints=[c for c in given if c.matrix is not None],
+            constraints=[replace(c, in_response=c.matrix is None) for c in given],
             known_constraints=known_constraints,
             method=method,
             options=options,

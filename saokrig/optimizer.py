@@ -22,7 +22,7 @@ from saokrig.evaluation.journal.file import Journal
 from saokrig.evaluation.journal.header import Header
 from saokrig.problem.constraints import Constraint, ConstraintsLike, read_constraints
 from saokrig.problem.ledger import Ledger
-from saokrig.problem.response import Outcome, Response, read_outcome
+from saokrig.problem.response import Json, Outcome, Response, read_outcome
 from saokrig.problem.space import Space
 from saokrig.problem.statement import prepare_domain
 from saokrig.problem.variables import BoundsLike
@@ -75,8 +75,8 @@ class Optimizer:
         check_choice("retry_failed", retry_failed, (True, False))
         if retry_failed and journal is None:
             raise ValueError("retry_failed tries a journal's failures again, so it needs journal.")
-        known = _read_known(constraints, known_constraints)
-        rows, generator = read_earlier(data, space), as_generator(rng)
+        known, limits = _read_constraints(constraints, known_constraints)
+        rows, generator = read_earlier(data, space, limits), as_generator(rng)
 
         file = None if journal is None else Journal(journal, Header.of(space, generator))
         try:
@@ -85,7 +85,7 @@ class Optimizer:
                 domain, start = prepare_domain(
                     space, known, x0, generator, choose_logs=chosen.chooses_logs
                 )
-            self._ledger, self._is_listed = Ledger(domain, feasibility_tol), domain.is_listed
+            self._domain, self._ledger = domain, Ledger(domain, feasibility_tol)
             first = None if start is None else space.to_unit(start)
             self._strategy = chosen.strategy(
                 domain, first, generator, has_budget=max_evals is not None
@@ -93,7 +93,9 @@ class Optimizer:
             self._first_design = self._strategy.design_size  # before any data shortens it
             self._book = Book(space, self._ledger, self._strategy, start)
             self._log = Record(self._book, file)
-            settings = Settings.of(space, method, self._budget, feasibility_tol, noisy=self._noisy)
+            settings = Settings.of(
+                space, method, self._budget, feasibility_tol, limits, noisy=self._noisy
+            )
             self._log.resume(settings, rows, retry_failed=retry_failed)
         except BaseException:
             if file is not None:
@@ -156,7 +158,7 @@ class Optimizer:
         self._record(x, read_outcome(value), None)
 
     def cancel(self, x: ArrayLike) -> None:
-        """Give up a pending point, and free its budget. It will not be proposed again."""
+        """Give up a pending point, and free its budget. Only under noise may it come again."""
         self._log.check_open()
         point = self._space.point(x, "x")
         if (number := self._book.find(point, self._out)) is None:
@@ -198,7 +200,9 @@ class Optimizer:
         history, strategy = self._ledger.history(), self._strategy
         with own_algebra():
             best = choose_answer(self._ledger, history, noisy=self._noisy)
-        all_seen = status == Status.EXHAUSTED and self._is_listed
+        all_seen = status == Status.EXHAUSTED and self._domain.is_covered_by(
+            self._ledger.U[self._ledger.allowed & ~history.failed]
+        )
         converged = best is not None and bool(
             all_seen or strategy.converged_at(self._ledger.U, best.row)
         )
@@ -269,13 +273,17 @@ class Optimizer:
         return f"The method must wait for results. {waiting}"
 
 
-def _read_known(constraints: ConstraintsLike, known: ConstraintsLike) -> list[Constraint]:
-    linear = read_constraints(constraints, "constraints")
-    for constraint in linear:
-        if constraint.matrix is None:
+def _read_constraints(
+    constraints: ConstraintsLike, known: ConstraintsLike
+) -> tuple[list[Constraint], Json]:
+    """Return the cheap constraints, and the limits of any that `minimize_sao` evaluates."""
+    given = read_constraints(constraints, "constraints")
+    for constraint in given:
+        if constraint.matrix is None and not constraint.in_response:
             raise ValueError(
                 f"{constraint.label} is nonlinear, and an Optimizer calls nothing expensive. "
                 "Tell its value in Response(f, g=..., h=...), or pass it in "
                 "known_constraints if it is a cheap formula."
             )
-    return linear + read_constraints(known, "known_constraints")
+    cheap = [c for c in given if not c.in_response] + read_constraints(known, "known_constraints")
+    return cheap, {c.label: c.limits for c in given if c.in_response}

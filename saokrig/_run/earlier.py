@@ -14,18 +14,31 @@ from saokrig._run.stored import StoredRun
 from saokrig.evaluation.journal.events import Data, Evaluated
 from saokrig.evaluation.journal.lines import is_journal
 from saokrig.problem.data import Earlier, read_data
-from saokrig.problem.response import Outcome
+from saokrig.problem.response import Json, Outcome
 from saokrig.problem.space import Space
 
 
-def read_earlier(data: object, space: Space) -> list[Earlier]:
+def read_earlier(data: object, space: Space, limits: Json) -> list[Earlier]:
     """Return the evaluations in `data`, which may also be the path of a journal."""
     if isinstance(data, str | PathLike):
         path = Path(data).expanduser()
         if path.is_file() and is_journal(path):
             run = StoredRun.read(path)
+            if run is not None:
+                check_limits(run.settings.limits, limits, path)
             data = None if run is None else run.history
     return read_data(data, space)
+
+
+def check_limits(old: Json, new: Json, journal: Path) -> None:
+    """Refuse values of a constraint that were measured from other limits than today's."""
+    for label in sorted(old.keys() & new.keys()):
+        if old[label] != new[label]:
+            raise ValueError(
+                f"The limits of {label} were {old[label]} in {journal}, and are now {new[label]}. "
+                "Its recorded values have the old limits subtracted. To use them, start a new "
+                "journal with the table of 'saokrig report' as data, and that column shifted."
+            )
 
 
 def new_rows(rows: Sequence[Earlier], known: Sequence[Evaluated], space: Space) -> list[Earlier]:

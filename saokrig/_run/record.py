@@ -7,7 +7,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._run.book import Book
-from saokrig._run.earlier import check_fit, new_rows
+from saokrig._run.earlier import check_fit, check_limits, new_rows
 from saokrig._run.resume import evaluations, in_force, last_stop, only, strays, to_void
 from saokrig.evaluation.journal.events import (
     Ask,
@@ -57,6 +57,9 @@ class Record:
         if ids := to_void(in_force(past), retry_failed=retry_failed):
             news.append(Void(ids))
         known = evaluations(in_force(past + news))
+        if self._journal is not None and any(e.outcome.cause is None for e in known):
+            for earlier in only(Settings, past)[-1:]:
+                check_limits(earlier.limits, settings.limits, self._journal.path)
         rows = new_rows(rows, known, book.space)
         check_fit(rows, known)
         news += [Data(self.new_id(), row.x, row.outcome, row.duration) for row in rows]
@@ -70,6 +73,9 @@ class Record:
                 self.note(Result(paid.id, paid.x, paid.outcome, paid.duration))
         for row in rows if book.pending else ():
             if (number := book.find(row.x)) is not None:  # evaluated by other means meanwhile
+                self.note(Cancel(number))
+        for number, request in list(book.pending.items()):
+            if book.ledger.violation(request.x):  # of a constraint that has been added since
                 self.note(Cancel(number))
         self._note_strays(0)
         self.flush()

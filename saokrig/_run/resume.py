@@ -78,12 +78,14 @@ def to_void(events: Sequence[Event], *, retry_failed: bool) -> list[int]:
 
 def _failures_that_stopped(events: Sequence[Event]) -> list[int]:
     streak: list[int] = []
-    stopped = False
+    stopped = worked = False
     for event in events:
         if isinstance(event, Result) and event.outcome.cause is None:
-            streak, stopped = [], False
+            streak, stopped, worked = [], False, True
         elif isinstance(event, Result):
             streak.append(event.id)
         elif isinstance(event, Stop):
             stopped = stopped or event.status == Status.FAILURES
+            # Ctrl-C while nothing works is the user's own way of stopping at a mistake.
+            stopped |= event.status == Status.INTERRUPTED and not worked
     return streak if stopped else []

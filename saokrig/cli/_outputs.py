@@ -1,12 +1,14 @@
 """The result of an external program as text, in its own outputs and signs."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig.cli._summary import describe_result, listing, printable
 from saokrig.evaluation.program.recorded import SIGNATURE, outputs_in
+from saokrig.problem.history import History
 
 
 def describe_with_outputs(result: OptimizeResult) -> str:
@@ -29,3 +31,16 @@ def describe_with_outputs(result: OptimizeResult) -> str:
         listing("Outputs there" + f", the mean of {len(infos)} runs" * (len(infos) > 1), means),
     ]
     return "\n\n".join(parts)
+
+
+def table_with_outputs(history: History) -> list[list[Any]]:
+    """Return the history's table, followed by a column for each output of a `Program`."""
+    header, *rows = history._table()
+    read = [
+        outputs_in(i) if isinstance(i, Mapping) and SIGNATURE in i else {} for i in history.info
+    ]
+    names = [name for name in {n: None for outputs in read for n in outputs} if name not in header]
+    return [
+        header + names,
+        *(row + [o.get(n) for n in names] for row, o in zip(rows, read, strict=True)),
+    ]

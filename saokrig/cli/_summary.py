@@ -1,5 +1,6 @@
 """A result as text for a terminal."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,6 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from saokrig.problem.history import History
 
+_FOLDER = re.compile(r"(?<=[/\\])\d{8}-\d{6}-[0-9a-f]{6}")  # of a program's run: each has its own
 _MOST_CAUSES = 5
 _LONGEST_CAUSE = 200
 
@@ -64,7 +66,10 @@ def _counts(history: History, nfev: int) -> str:
 
 
 def _failures(history: History) -> str:
-    causes = Counter(cause for cause in history.cause if cause).most_common()
+    kinds = {_FOLDER.sub("", cause): cause for cause in history.cause if cause}  # the last of each
+    causes = Counter(
+        kinds[_FOLDER.sub("", cause)] for cause in history.cause if cause
+    ).most_common()
     rows = [(str(count), _shortened(cause)) for cause, count in causes[:_MOST_CAUSES]]
     if others := sum(count for _, count in causes[_MOST_CAUSES:]):
         rows.append((str(others), "with other causes"))

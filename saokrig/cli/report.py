@@ -7,9 +7,10 @@ from pathlib import Path
 from scipy.optimize import OptimizeResult
 
 from saokrig._run.stored import StoredRun
-from saokrig.cli._outputs import describe_with_outputs
+from saokrig.cli._outputs import describe_with_outputs, table_with_outputs
 from saokrig.cli._summary import listing, printable
 from saokrig.problem.space import Space
+from saokrig.tables import write_csv
 
 _MOST_PENDING = 10
 
@@ -58,7 +59,7 @@ def _save(result: OptimizeResult, space: Space, folder: Path, journal: Path) -> 
     if (folder / "history.csv").resolve() == journal.resolve():
         raise ValueError("The table would replace the journal. Give another folder as --out.")
     folder.mkdir(parents=True, exist_ok=True)
-    result.history.to_csv(folder / "history.csv")
+    write_csv(folder / "history.csv", table_with_outputs(result.history))
     figures = {"convergence.png": _files.blank_figure()}
     plot_convergence(result.history, ax=figures["convergence.png"].subplots())
     if space.d:

@@ -75,6 +75,8 @@ class Cluster(ExecutorPool):
             raise broken(error) from error
 
     def _count_threads(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError("The Dask Client has lost its cluster, or was closed.")
         threads = self._client.nthreads()
         self._looked, self._threads = time.monotonic(), sum(threads.values())
         self._seen |= dict.fromkeys(threads, self._looked)

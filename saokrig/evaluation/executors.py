@@ -1,6 +1,6 @@
 """Evaluates points on the user's executor, which we can neither repair nor stop."""
 
-import math
+import os
 import time
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -10,7 +10,9 @@ from concurrent.futures import (
     Future,
     wait,
 )
+from contextlib import suppress
 from dataclasses import dataclass, field
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -25,6 +27,7 @@ from saokrig.problem.response import Outcome, describe
 
 # With every worker held by a call that timed out, wait this many limits more, and these seconds.
 _PATIENCE, _LEAST_PATIENCE = 3, 5.0
+_NOT_ITS_FAULT = (None, 0, -9, -15, 0x10000)  # how a broken pool ends its other processes
 
 
 @dataclass(eq=False)
@@ -125,10 +128,14 @@ class ExecutorPool(Pool):
 class LocalExecutorPool(ExecutorPool):
     """For process pools, which call a future running while it queues or its process starts.
 
-    Here each call leaves a file as it begins.
+    Here each call leaves a file with its process's id as it begins. That also shows, once a
+    death has broken the pool, which point to blame, so that a resumed run does not die of it again.
     """
 
-    _folder: TemporaryDirectory[str] | None = None
+    def __init__(self, executor: Executor, work: Parcel[Any], size: int, timeout: float) -> None:
+        super().__init__(executor, work, size, timeout)
+        self._folder: TemporaryDirectory[str] | None = None
+        self._processes: dict[int, BaseProcess] = {}  # a broken pool forgets them
 
     def close(self) -> None:
         super().close()
@@ -136,14 +143,31 @@ class LocalExecutorPool(ExecutorPool):
             self._folder.cleanup()
 
     def _launch(self, call: Call) -> Future[Any]:
-        return self._executor.submit(_evaluate, self._work, call.x, self._mark(call))
+        future = self._executor.submit(_evaluate, self._work, call.x, self._mark(call))
+        self._processes |= getattr(self._executor, "_processes", None) or {}
+        return future
 
     def _has_begun(self, call: Call) -> bool:
-        return (mark := self._mark(call)) is not None and mark.exists()
+        return self._mark(call).exists()
 
-    def _mark(self, call: Call) -> Path | None:
-        if self._timeout == math.inf:
-            return None
+    def _report(self, call: Call) -> Report | None:
+        report = super()._report(call)
+        if (
+            report
+            and report.error
+            and not report.outcome
+            and isinstance(report.error.__cause__, BrokenExecutor)
+        ):
+            with suppress(OSError, ValueError, KeyError):  # it never began
+                process = self._processes[int(self._mark(call).read_text())]
+                deadline = time.monotonic() + _LEAST_PATIENCE
+                while process.exitcode is None and time.monotonic() < deadline:
+                    time.sleep(0.01)  # the pool may be collecting it just now
+                if process.exitcode not in _NOT_ITS_FAULT:
+                    return call.failure(f"The worker died, with exit code {process.exitcode}")
+        return report
+
+    def _mark(self, call: Call) -> Path:
         self._folder = self._folder or TemporaryDirectory("-saokrig", ignore_cleanup_errors=True)
         return Path(self._folder.name, call.ticket)
 
@@ -153,7 +177,7 @@ def broken(cause: BaseException) -> RuntimeError:
     advice = " With a number as workers, a crash costs only one evaluation."
     error = RuntimeError(
         f"The workers failed, and the run cannot go on. {describe(cause).rstrip('.')}. The points "
-        "that they held are not counted." + advice * isinstance(cause, BrokenExecutor)
+        "that they only held are not counted." + advice * isinstance(cause, BrokenExecutor)
     )
     error.__cause__ = cause
     return error
@@ -162,5 +186,6 @@ def broken(cause: BaseException) -> RuntimeError:
 def _evaluate(work: Parcel[Any], x: Array, mark: Path | None = None) -> Any:
     evaluate = work.open()
     if mark is not None:
-        mark.touch()  # this fails if the run has ended meanwhile, and nothing is paid for
+        # This fails if the run has ended meanwhile, and nothing is paid for.
+        mark.write_text(str(os.getpid()))
     return evaluate(x)

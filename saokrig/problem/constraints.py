@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from saokrig._arrays import Array, Indices, Mask
-from saokrig.problem.response import Columns, as_floats, name_columns
+from saokrig.problem.response import Columns, Json, as_floats, json_number, name_columns
 
 OneConstraint: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
 ConstraintsLike: TypeAlias = OneConstraint | Iterable[OneConstraint] | None
@@ -25,6 +25,7 @@ class Constraint:
     fun: Callable[..., Any]
     args: tuple[Any, ...] = ()
     matrix: Array | None = None
+    in_response: bool = False  # whether someone evaluates it along with the objective
 
     def call(self, x: Array) -> object:
         """Return whatever the constraint's function returns, for its own copy of x."""
@@ -49,6 +50,14 @@ class Constraint:
             name_columns(f"{self.label}.g", columns[~sides.equal]),
             name_columns(f"{self.label}.h", columns[sides.equal]),
         )
+
+    @property
+    def limits(self) -> Json:
+        """The limits, in the form that a journal keeps."""
+        return {
+            "lb": [*map(json_number, self.lower.tolist())],
+            "ub": [*map(json_number, self.upper.tolist())],
+        }
 
     def sides(self, size: int) -> "Sides":
         """Return the standard form, for a function with this many values."""

@@ -147,7 +147,7 @@ def _outcomes(table: Table, layout: Layout) -> list[Outcome]:
     for i, (f, *values) in enumerate(table.outputs(layout.outputs).tolist()):
         g = dict(zip(layout.g, values[: len(layout.g)], strict=True))
         h = dict(zip(layout.h, values[len(layout.g) :], strict=True))
-        marked = "marked as failed" if flags[i].strip().lower() in ("true", "1") else None
+        marked = "marked as failed" if flags[i].strip().lower() in ("true", "1", "yes") else None
         error = causes[i] or _missing_value(table, i, layout.outputs) or marked
         outcomes.append(Outcome(f, g, h, infos[i] or None, error))
     return outcomes

@@ -17,10 +17,10 @@ from saokrig.tables.headers import fold
 from saokrig.tables.table import listed
 
 _NOTES = ("maxcv", "duration", "feasible", "failed", "cause", "info")  # a history's last columns
-_OBJECTIVES = ("objective", "obj", "fun", "fval", "result")
+_OBJECTIVES = ("objective", "obj", "fun", "fval")
 _BOOKKEEPING = re.compile(
     r"(run|case|trial|sample|point|row|job)?[ _]?(id|index|no\.?|nr\.?|number|#)?"
-    r"|date|notes?|comments?|remarks?|status"
+    r"|date|notes?|comments?|remarks?|status|failed"
 )
 _CLOCK = re.compile(r"(duration|elapsed|seconds|seed|(run|cpu|wall)?[ _]?time(stamp)?)\b")
 _DATE = re.compile(r"\s*(\d{1,4}([-/])\d\d?\2\d|\d\d?\.\d\d?\.\d|\d+:\d\d)")
@@ -96,12 +96,13 @@ def find_layout(table: Table, space: Space, naming: Naming) -> tuple[Table, Layo
         raise ValueError(f"data names the column {table.names[min(both)]!r} in both g and h.")
     rest = [j for j in rest if j != f and j not in (*g.values(), *h.values())]
     layout = Layout(variables, _objective(table, rest) if f is None else f, g, h, notes)
+    flag = None if notes else table.find("failed", rest)
     table = records(table, inputs, layout.outputs)
     _check_no_other_variable(table, space, layout, rest)
     if notes and (naming.g is None or naming.h is None):
         named = [j for j in rest if layout.f < j < notes["maxcv"] and _holds_numbers(table, j)]
         layout = _with_history_constraints(table, layout, named, naming) if named else layout
-    return table, layout
+    return table, layout if flag is None else replace(layout, notes={"failed": flag})
 
 
 def _check_no_other_variable(table: Table, space: Space, layout: Layout, rest: list[int]) -> None:

@@ -14,6 +14,7 @@ from saokrig.problem.projection import clip, project
 from saokrig.problem.space import Space
 
 _POOL_SIZE = 400
+_PROJECTIONS = 200  # that stand in for a sample
 _MOST_LISTED = 200_000  # points of a lattice
 
 
@@ -32,7 +33,7 @@ class Domain:
     ) -> None:
         """Refuse a domain that seems empty. `start` is a point likely to be in it."""
         self.space, self.d, self.lattice = space, space.d, Lattice(space)
-        self.is_listed = self.lattice.size <= _MOST_LISTED
+        self._is_listed = self.lattice.size <= _MOST_LISTED
         self.known: KnownConstraints | None = None
         self.pool = np.empty((0, self.d))
         if any(np.isfinite([c.lower, c.upper]).any() for c in constraints):
@@ -59,7 +60,7 @@ class Domain:
     def project(self, target: Array) -> Array | None:
         """Return the nearest allowed point, or None if the search for one fails."""
         if self.known is None:
-            return self.lattice.snap(clip(target))
+            return self.lattice.snap(np.where(self.space.discrete, target, clip(target)))
         u = project(target, self.known)
         return self._retreat(clip(target)) if u is None else u
 
@@ -83,15 +84,24 @@ class Domain:
         shares = np.minimum(np.linalg.norm(steps, axis=1), lengths) / lengths
         return self.lattice.snap(np.clip(origins + shares[:, None] * chords, 0, 1))
 
-    def leftovers(self, taken: Array) -> Array:
-        """Return a finite domain's points that are not taken: all, if they can be listed."""
+    def leftovers(self, taken: Array, rng: np.random.Generator) -> Array:
+        """Return candidates for the last points of a finite domain: all, if they can be listed."""
         if self.lattice.size == np.inf or not self.d:
             return np.empty((0, self.d))
-        if self.is_listed:
-            points = self._everything
-        else:  # then random points will do, unless the constraints leave a thin set
-            points = np.vstack([self.lattice.neighbours(u, pairs=True) for u in taken[-50:]])
-            points = points[self.contains(points)]
+        if self._is_listed:
+            return rng.permutation(self._without(self._everything, taken))
+        # The constraints must have left a thin set. Under linear ones it is evenly spaced.
+        near = np.vstack([self.lattice.neighbours(u, pairs=True) for u in taken[-50:]])
+        first, second, third = rng.choice(taken, (3, 20 * _POOL_SIZE))
+        points = np.vstack([near, self.lattice.snap(first + second - third)])
+        points = self._without(points[self.contains(points)], taken)
+        return np.vstack([rng.permutation(points), rng.random((_PROJECTIONS, self.d))])
+
+    def is_covered_by(self, U: Array) -> bool:
+        """Return whether these are known to be all the points that there are."""
+        return self._is_listed and not (self.d and len(self._without(self._everything, U)))
+
+    def _without(self, points: Array, taken: Array) -> Array:
         used = {row.tobytes() for row in self.lattice.slices(taken)}
         return points[[row.tobytes() not in used for row in self.lattice.slices(points)]]
 
@@ -119,10 +129,15 @@ class Domain:
             return
         # No step stays on a curved equality or on a lattice, so there projections must do.
         walkable = not ((known.equal & ~known.linear).any() or len(self.lattice.axes))
-        if self.is_listed and self.d:
+        if self._is_listed and self.d:
             self.pool = rng.permutation(self._everything)[:_POOL_SIZE]
         else:
-            targets = [*trials[: 40 if walkable else 200], *([] if start is None else [start])]
+            targets = [
+                *trials[
+                    : 40 if walkable else _PROJECTIONS // (1 + 2 * bool(len(self.lattice.axes)))
+                ],
+                *([] if start is None else [start]),
+            ]
             found = [u for u in map(self.project, targets) if u is not None]
             self.pool = np.vstack([self.pool, *found])
         if not len(self.pool):

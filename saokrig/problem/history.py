@@ -68,6 +68,9 @@ class History:
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write one row an evaluation, with floats exact and `info` as text."""
+        write_csv(path, self._table())
+
+    def _table(self) -> list[list[Any]]:
         header = [*self.x_names, "f", *self.g_names, *self.h_names, "maxcv", "duration"]
         numbers = np.c_[self.X, self.f, self.g, self.h, self.maxcv, self.duration].tolist()
         notes = zip(
@@ -77,7 +80,7 @@ class History:
             [*row, *flags, None if info is None else str(info)]
             for row, (*flags, info) in zip(numbers, notes, strict=True)
         ]
-        write_csv(path, [[*header, "feasible", "failed", "cause", "info"], *rows])
+        return [[*header, "feasible", "failed", "cause", "info"], *rows]
 
 
 @dataclass(frozen=True)

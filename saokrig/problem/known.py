@@ -36,8 +36,8 @@ class KnownConstraints:
         # The linear columns are matrix @ x - offset.
         linear = [(c.matrix, sides) for c, sides in self._parts if c.matrix is not None]
         rows = [sides.signs[:, None] * matrix[sides.rows] for matrix, sides in linear]
-        self._matrix = np.vstack([np.empty((0, X.shape[1])), *rows])
-        self._offset = np.concatenate([[], *(sides.signs * sides.limits for _, sides in linear)])
+        self.matrix = np.vstack([np.empty((0, X.shape[1])), *rows])
+        self.offset = np.concatenate([[], *(sides.signs * sides.limits for _, sides in linear)])
 
         self.slopes = np.ones(len(self.equal))
         slopes = np.median([np.linalg.norm(self.jacobian(u), axis=1) for u in probes], axis=0)
@@ -76,7 +76,7 @@ class KnownConstraints:
         """
         C = self.at_user(X)
         allowed = np.zeros_like(C) + self.equal * _EQUALITY_TOL * self.slopes
-        rounding = 4 * _EPS * np.abs(X) @ np.abs(self._matrix).T
+        rounding = 4 * _EPS * np.abs(X) @ np.abs(self.matrix).T
         allowed[..., self.linear] += np.where(strictly & ~self.equal[self.linear], -1, 1) * rounding
         return np.asarray((np.where(self.equal, np.abs(C), C) <= allowed).all(axis=-1))
 
@@ -95,7 +95,7 @@ class KnownConstraints:
             C = self.at_user(self.space.to_user(np.vstack([u, u + np.diag(steps)])))
             with np.errstate(invalid="ignore"):
                 J = np.nan_to_num((C[1:] - C[0]).T / steps, posinf=0.0, neginf=0.0)
-        J[self.linear] = self._matrix[:, self.space.free] * self.space.stretch(x)
+        J[self.linear] = self.matrix[:, self.space.free] * self.space.stretch(x)
         return J / self.slopes[:, None]
 
     def check_linear(self) -> None:
@@ -103,7 +103,7 @@ class KnownConstraints:
         if not (self.linear.any() and self.space.d):
             return
         lower, upper = self.space.lower, self.space.upper
-        A, b = self._matrix * (upper - lower), self._offset - self._matrix @ lower
+        A, b = self.matrix * (upper - lower), self.offset - self.matrix @ lower
         size = np.abs(np.c_[A, b]).max(axis=1, initial=np.finfo(float).tiny)
         A, b, equal = A / size[:, None], b / size, self.equal[self.linear]
         found = linprog(np.zeros(len(lower)), A[~equal], b[~equal], A[equal], b[equal], (0, 1))

@@ -39,6 +39,7 @@ class Ledger:
     Attributes:
         U: The points in the unit cube, (n, d).
         Y: f, then the g, then the h, (n, 1 + m).
+        discrete: Which axes of the cube are discrete, (d,).
         equal: Which constraint columns are equalities, (m,).
         allowed: Which points the search may build on, (n,).
         strays: By how much each point misses the domain, (n,).
@@ -46,7 +47,7 @@ class Ledger:
     """
 
     def __init__(self, domain: Domain, feasibility_tol: ArrayLike) -> None:
-        self._domain = domain
+        self._domain, self.discrete = domain, domain.space.discrete
         self._tol = as_floats(feasibility_tol, "feasibility_tol")
         if not (self._tol.size and np.all((self._tol >= 0) & np.isfinite(self._tol))):
             raise ValueError(f"feasibility_tol must be finite and >= 0, not {feasibility_tol!r}.")
@@ -168,12 +169,13 @@ class Ledger:
         # The user's rounding of a point that we asked for may cross a bound, and is forgiven.
         outside = 0.0 if asked is not None else float(np.abs(x - inside).max())
         gaps = np.abs(inside - space.on_levels(inside))
-        stray = max(outside, self._violation(inside)) if entry.stray is None else entry.stray
+        stray = max(outside, self.violation(inside)) if entry.stray is None else entry.stray
         off_levels = bool(gaps.any())  # no tolerance applies: a size in metres is small anyway
-        allowed = not off_levels and (stray if asked is None else self._violation(asked)) == 0
+        allowed = not off_levels and (stray if asked is None else self.violation(asked)) == 0
         return max(stray, gaps.max()), off_levels or stray > self._tol.min(), allowed
 
-    def _violation(self, x: Array) -> float:
+    def violation(self, x: Array) -> float:
+        """Return by how much a point of the box misses the known constraints."""
         known = self._domain.known
         if known is None or known.hold(x):
             return 0.0

@@ -28,7 +28,7 @@ class Steps:
 
     def __init__(self, lo: float, hi: float, step: float) -> None:
         self._lo, self._hi, self._step = lo, hi, step
-        self.count = int((hi - lo) / step + 1e-6) + 1
+        self.count = int((hi - lo + 4 * np.spacing(max(-lo, hi))) / step + 1e-9) + 1
         scale = 10 ** max(0, -last_digit(lo), -last_digit(step))
         self._scale = float(scale) if scale <= 1e22 and max(-lo, hi) * scale < 1e15 else None
 

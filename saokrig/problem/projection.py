@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from saokrig._arrays import Array, Mask
 from saokrig.problem.constraints import as_inequalities, violations
 from saokrig.problem.known import KnownConstraints
+from saokrig.problem.milp import nearest_by_milp
 
 _MARGIN = 1e-13  # how far inside an inequality a projection lands
 _MOST_MOVES = 40  # between levels, after rounding
@@ -15,20 +16,14 @@ _MOST_MOVES = 40  # between levels, after rounding
 
 def project(target: Array, known: KnownConstraints) -> Array | None:
     """Return an allowed point near the target, or None if the search for one fails."""
-    lattice, continuous = known.lattice, ~known.space.discrete
-    u = lattice.snap(clip(target))
+    u = known.lattice.snap(clip(target))
     if _holds(u, known, strictly=True):
         return u
-    if not _holds(u, known) and len(u):
-        u = lattice.snap(_nearly_nearest(target, known, np.ones(len(u), dtype=bool)))
-    for start in _ever_less_violating(u, known):
-        u = start
-        if len(lattice.axes) and continuous.any() and not _holds(start, known):
-            u = _nearly_nearest(start, known, continuous)
-        for strictly in (True, False):  # two opposed inequalities leave no room for strictness
-            if (settled := _settle(u, known, continuous, strictly=strictly)) is not None:
-                return settled
-    return None
+    if not len(known.lattice.axes):
+        return _slide(target, known)
+    return next(
+        (found for s in _slices(target, known) if (found := _slide(s, known)) is not None), None
+    )
 
 
 def clip(u: Array) -> Array:
@@ -40,10 +35,27 @@ def _holds(u: Array, known: KnownConstraints, *, strictly: bool = False) -> bool
     return bool(known.hold(known.space.to_user(u), strictly=strictly))
 
 
-def _ever_less_violating(u: Array, known: KnownConstraints) -> Iterator[Array]:
-    """Yield u, and then the steps of a descent over the levels that undoes what rounding broke."""
-    yield u
-    for _ in range(_MOST_MOVES if len(known.lattice.axes) else 0):
+def _slide(target: Array, known: KnownConstraints) -> Array | None:
+    """Return the nearest allowed point that a change of the continuous variables can reach."""
+    movable = ~known.space.discrete
+    u = np.where(movable, clip(target), target)
+    if movable.any() and not _holds(u, known):
+        u = np.where(movable, _nearly_nearest(target, known, movable), u)
+    for strictly in (True, False):  # two opposed inequalities leave no room for strictness
+        if (settled := _settle(u, known, movable, strictly=strictly)) is not None:
+            return settled
+    return None
+
+
+def _slices(target: Array, known: KnownConstraints) -> Iterator[Array]:
+    """Yield points on allowed levels from which to slide, ever more costly to find."""
+    yield (u := known.lattice.snap(clip(target)))
+    if known.linear.all():
+        if (nearest := nearest_by_milp(u, known)) is not None:
+            yield nearest
+        return
+    yield (u := known.lattice.snap(_nearly_nearest(target, known, np.ones(len(u), dtype=bool))))
+    for _ in range(_MOST_MOVES):  # a descent that undoes what rounding broke
         for pairs in (False, True):
             around = np.vstack([u, known.lattice.neighbours(u, pairs=pairs)])
             if best := int(np.argmin(violations(known(around), known.equal).sum(axis=1))):
@@ -63,8 +75,11 @@ def _nearly_nearest(target: Array, known: KnownConstraints, movable: Mask) -> Ar
         u[movable] = v
         return u
 
+    # Between levels the constraints have jumps, and only a rough answer is to be had.
+    rough = (movable & known.space.discrete).any()
+
     def values(u: Array) -> Array:
-        return known.relaxed(u)[0] if len(known.lattice.axes) else known(u)
+        return known.relaxed(u)[0] if rough else known(u)
 
     found = minimize(
         lambda v: (0.5 * (v - target[movable]) @ (v - target[movable]), v - target[movable]),
@@ -77,7 +92,7 @@ def _nearly_nearest(target: Array, known: KnownConstraints, movable: Mask) -> Ar
             "fun": lambda v: signs * np.clip(values(whole(v)), -1e6, 1e6)[rows] + play,
             "jac": lambda v: signs[:, None] * known.jacobian(whole(v))[rows][:, movable],
         },
-        options={"ftol": 1e-13, "maxiter": 60},
+        options={"ftol": 1e-5, "maxiter": 6} if rough else {"ftol": 1e-13, "maxiter": 60},
     )
     return clip(whole(found.x))
 

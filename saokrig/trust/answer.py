@@ -3,7 +3,7 @@
 It is made from the evaluations alone, so it is the same for every method and for a report.
 """
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -12,13 +12,17 @@ from saokrig._arrays import Array, Indices
 from saokrig.problem.constraints import violations
 from saokrig.problem.history import Answer, History, best_answer
 from saokrig.problem.ledger import Ledger
+from saokrig.surrogates._correlations import MATERN32
+from saokrig.surrogates._kernel import Kernel
 from saokrig.surrogates._likelihood import Likelihood
 from saokrig.trust.merit import Merit
 from saokrig.trust.model import Model
 from saokrig.trust.noisy.smoothing import CONFIDENCE, Smoothing, is_exact
 from saokrig.trust.samples import Samples
-from saokrig.trust.warps import Warp, constraint_warps, objective_warps
+from saokrig.trust.warps import constraint_warps, objective_warps
 
+_ROUGH = Kernel(MATERN32)
+_EVIDENCE = 2.0  # in log likelihood
 _MOST_POINTS = 500
 _WINDOW = 100.0  # in standard deviations of the noise: higher points say little of the bottom
 
@@ -33,7 +37,7 @@ def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | 
     samples.feasible &= samples.usable
     if samples.usable.sum() < 3 or len(samples.U) > len(history):
         answer = best_answer(history)
-        return answer and Answer(answer.row, answer.f, np.nan, answer.maxcv, answer.feasible)
+        return answer and replace(answer, f_std=np.nan)
     rows = _window(samples)
     columns = [_smooth(samples, rows, j) for j in range(samples.Y.shape[1])]
     Y, errors = (np.column_stack(part) for part in zip(*columns, strict=True))
@@ -61,8 +65,9 @@ def _window(samples: Samples) -> Indices:
     least = 5 * samples.U.shape[1] + 10
     # While nothing is feasible, the least infeasible point may have any f.
     while len(rows) > least and samples.feasible[rows].any():
-        y = samples.Y[rows, 0]
-        model, Z = _fit(samples.U[rows], y, objective_warps(y))
+        y, Z = samples.Y[rows, 0], _sites(samples, rows)
+        prior = Smoothing.prior(Z.shape[1])
+        model = Model(Likelihood(Smoothing.kernel, Z), y, objective_warps(y), prior, None)
         f = model.predict(Z)[0]
         best = f[samples.feasible[rows]].min()
         top = best + _WINDOW * model.process.noise * model.unit(best)
@@ -75,13 +80,22 @@ def _window(samples: Samples) -> Indices:
 
 def _smooth(samples: Samples, rows: Indices, column: int) -> tuple[Array, Array]:
     """Return an output's estimates and their standard errors."""
-    y = samples.Y[rows, column]
-    model, Z = _fit(samples.U[rows], y, constraint_warps(y) if column else [])
-    return (y, np.zeros_like(y)) if is_exact(model, column) else model.predict(Z)
+    y, Z = samples.Y[rows, column], _sites(samples, rows)
+    warps, prior = constraint_warps(y) if column else [], Smoothing.prior(Z.shape[1])
+    smooth = Model(Likelihood(Smoothing.kernel, Z), y, warps, prior, None)
+    if is_exact(smooth, samples, column):
+        return y, np.zeros_like(y)
+    # That model would round off a kink. A rough one must win clearly, and not by passing off the
+    # noise as signal. Even it blunts the tip, by about twice the error that it admits to.
+    short = _ROUGH.params(Z.shape[1], log_w=1.0, log_q=0.0, log_nugget=-3.0)
+    rough = Model(Likelihood(_ROUGH, Z), y, warps, replace(prior, centre=short), None)
+    if rough.cost > smooth.cost - _EVIDENCE or rough.process.noise < 0.4 * smooth.process.noise:
+        return smooth.predict(Z)
+    estimates, errors = rough.predict(Z)
+    return estimates, 2 * errors
 
 
-def _fit(U: Array, y: Array, warps: Sequence[Warp]) -> tuple[Model, Array]:
-    Z = U - U[np.argsort(y)[:20]].mean(axis=0)
-    Z /= np.sqrt((Z * Z).sum(axis=1).mean()) or 1.0
-    prior = Smoothing.prior(U.shape[1])
-    return Model(Likelihood(Smoothing.kernel, Z), y, warps, prior, None), Z
+def _sites(samples: Samples, rows: Indices) -> Array:
+    U = samples.U[rows]
+    Z: Array = U - U[np.argsort(samples.Y[rows, 0])[:20]].mean(axis=0)
+    return Z / (float(np.sqrt((Z * Z).sum(axis=1).mean())) or 1.0)

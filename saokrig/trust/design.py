@@ -45,7 +45,7 @@ def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) ->
         candidates = domain.scatter(foothold, steps, rng)
     u = first_new(candidates[farthest_first(candidates, samples.taken)], domain, samples)
     if u is None:
-        u = first_new(rng.permutation(domain.leftovers(samples.taken)), domain, samples)
+        u = first_new(domain.leftovers(samples.taken, rng), domain, samples)
     return u
 
 

@@ -26,17 +26,18 @@ class Samples:
     def __init__(self, ledger: Ledger, pending: Array, spent: Array) -> None:
         self.U, self.Y, self.pending = ledger.U, ledger.Y, pending
         self.equal, self.tolerances = ledger.equal, ledger.tolerances
+        self._same_within = _SAME_POINT * ~ledger.discrete
         self.constrained = len(self.equal) > 0
         self.taken = np.vstack([self.U[ledger.allowed], pending, spent])
         self.usable: Mask = np.isfinite(self.Y).all(axis=1) & ledger.allowed
         badness = np.where(np.r_[False, self.equal], np.abs(self.Y), self.Y)[self.usable]
-        self.usable[self.usable] = ~stand_ins(badness)
+        self.usable[self.usable] = ~stand_ins(badness, self.within_tolerance(badness))
         self.failed: Mask = ledger.allowed & ~self.usable
         self.feasible: Mask = self.usable & self.within_tolerance(self.Y)
 
     def is_new(self, u: Array) -> bool:
         """Return whether u differs by more than rounding from every point taken."""
-        return not (np.abs(self.taken - u) <= _SAME_POINT).all(axis=1).any()
+        return not (np.abs(self.taken - u) <= self._same_within).all(axis=1).any()
 
     def count_distinct(self) -> int:
         """Return how many different allowed points are evaluated or pending."""
@@ -47,11 +48,24 @@ class Samples:
         return np.asarray((violations(Y[..., 1:], self.equal) <= self.tolerances).all(axis=-1))
 
 
-def stand_ins(Y: Array) -> Mask:
-    """Return the rows with a value that only says "bad", which would wreck a smooth model.
+def stand_ins(Y: Array, feasible: Mask) -> Mask:
+    """Return the rows with a value that only says "bad", which would wreck a smooth model."""
+    flagged, f = _above_a_cliff(Y), Y[feasible, 0]
+    if (
+        not feasible.all()
+        and len(f)
+        and flagged[feasible].all()
+        and f.min() < f.max() < _ASTRONOMICAL
+    ):
+        # The jump in f is the price of feasibility, such as a fixed cost.
+        return _above_a_cliff(Y[:, 1:]) | (Y[:, 0] >= _ASTRONOMICAL)
+    return flagged
 
-    Such values stand above a cliff: a gap that dwarfs the spread of all the values below it.
-    They are either astronomical, or about equal to each other.
+
+def _above_a_cliff(Y: Array) -> Mask:
+    """Return the rows above a gap that dwarfs the spread of all the values below it.
+
+    Their values are either astronomical, or about equal to each other.
     """
     if len(Y) < 2:
         return np.zeros(len(Y), dtype=bool)

@@ -136,7 +136,8 @@ class StepFinder:
         """Return the best point of a finite lattice that is not taken, if one is near."""
         around = self._domain.lattice.neighbours(u, pairs=True)
         around = around[np.linalg.norm(self.coordinates(around), axis=1) < 2]
-        points = np.vstack([u, around, candidates])
+        allowed = self._domain.project(u)
+        points = np.vstack([u if allowed is None else allowed, around, candidates])
         points = points[self._domain.contains(points)]
         ranked = points[np.argsort(subproblem.costs(self.coordinates(points)), kind="stable")]
         return next(filter(self._samples.is_new, ranked), self._origin)

@@ -141,7 +141,7 @@ def test_an_executor_that_is_shut_down_burns_no_budget(threads):
     assert len(history) > 0 == history.failed.sum()
 
 
-def test_a_process_pool_takes_lambdas_and_its_break_blames_no_point():
+def test_a_process_pool_takes_lambdas_and_its_break_blames_only_the_point_that_crashed():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         with pytest.raises(ValueError, match="cannot be sent"):
             minimize_sao(max, CUBE, args=threading.Lock(), workers=pool)
@@ -152,4 +152,4 @@ def test_a_process_pool_takes_lambdas_and_its_break_blames_no_point():
             minimize_sao(
                 lambda x: (x.tolist() == X0 and 1.0) or os._exit(1), CUBE, x0=X0, workers=pool
             )
-    assert raised.value.result.history.cause == (None,)
+    assert raised.value.result.history.cause == (None, "The worker died, with exit code 1")

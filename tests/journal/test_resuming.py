@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from saokrig import Choice, Integer, Optimizer, Real, Response, Status
+from saokrig import Choice, Integer, Optimizer, Real, Response, Status, minimize_sao
 from saokrig._run.book import Book
 from saokrig.trust.methods import METHODS
 
@@ -256,3 +256,42 @@ def test_a_result_refused_for_its_tolerances_counts_once_they_are_mended(run, pa
     mended = run(plate, journal=path)
     assert len(mended.calls) == 11
     assert_same(mended, run(plate))
+
+
+def test_other_limits_of_an_expensive_constraint_are_refused(path, spy):
+    def at_least(limit):
+        return {"constraints": NonlinearConstraint(sum, limit, np.inf), "max_evals": 4}
+
+    minimize_sao(bowl, SQUARE, journal=path, **at_least(0.5))
+    before, fun = path.read_bytes(), spy(bowl)
+    for option in ("journal", "data"):
+        with pytest.raises(ValueError, match=r"limits of constraints\[0\] were"):
+            minimize_sao(fun, SQUARE, **{option: path}, **at_least(1.5))
+    assert minimize_sao(fun, SQUARE, journal=path, **at_least(0.5)).nfev == 4
+    assert (fun.calls, path.read_bytes()) == ([], before)
+
+
+def test_a_retry_that_a_new_constraint_rules_out_is_not_run(run, path):
+    def mesher(x):
+        return np.nan if x.sum() > 1.05 else bowl(x)
+
+    assert run(mesher, journal=path, max_evals=8).history.failed.any()
+    limit = LinearConstraint([1, 1], ub=1.05)
+    result = run(mesher, journal=path, constraints=limit, retry_failed=True)
+    assert (result.nfev, result.history.failed.any()) == (12, False)
+
+
+def test_ctrl_c_at_a_typo_leaves_nothing_charged(path):
+    def typo(x, calls=iter(range(9))):  # noqa: B008
+        raise KeyboardInterrupt if next(calls) == 3 else NameError
+
+    with pytest.raises(KeyboardInterrupt):
+        minimize_sao(typo, SQUARE, journal=path)
+    assert not minimize_sao(bowl, SQUARE, journal=path, max_evals=6).history.failed.any()
+
+
+def test_an_outage_that_the_space_ends_is_named_with_its_remedy(run, path):
+    values = iter([3.0, 2.0, 1.0])
+    result = run(lambda x: next(values, np.nan), [Integer(0, 2)] * 2, journal=path)
+    assert result.status == Status.EXHAUSTED
+    assert "retry_failed=True" in result.message

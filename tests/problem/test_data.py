@@ -149,6 +149,7 @@ def test_the_objective_is_f_or_its_synonym_or_the_only_result(text, file):
     "text",
     [
         "a,b,mass,stress\n1,2,3,4",
+        "a,b,mass,result\n1,2,3,1",
         "a,b,mass,stress\n1,2,3 kg,4",
         "a,b,mass,stress\n1,2,,4",
         "a,b,Results,\n,,stress,mass\n1,2,3,4",
@@ -169,6 +170,11 @@ def test_only_plain_or_listed_columns_are_constraints(file):
     assert rows({"table": path, "g": "Stress"}) == [([1, 2], 3, {"Stress": 4}, equality)]
     given = {"table": str(path), "f": "stress", "g": [], "h": {"h0": "g0"}}
     assert rows(given) == [([1, 2], 4, {}, {"h0": 6})]
+
+
+def test_a_row_that_is_marked_as_failed_is_a_failure_whatever_its_value(file):
+    first, second = rows(file("a,b,mass,Failed\n1,2,0,TRUE\n1,3,5,FALSE"))
+    assert (first[1], second[1]) == ("marked as failed", 5)
 
 
 def test_a_result_without_a_value_is_a_failure_with_that_cause(file):

@@ -182,3 +182,40 @@ def test_in_a_study_no_solver_gets_between_the_levels():
 def test_a_bad_variable_is_refused(entry, options, message):
     with pytest.raises(ValueError, match=message):
         Optimizer([entry], **options)
+
+
+@pytest.mark.parametrize("first", [Integer(10, 500), Choice(range(10, 501))], ids=["steps", "list"])
+def test_the_few_points_of_an_equality_are_all_found_in_a_large_lattice(first, capfd):
+    tie = LinearConstraint([17, -23], 0, 0)
+    result = minimize_sao(sum, [first, Integer(10, 500)], constraints=tie, max_evals=30, rng=0)
+    assert sorted(result.history.X[:, 0]) == list(range(23, 501, 23))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_fixed_cost_that_feasibility_needs_is_not_taken_for_failure():
+    def fun(x):
+        return Response(1e4 * x[0] + np.sum((x[1:] - [0.7, 0.2]) ** 2), [0.5 - x[0]])
+
+    result = minimize_sao(fun, [Integer(0, 1), (0, 1), (0, 1)], max_evals=50, rng=0)
+    assert_allclose(result.x, [1, 0.7, 0.2], atol=1e-2)
+
+
+def test_a_space_with_a_cancelled_point_is_not_known_to_be_solved():
+    optimizer = Optimizer([Integer(0, 1)], max_evals=9)
+    first, second = optimizer.ask(2)
+    optimizer.cancel(first)
+    optimizer.tell(second, 1.0)
+    assert (optimizer.result().status, optimizer.result().converged) == (Status.EXHAUSTED, False)
+
+
+@pytest.mark.parametrize(
+    ("entry", "values"),
+    [
+        (Choice([0, 1e-14, 1e-12, 1e-3, 1]), [0, 1e-14, 1e-12, 1e-3, 1]),
+        (Real(0, 0.29999995, step=0.1), [0, 0.1, 0.2]),
+        (Real(-0.3, 0.3, step=0.1), [-0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3]),
+        (Real(1e6, 1e6 + 0.003, step=0.001), [1e6, 1000000.001, 1000000.002, 1000000.003]),
+    ],
+)
+def test_exactly_the_allowed_values_are_tried(entry, values):
+    assert sorted(minimize_sao(sum, [entry], max_evals=20, rng=0).history.X[:, 0]) == values

@@ -133,7 +133,12 @@ def test_an_outage_stops_the_run_instead_of_burning_the_budget(spy):
     ],
 )
 def test_only_values_above_a_cliff_stand_in_for_failure(values, flagged):
-    assert np.flatnonzero(stand_ins(np.array(values, dtype=float)[:, None])).tolist() == flagged
+    assert (
+        np.flatnonzero(
+            stand_ins(np.array(values, dtype=float)[:, None], np.ones(len(values), dtype=bool))
+        ).tolist()
+        == flagged
+    )
 
 
 def test_viability_separates_the_sides_and_has_the_right_gradient(differences):

@@ -65,7 +65,7 @@ def test_units_do_not_matter():
     assert 1e-6 < result.fun_std < 2e-5
 
 
-@pytest.mark.parametrize("sigma", [0, 0.1])
+@pytest.mark.parametrize("sigma", [0, 5e-4, 0.1])
 def test_a_constraint_holds_in_truth_and_not_by_luck(sigma):
     for seed in range(3):
         f, g = with_noise(bowl, 0.1, seed), with_noise(lambda x: x[0], sigma, seed + 9)
@@ -107,3 +107,14 @@ def test_the_papers_methods_report_an_estimate_too(method):
 def test_too_few_samples_give_no_standard_error():
     assert np.isnan(minimize_sao(bowl, SQUARE, noisy=True, max_evals=2).fun_std)
     assert minimize_sao(bowl, SQUARE, max_evals=2).fun_std == 0
+
+
+def test_a_kink_is_not_smoothed_out_of_the_estimate():
+    def cone(x):
+        return 10 * np.abs(x - 0.3).sum()
+
+    runs = [
+        minimize_sao(with_noise(cone, 0.1, seed), SQUARE, noisy=True, max_evals=80, rng=seed)
+        for seed in range(3)
+    ]
+    assert np.median([abs(result.fun - cone(result.x)) / result.fun_std for result in runs]) < 3

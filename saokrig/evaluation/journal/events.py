@@ -28,7 +28,12 @@ class Event:
 
 @dataclass(frozen=True)
 class Settings(Event):
-    """The options in force from here on. `logs` says which variables are on a log scale."""
+    """The options in force from here on.
+
+    Attributes:
+        logs: Which variables are on a log scale.
+        limits: Each expensive constraint's lb and ub, which its recorded values are measured from.
+    """
 
     saokrig: str
     method: str
@@ -36,14 +41,17 @@ class Settings(Event):
     noisy: bool
     feasibility_tol: list[float]
     logs: list[bool]
+    limits: Json = field(default_factory=dict)
 
     @classmethod
-    def of(cls, space: Space, method: str, budget: int, tol: ArrayLike, *, noisy: bool) -> Self:
+    def of(
+        cls, space: Space, method: str, budget: int, tol: ArrayLike, limits: Json, *, noisy: bool
+    ) -> Self:
         """Return the settings of a run that starts now."""
         logs = np.zeros(len(space.lower), dtype=bool)
         logs[space.free] = space.logged
         tolerances = as_floats(tol, "feasibility_tol").tolist()
-        return cls(_installed_version(), method, budget, noisy, tolerances, logs.tolist())
+        return cls(_installed_version(), method, budget, noisy, tolerances, logs.tolist(), limits)
 
 
 @dataclass(frozen=True)
@@ -150,7 +158,7 @@ def to_json(event: Event) -> Json:
 
 def from_json(entry: Json) -> Event:
     """Return the event of a line. Keys that it does not know are left for later versions."""
-    kind = _KINDS[entry["event"]]
+    kind, entry = _KINDS[entry["event"]], {"limits": {}} | entry
 
     def read(name: str) -> object:
         if name == "outcome":

@@ -21,6 +21,7 @@ from saokrig.evaluation.program.supervisor import JOB
 from saokrig.evaluation.program.tickets import Notes, Ticket, discard_settled
 
 _CHECK = "check"  # stands for the run on the ticket of `saokrig run --check`
+_LOGS = (".log", ".out", ".err")  # where a shell or a scheduler may be putting our own output
 _CUT_OFF = "The program was ended from outside"
 
 
@@ -88,7 +89,7 @@ class Attempt:
                     return self._findings(ticket, ending), True
                 ticket.discard()
         with Ticket.issue(self._study.folder, self._work) as ticket:
-            ticket.note(run=_CHECK, reading=self._reading)
+            ticket.note(run=_CHECK, reading=self._reading, env=self._study.inputs.env)
             ending = self._launch(ticket)
             if ending is None or ending.fault:
                 ticket.discard()
@@ -150,10 +151,16 @@ class Attempt:
     def _is_fresh(self, ticket: Ticket) -> bool:
         """Whether nothing beside the study file was edited after a trial, as much often is."""
         study = self._study
+        if ticket.notes.get("env") != study.inputs.env:
+            return False
         ours = [path.name for path in (study.path, study.journal, study.folder) if path]
         ours += [f"{name}.lock" for name in ours] + ["__pycache__"]
         with suppress(OSError):
             began = (ticket.folder / JOB).stat().st_mtime_ns
-            beside = (path for path in study.home.iterdir() if path.name not in ours)
+            beside = (
+                path
+                for path in study.home.iterdir()
+                if path.name not in ours and path.suffix not in _LOGS
+            )
             return all(path.stat().st_mtime_ns <= began for path in beside)
         return False

@@ -101,11 +101,7 @@ class Inputs:
     def instance(self, values: Mapping[str, float]) -> object:
         """Return what, beyond `model`, tells one run of the program from another."""
         installed = [path.stat() for path in self._scripts.values()]
-        return [
-            self.as_written(values),
-            self.env,
-            [(stat.st_size, stat.st_mtime_ns) for stat in installed],
-        ]
+        return [self.as_written(values), [(stat.st_size, stat.st_mtime_ns) for stat in installed]]
 
     def _as_sources(self, value: Any) -> list[tuple[str, Path]]:
         if isinstance(value, Mapping):

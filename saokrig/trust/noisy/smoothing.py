@@ -9,13 +9,17 @@ from saokrig.trust.samples import Samples
 
 _REACH = 4.0  # in radii, within which every sample helps to average
 _MOST_POINTS = 300
-_EXACT = 1e-3  # of an output's scatter: less noise than this is none
 CONFIDENCE = 2.0  # standard errors by which a noisy inequality must hold
 
 
-def is_exact(model: Model, column: int) -> bool:
-    """Return whether an output shows no noise. Constraints often have none, though f has."""
-    return model.constant or (column > 0 and model.process.noise < _EXACT)
+def is_exact(model: Model, samples: Samples, column: int) -> bool:
+    """Return whether an output shows no noise. Constraints often have none, though f has.
+
+    In doubt an inequality is noisy, which costs a small margin, and an equality exact.
+    """
+    if model.constant or not column:
+        return model.constant
+    return model.process.noise < (1e-3 if samples.equal[column - 1] else 3e-5)
 
 
 class Smoothing(Neighbourhood):
@@ -35,7 +39,7 @@ class Smoothing(Neighbourhood):
         self._samples, self._Z = samples, Z
         self.noise = np.zeros(len(self.now))
         for j, model in zip(self.columns.tolist(), self.models, strict=True):
-            if not is_exact(model, j):
+            if not is_exact(model, samples, j):
                 self.noise[j] = model.process.noise
         self.now = self.estimates(np.array([centre]))[0][0]
         for j, model in zip(self.columns.tolist(), self.models, strict=True):

@@ -230,3 +230,19 @@ def test_the_command_refuses_a_mistake_before_any_run(bench, capsys):
         run(bench, capsys, "--check")
     assert "method: 'sao-kriging' is not known. Did you mean sao-krig?" in capsys.readouterr().err
     assert bench.calls == []
+
+
+def test_the_report_is_in_the_studys_own_terms_and_its_table_serves_as_data(bench, capsys):
+    bench.add("max_evals = 3")
+    main(["run", str(bench.path)])
+    bench.edit("max_evals = 3", "max_evals = 5")
+    bench.tell("crash")
+    main(["run", str(bench.path)])
+    capsys.readouterr()
+    main(["report", str(bench.journal)])
+    shown = capsys.readouterr().out
+    assert "Minimizing f = cost" in shown
+    assert "  2  RuntimeError: The program exited with code 1" in shown
+    program = Program(bench.path, journal=False, data="study-report/history.csv")
+    X, results = program.options["data"]
+    assert [r.f for r in results[:3]] == pytest.approx(((X[:3] - [1, 2]) ** 2).sum(axis=1))
