@@ -4,13 +4,19 @@ import argparse
 import os
 from itertools import groupby
 
-from benchmarks import paper, report, results
+from benchmarks import failures, mixed, noisy, paper, report, results, workers
 from benchmarks.runner import run_cases
 from benchmarks.solvers import SOLVERS
 from benchmarks.suites import SUITES, cases
 
 TIMED = ("saokrig", "egobox")
 ON_REQUEST_ONLY = {("egobox", "bbob-10")}  # takes hours
+ALONE = {
+    "failures": failures.measure,
+    "rounds": workers.measure_rounds,
+    "starving": workers.measure_starving,
+}
+BESIDE_A_PEER = {"mixed": mixed, "noisy": noisy}
 
 
 def main() -> None:
@@ -24,12 +30,20 @@ def main() -> None:
         "--batch", type=int, default=0, help="other seeds and instances: print, and store nothing"
     )
     parser.add_argument("--paper", action="store_true", help="measure the paper's methods instead")
+    parser.add_argument(
+        "--only", nargs="+", choices=[*ALONE, *BESIDE_A_PEER], help="measure these instead"
+    )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
+    if options.only and options.batch:
+        parser.error("--only has no other batches.")
     os.environ["RAYON_NUM_THREADS"] = "1"  # egobox's own threads
 
     if options.paper:
         paper.measure(options.jobs)
+    elif options.only:
+        for name in options.only:
+            results.write(results.extra(name), measure_extra(name, options))
     else:
         score(options)
     if options.timing:
@@ -37,6 +51,16 @@ def main() -> None:
         results.write(results.TIMING, run_cases(TIMED, first_instance, options.jobs))
     if not options.batch:
         report.rewrite_page()
+
+
+def measure_extra(name: str, options: argparse.Namespace) -> list[dict]:
+    if name in ALONE:
+        return list(ALONE[name](options.jobs))
+    module, stored, rows = BESIDE_A_PEER[name], results.read(results.extra(name)), []
+    for solver in ("saokrig", module.PEER):
+        kept = [row for row in stored if row["solver"] == solver and solver not in options.rerun]
+        rows += kept or module.measure(solver, options.jobs)
+    return rows
 
 
 def score(options: argparse.Namespace) -> None:

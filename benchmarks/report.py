@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks import results
+from benchmarks import report_extras, results
+from benchmarks.results import markdown
 from benchmarks.solvers import SOLVERS
 from benchmarks.suites import SUITES, cases
 
@@ -32,6 +33,7 @@ def refreshed(text: str) -> str:
         "versions": _versions(rows),
         "paper": _paper(results.read(results.PAPER)),
         "constrained": _constrained(results.read(results.PAPER_ON_DESIGN)),
+        **report_extras.tables(rows),
     }
     return re.sub(
         r"<!-- (\w+) -->\n.*?<!-- end -->",
@@ -50,7 +52,7 @@ def _by_suite(rows: list[dict], cell) -> str:
     for suite in SUITES:
         runs = [_complete(rows, name, suite) for name in SOLVERS]
         body.append([suite, *(cell(own) if own else "-" for own in runs)])
-    return _markdown(["Suite", *SOLVERS], body)
+    return markdown(["Suite", *SOLVERS], body)
 
 
 def _headline(rows: list[dict]) -> str:
@@ -60,7 +62,7 @@ def _headline(rows: list[dict]) -> str:
         if ours := runs.pop("saokrig", None):
             best = max(runs, key=lambda name, runs=runs: _mean(runs[name], "final"))
             body.append([suite, _score(ours), f"{_score(runs[best])} ({best})"])
-    return _markdown(["Suite", "saokrig", "Peer with the best final score"], body)
+    return markdown(["Suite", "saokrig", "Peer with the best final score"], body)
 
 
 def _losses(rows: list[dict]) -> str:
@@ -77,7 +79,7 @@ def _losses(rows: list[dict]) -> str:
                 body.append(
                     [suite, problem, f"{finals['saokrig']:.2f}", f"{finals[best]:.2f} ({best})"]
                 )
-    return _markdown(["Suite", "Problem", "saokrig", "Best peer"], body)
+    return markdown(["Suite", "Problem", "saokrig", "Best peer"], body)
 
 
 def _cost(rows: list[dict]) -> str:
@@ -86,14 +88,14 @@ def _cost(rows: list[dict]) -> str:
         for suite in SUITES
         if (runs := _complete(rows, "saokrig", suite))
     ]
-    return _markdown(["Suite", "CPU ms an evaluation", "Peak memory, MB"], body)
+    return markdown(["Suite", "CPU ms an evaluation", "Peak memory, MB"], body)
 
 
 def _timing(rows: list[dict]) -> str:
     names = [name for name in SOLVERS if any(row["solver"] == name for row in rows)]
     times = {name: _mean([r for r in rows if r["solver"] == name], "cpu_ms") for name in names}
     body = [[name, f"{ms:.1f}", f"{ms / max(times.values()):.3f}"] for name, ms in times.items()]
-    return _markdown(["Solver", "CPU ms an evaluation", "Ratio"], body)
+    return markdown(["Solver", "CPU ms an evaluation", "Ratio"], body)
 
 
 def _versions(rows: list[dict]) -> str:
@@ -103,7 +105,7 @@ def _versions(rows: list[dict]) -> str:
         versions = ", ".join(sorted({run["version"] for run in runs}))
         crashes = sum(int(run["crashes"]) for run in runs)
         body.append([name, f"{solver.package} {versions}", str(len(runs)), str(crashes)])
-    return _markdown(["Solver", "Package", "Runs", "Restarts after a crash"], body)
+    return markdown(["Solver", "Package", "Runs", "Restarts after a crash"], body)
 
 
 def _paper(rows: list[dict]) -> str:
@@ -116,11 +118,11 @@ def _paper(rows: list[dict]) -> str:
         ]
         for row in rows
     ]
-    return _markdown(["Function", "Method", *_SUCCESSES, "Median f", "Published f"], body)
+    return markdown(["Function", "Method", *_SUCCESSES, "Median f", "Published f"], body)
 
 
 def _constrained(rows: list[dict]) -> str:
-    return _markdown(["Problem", *_SUCCESSES], [[row["problem"], *_successes(row)] for row in rows])
+    return markdown(["Problem", *_SUCCESSES], [[row["problem"], *_successes(row)] for row in rows])
 
 
 def _successes(row: dict) -> list[str]:
@@ -140,7 +142,3 @@ def _score(runs: list[dict]) -> str:
 
 def _mean(runs: list[dict], column: str) -> float:
     return fmean(float(run[column]) for run in runs)
-
-
-def _markdown(header: list[str], body: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *body])

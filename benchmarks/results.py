@@ -10,6 +10,10 @@ PAPER = Path(__file__).with_name("paper.csv")
 PAPER_ON_DESIGN = Path(__file__).with_name("paper-on-design.csv")
 
 
+def extra(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.csv")
+
+
 def read(path: Path) -> list[dict]:
     if not path.exists():
         return []
@@ -28,4 +32,8 @@ def write(path: Path, rows: list[dict]) -> None:
 
 
 def key(row: dict) -> tuple[str, str, str, int]:
-    return row["solver"], row["suite"], row["problem"], int(row["seed"])
+    return row["solver"], str(row["suite"]), row["problem"], int(row["seed"])
+
+
+def markdown(header: list[str], body: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *body])

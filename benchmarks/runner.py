@@ -1,7 +1,9 @@
 """Runs a suite through `compare`, and reduces each run to its scores."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -9,30 +11,45 @@ import numpy as np
 
 from benchmarks.solvers import SOLVERS
 from benchmarks.suites import Case, budget
-from saokrig.studies import Run, Study, compare
+from saokrig.studies import Problem, Run, Study, compare
 
 UNFINISHED = Path(__file__).with_name("unfinished")
 
 
-def run_cases(names: Sequence[str], cases: Sequence[Case], jobs: int) -> list[dict]:
-    """Return a row for each solver and case. The cases are of one `Case.study`.
+def run_study(
+    names: Sequence[str],
+    problems: Mapping[str, Problem],
+    seeds: Iterable[int],
+    max_evals: Callable[[int], int],
+    jobs: int,
+    label: str,
+) -> Study:
+    """Return these solvers' runs, with restarts.
 
-    A peer's runs can take hours, so they go on after an interruption. Ours start afresh,
-    since the code may have changed.
+    A peer's runs can take hours, so they go on after an interruption, known by their label.
+    Ours start afresh, since the code may have changed.
     """
-    suite, seeds = cases[0].suite, sorted({case.seed for case in cases})
-    out = None if "saokrig" in names else UNFINISHED / f"{'-'.join(names)}-{cases[0].study}"
+    out = None if "saokrig" in names else UNFINISHED / f"{'-'.join(names)}-{label}"
+    solvers = {name: SOLVERS[name] for name in names}
     study = compare(
-        {case.name: case.problem() for case in cases},
-        {name: SOLVERS[name] for name in names},
-        seeds=seeds,
-        max_evals=lambda d: budget(suite, d),
-        restart=True,
-        workers=jobs,
-        out=out,
+        problems, solvers, seeds=seeds, max_evals=max_evals, restart=True, workers=jobs, out=out
     )
     if out:
         shutil.rmtree(out)
+    return study
+
+
+def in_parallel(run: Callable[..., dict], cases: Sequence[tuple], jobs: int) -> Iterator[dict]:
+    """Yield a row for each case, for runs that a study cannot hold: with noise, or a clock."""
+    with ProcessPoolExecutor(jobs) as pool:
+        yield from pool.map(run, *zip(*cases, strict=True))
+
+
+def run_cases(names: Sequence[str], cases: Sequence[Case], jobs: int) -> list[dict]:
+    """Return a row for each solver and case. The cases are of one `Case.study`."""
+    suite, seeds = cases[0].suite, sorted({case.seed for case in cases})
+    problems = {case.name: case.problem() for case in cases}
+    study = run_study(names, problems, seeds, partial(budget, suite), jobs, cases[0].study)
     return [
         {
             "solver": run.solver,

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from saokrig.problem.variables import Variable, levels_of
 from saokrig.studies import Task
 from saokrig.studies._scaled import Scaled
 from saokrig.studies._solvers import SOLVERS as BUILT_IN
@@ -32,8 +33,22 @@ def egobox(task: Task) -> None:
     specs = [egx.CstrSpec.leq(0.0, tol=task.feasibility_tol)] * task.n_g
     specs += [egx.CstrSpec.eq(0.0, tol=task.feasibility_tol)] * task.n_h
     X = np.vstack([task.x0, design])
-    egor = egx.Egor(task.bounds, cstr_specs=specs or None, x_doe=X, y_doe=outputs(X), trego=True)
+    X = task._space.on_levels(X)
+    box = (
+        [_egobox_variable(v) for v in task._space.variables] if task._space.levels else task.bounds
+    )
+    egor = egx.Egor(box, cstr_specs=specs or None, x_doe=X, y_doe=outputs(X), trego=True)
     egor.minimize(outputs, max_iters=task.max_evals, seed=task.seed, stop_on_error=True)
+
+
+def _egobox_variable(variable: Variable):
+    from egobox import XSpec, XType
+
+    if (levels := levels_of(variable)) is None:
+        return XSpec(XType.FLOAT, [variable.lo, variable.hi])
+    if getattr(variable, "step", None) == 1:
+        return XSpec(XType.INT, [variable.lo, variable.hi])
+    return XSpec(XType.ORD, levels.values(np.arange(levels.count)).tolist())
 
 
 def pybads(task: Task) -> None:
