@@ -99,7 +99,9 @@ class Domain:
 
     def is_covered_by(self, U: Array) -> bool:
         """Return whether these are known to be all the points that there are."""
-        return self._is_listed and not (self.d and len(self._without(self._everything, U)))
+        if not (self._is_listed and self.d):
+            return self._is_listed
+        return len(U) >= len(self._everything) and not len(self._without(self._everything, U))
 
     def _without(self, points: Array, taken: Array) -> Array:
         used = {row.tobytes() for row in self.lattice.slices(taken)}

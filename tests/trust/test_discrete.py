@@ -57,8 +57,9 @@ def test_design_problems_reach_their_optima(problem):
     assert result.fun == pytest.approx(problem.f_opt, rel=1e-5)
 
 
-def test_converged_means_that_every_adjacent_point_was_evaluated():
-    result = minimize_sao(lambda x: bowl(x / 7), [Integer(0, 60)] * 3, rng=0)
+@pytest.mark.parametrize("method", ["auto", "sao-pr"])
+def test_converged_means_that_every_adjacent_point_was_evaluated(method):
+    result = minimize_sao(lambda x: bowl(x / 7), [Integer(0, 60)] * 3, method=method, rng=0)
     assert (result.converged, result.x.tolist()) == (True, [16, 35, 2])
     around = {tuple(result.x + step) for step in np.vstack([np.eye(3), -np.eye(3)])}
     assert around <= set(map(tuple, result.history.X))

@@ -64,6 +64,7 @@ class Loop(ABC):
         self._vouched_for: frozenset[int] = frozenset()  # those at which it has converged
         self._sampled = True  # whether this iteration's design has been made
         self._resumed = False
+        self._surveyed: set[bytes] = set()  # the slices whose adjacent levels have been tried
 
     def propose(self, samples: Samples) -> Proposal | None:
         if (u := next_in_design(self._first, self.design_size, self._domain, samples)) is not None:
@@ -73,7 +74,7 @@ class Loop(ABC):
                 return Proposal(u)
             if len(samples.pending) or self.verdict is not None or not self._domain.d:
                 return None
-            if samples.usable.sum() < 2:
+            if samples.usable.sum() < 2 or self._domain.is_covered_by(samples.taken):
                 break
             if (step := self._next_stage(samples)) is not None:
                 self.model_steps += 1
@@ -175,8 +176,19 @@ class Loop(ABC):
             level = self._rules.look_level(Iterate(U[old], f[old], radius), now, scatter)
             self._rules.count(before, now, eligible=level and samples.feasible[self._centre])
         self._members, self._sampled = [self._centre], False
-        if (verdict := self._rules.verdict(self._radius)) is not None:
+        verdict = self._rules.verdict(self._radius)
+        if verdict is not None and not self._survey(samples.U[self._centre]):
             self._stop(samples, verdict)
+
+    def _survey(self, centre: Array) -> bool:
+        """Queue a new slice's adjacent levels: a box narrower than a level passes any rule."""
+        lattice = self._domain.lattice
+        if not len(lattice.axes) or (key := lattice.slices(centre).tobytes()) in self._surveyed:
+            return False
+        self._surveyed.add(key)
+        self._queue, self._rules = list(lattice.neighbours(centre)), StoppingRules(self._c)
+        self._radius = min(max(self._radius, lattice.gaps(centre).max()), self._c.max_radius)
+        return True
 
     def _stop(self, samples: Samples, verdict: str) -> None:
         """Stop, unless the penalty has lured the centre away from the best feasible point."""

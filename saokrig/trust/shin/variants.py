@@ -93,6 +93,8 @@ class MmKrig(_OnKriging):
         return Box(centre, 1.0)
 
     def _next_design(self, samples: Samples, box: Box) -> Array:
+        if len(left := self._domain.leftovers(samples.taken, self._rng)):
+            return farthest_of(left, samples.taken, self._domain.d)
         if self._domain.known is None:
             return farthest_points(self._domain.d, samples.taken, self._rng)
         return farthest_of(self._domain.pool, samples.taken, self._domain.d)
