@@ -90,7 +90,6 @@ class Optimizer:
             self._strategy = chosen.strategy(
                 domain, first, generator, has_budget=max_evals is not None
             )
-            self._first_design = self._strategy.design_size  # before any data shortens it
             self._book = Book(space, self._ledger, self._strategy, start)
             self._log = Record(self._book, file)
             settings = Settings.of(
@@ -250,7 +249,7 @@ class Optimizer:
         if streak == self._book.nfev > 0:  # probably a mistake, unless the data shows otherwise
             limit = min(limit, self._budget, streak if self._exhausted() else limit)
             if not self._ledger.any_succeeded:
-                limit = min(limit, self._first_design)
+                limit = min(limit, self._strategy.design_size)
         return streak >= limit
 
     def _reason_to_stop(self) -> Status | None:

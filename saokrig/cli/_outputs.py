@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from saokrig.cli._summary import describe_result, listing, printable
+from saokrig.cli._summary import answer_rows, describe_result, listing, printable
 from saokrig.evaluation.program.recorded import SIGNATURE, outputs_in
 from saokrig.problem.history import History
 
 
 def describe_with_outputs(result: OptimizeResult) -> str:
     """Return `describe_result`, and what the history holds of a `Program` at the best design."""
-    history = result.history
-    rows = np.flatnonzero((history.X == result.x).all(axis=1) & ~history.failed)
-    infos = [i for row in rows if isinstance(i := history.info[row], Mapping) and SIGNATURE in i]
+    infos = list(filter(_is_a_programs, (result.history.info[row] for row in answer_rows(result))))
     if not infos:
         return describe_result(result)
     objective = infos[0][SIGNATURE]["f"]
@@ -36,11 +34,13 @@ def describe_with_outputs(result: OptimizeResult) -> str:
 def table_with_outputs(history: History) -> list[list[Any]]:
     """Return the history's table, followed by a column for each output of a `Program`."""
     header, *rows = history._table()
-    read = [
-        outputs_in(i) if isinstance(i, Mapping) and SIGNATURE in i else {} for i in history.info
-    ]
+    read = [outputs_in(info) if _is_a_programs(info) else {} for info in history.info]
     names = [name for name in {n: None for outputs in read for n in outputs} if name not in header]
     return [
         header + names,
         *(row + [o.get(n) for n in names] for row, o in zip(rows, read, strict=True)),
     ]
+
+
+def _is_a_programs(info: object) -> bool:
+    return isinstance(info, Mapping) and SIGNATURE in info

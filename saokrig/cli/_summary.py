@@ -4,8 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
+from saokrig._arrays import Indices
 from saokrig.problem.history import History
 
 _FOLDER = re.compile(r"(?<=[/\\])\d{8}-\d{6}-[0-9a-f]{6}")  # of a program's run: each has its own
@@ -25,6 +27,11 @@ def describe_result(result: OptimizeResult) -> str:
     return "\n\n".join(parts)
 
 
+def answer_rows(result: OptimizeResult) -> Indices:
+    """Return the history's rows at the result's x: several, if it was repeated."""
+    return np.flatnonzero((result.history.X == result.x).all(axis=1) & ~result.history.failed)
+
+
 def printable(text: str) -> str:
     """Return a user's text on one line, with nothing in it that a terminal would act on."""
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
@@ -38,7 +45,7 @@ def listing(title: str, rows: Sequence[tuple[str, str]]) -> str:
 
 
 def _best(result: OptimizeResult, history: History) -> list[str]:
-    rows = (history.X == result.x).all(axis=1) & ~history.failed  # several, if it was repeated
+    rows = answer_rows(result)
     title = "Best design" if history.feasible[rows].any() else "Least infeasible design"
     spread = f" +/- {result.fun_std:.2g} (standard error)" if result.fun_std else ""
     values = [

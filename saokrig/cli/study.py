@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from saokrig._checks import as_amount
+from saokrig.evaluation.system import count_cores
 from saokrig.studies import Study, _paper, compare, load_study
 from saokrig.studies._solvers import SOLVERS
 from saokrig.studies._study import TOL
@@ -59,7 +60,7 @@ def _compare(options: Namespace) -> Study:
         seeds=10 if options.seeds is None else options.seeds,
         max_evals=usual_budget if options.max_evals is None else options.max_evals,
         restart=options.restart,
-        workers=_cores() if options.workers is None else options.workers,
+        workers=count_cores() if options.workers is None else options.workers,
         out=options.out,
     )
 
@@ -68,9 +69,3 @@ def _reload(options: Namespace) -> Study:
     if options.solvers or options.seeds or options.max_evals or options.restart:
         raise ValueError("Name the problems to run, or 'paper'. To redraw, give only --out.")
     return load_study(options.out)
-
-
-def _cores() -> int:
-    from loky import cpu_count  # knows a container's and a cluster job's share
-
-    return int(cpu_count())

@@ -70,6 +70,13 @@ def signal_group(process: BaseProcess, *, kill: bool) -> None:
                     os.kill(process.pid, number)
 
 
+def count_cores() -> int:
+    """Return the cores that may be used, heeding a container's or a batch job's share."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
 def peak_memory() -> float:
     """Return the most bytes that this process has held, or NaN on Windows."""
     if sys.platform == "win32":

@@ -11,6 +11,7 @@ from saokrig.evaluation.evaluator import Evaluator
 from saokrig.evaluation.executors import ExecutorPool, LocalExecutorPool
 from saokrig.evaluation.pools import OwnProcesses, Pool, ThisProcess
 from saokrig.evaluation.signals import Caller
+from saokrig.evaluation.system import count_cores
 from saokrig.evaluation.transport import Parcel
 from saokrig.evaluation.worker import Work
 
@@ -47,18 +48,12 @@ def _borrow(workers: Any, work: Parcel[Work], timeout: float) -> Pool:
             f"Client, not {workers!r}."
         )
     stated = (getattr(executor, name, None) for name in _SIZE_ATTRIBUTES)
-    size = next((n for n in stated if isinstance(n, int) and n > 0), cap or _cores())
+    size = next((n for n in stated if isinstance(n, int) and n > 0), cap or count_cores())
     size = min(size, cap or size)
     if hasattr(executor, "_processes"):  # the standard library's process pool, or loky's
         work.pack()
         return LocalExecutorPool(executor, work, size, timeout)
     return ExecutorPool(executor, work, size, timeout)
-
-
-def _cores() -> int:
-    from loky import cpu_count  # heeds a container's or a batch job's share
-
-    return int(cpu_count())
 
 
 def _read_timeout(value: Any) -> float:
@@ -71,6 +66,6 @@ def _read_timeout(value: Any) -> float:
 
 def _read_count(workers: Any) -> int:
     if workers == -1:
-        return min(_cores(), _MOST_PROCESSES)
+        return min(count_cores(), _MOST_PROCESSES)
     check_limit(count := as_count("workers", workers), _MOST_PROCESSES, "workers")
     return count

@@ -134,12 +134,10 @@ class Domain:
         if self._is_listed and self.d:
             self.pool = rng.permutation(self._everything)[:_POOL_SIZE]
         else:
-            targets = [
-                *trials[
-                    : 40 if walkable else _PROJECTIONS // (1 + 2 * bool(len(self.lattice.axes)))
-                ],
-                *([] if start is None else [start]),
-            ]
+            count = 40 if walkable else _PROJECTIONS
+            if len(self.lattice.axes):
+                count //= 3  # each costs far more there
+            targets = [*trials[:count], *([] if start is None else [start])]
             found = [u for u in map(self.project, targets) if u is not None]
             self.pool = np.vstack([self.pool, *found])
         if not len(self.pool):

@@ -39,6 +39,10 @@ class Lattice:
         indices = [levels.nearest(X[..., i]) for i, levels in self._space.levels.items()]
         return np.moveaxis(np.reshape(indices, (len(indices), *U.shape[:-1])), 0, -1)
 
+    def key(self, u: Array) -> bytes:
+        """Return what tells a point's slice from all others."""
+        return self.slices(u).tobytes()
+
     def moved(self, u: Array, slices: Indices) -> Array:
         """Return copies of u in these slices, or in the nearest ones that exist."""
         X = np.tile(self._space.relaxed(u), (len(slices), 1))

@@ -39,6 +39,13 @@ class Space:
         self._asked_logs = [v.log if isinstance(v, Real) else None for v in self.variables]
         self._use_logs(np.array([bool(log) for log in self._asked_logs]))
 
+    @property
+    def logs(self) -> list[bool]:
+        """Whether each variable, fixed ones included, is searched on a log scale."""
+        logs = self.free.copy()
+        logs[self.free] = self.logged
+        return [bool(log) for log in logs]
+
     def choose_logs(self, *, keep_linear: Mask) -> None:
         """Put wide positive ranges on a log scale, where the user has left that open."""
         wide = (self.lower > 0) & (self.upper / _LOG_FROM_RATIO >= self.lower) & ~keep_linear

@@ -59,14 +59,12 @@ def pose(
     budget = 100 * (space.d + 1) if max_evals is None else max_evals
     budget = as_count("max_evals", budget(space.d) if callable(budget) else budget)
     check_limit(budget, _MOST_EVALS, "evaluations a run")
-    log = space.free.copy()
-    log[space.free] = space.logged
     return Setup(
         name=name,
         description=str(problem.description),
         x_names=list(space.names),
         bounds=np.c_[space.lower, space.upper].tolist(),
-        log=log.tolist(),
+        log=space.logs,
         x0=None if x0 is None else x0.tolist(),
         f_opt=None if problem.f_opt is None else float(problem.f_opt),
         max_evals=budget,

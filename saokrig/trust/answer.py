@@ -39,7 +39,8 @@ def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | 
         answer = best_answer(history)
         return answer and replace(answer, f_std=np.nan)
     rows = _window(samples)
-    columns = [_smooth(samples, rows, j) for j in range(samples.Y.shape[1])]
+    Z = _sites(samples, rows)
+    columns = [_smooth(samples, rows, Z, j) for j in range(samples.Y.shape[1])]
     Y, errors = (np.column_stack(part) for part in zip(*columns, strict=True))
     worst = Y + CONFIDENCE * errors * np.r_[True, ~samples.equal]
     feasible = samples.within_tolerance(worst) & history.feasible[rows]
@@ -78,9 +79,9 @@ def _window(samples: Samples) -> Indices:
     return rows
 
 
-def _smooth(samples: Samples, rows: Indices, column: int) -> tuple[Array, Array]:
+def _smooth(samples: Samples, rows: Indices, Z: Array, column: int) -> tuple[Array, Array]:
     """Return an output's estimates and their standard errors."""
-    y, Z = samples.Y[rows, column], _sites(samples, rows)
+    y = samples.Y[rows, column]
     warps, prior = constraint_warps(y) if column else [], Smoothing.prior(Z.shape[1])
     smooth = Model(Likelihood(Smoothing.kernel, Z), y, warps, prior, None)
     if is_exact(smooth, samples, column):

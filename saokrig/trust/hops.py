@@ -54,7 +54,7 @@ class LatticeSearch(LocalSearch):
         rows, lattice = np.array(self.members), self._domain.lattice
         if lattice.size < np.inf:
             return int(rows[np.argmin(self._merit.standing(samples)[rows])])
-        at_home = [self._slice(u) == self._home for u in samples.U[rows]]
+        at_home = [lattice.key(u) == self._home for u in samples.U[rows]]
         rows = rows[samples.feasible[rows] | at_home | (np.arange(len(rows)) >= self._entered)]
         return int(rows[np.argmin(self._merit(samples)[rows])])
 
@@ -63,7 +63,7 @@ class LatticeSearch(LocalSearch):
         return Counter()
 
     def _next(self, samples: Samples, centre: int) -> Step | None:
-        if (home := self._slice(samples.U[centre])) != self._home:
+        if (home := self._domain.lattice.key(samples.U[centre])) != self._home:
             self._home, self._entered = home, len(self.members)
             self._tries[home] = max(self._tries[home], 1)
             mixed = self._domain.lattice.size == np.inf
@@ -107,7 +107,7 @@ class LatticeSearch(LocalSearch):
             return [
                 Hop(u, centre, promise=promise(u), radius=radius / 2, region=drawn)
                 for u in new
-                if u is not None and self._slice(u) != self._home
+                if u is not None and lattice.key(u) != self._home
             ]
 
         def promise(u: Array) -> float:
@@ -121,11 +121,8 @@ class LatticeSearch(LocalSearch):
         if self._settled and not options:
             options = [hop for hop in beside if not self._tried(hop)]
         if (best := max(options, key=lambda hop: hop.promise, default=None)) is not None:
-            self._tries[self._slice(best.u)] += 1
+            self._tries[lattice.key(best.u)] += 1
         return best
 
     def _tried(self, hop: Hop) -> int:
-        return self._tries[self._slice(hop.u)]
-
-    def _slice(self, u: Array) -> bytes:
-        return self._domain.lattice.slices(u).tobytes()
+        return self._tries[self._domain.lattice.key(hop.u)]

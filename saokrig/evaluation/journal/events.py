@@ -48,10 +48,8 @@ class Settings(Event):
         cls, space: Space, method: str, budget: int, tol: ArrayLike, limits: Json, *, noisy: bool
     ) -> Self:
         """Return the settings of a run that starts now."""
-        logs = np.zeros(len(space.lower), dtype=bool)
-        logs[space.free] = space.logged
         tolerances = as_floats(tol, "feasibility_tol").tolist()
-        return cls(_installed_version(), method, budget, noisy, tolerances, logs.tolist(), limits)
+        return cls(_installed_version(), method, budget, noisy, tolerances, space.logs, limits)
 
 
 @dataclass(frozen=True)

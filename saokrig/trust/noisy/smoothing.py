@@ -59,7 +59,7 @@ class Smoothing(Neighbourhood):
         return self.models[0].output(self.models[0].process.mean(self.zoom * T))
 
     def cautious(self, rows: Indices) -> tuple[Array, Array]:
-        """Return the same, with each inequality as high as it may well be."""
+        """Return `estimates`, with each inequality as high as it may well be."""
         Y, errors = self.estimates(rows)
         return Y + CONFIDENCE * errors * np.r_[False, ~self._samples.equal], errors
 

@@ -183,7 +183,7 @@ class Loop(ABC):
     def _survey(self, centre: Array) -> bool:
         """Queue a new slice's adjacent levels: a box narrower than a level passes any rule."""
         lattice = self._domain.lattice
-        if not len(lattice.axes) or (key := lattice.slices(centre).tobytes()) in self._surveyed:
+        if not len(lattice.axes) or (key := lattice.key(centre)) in self._surveyed:
             return False
         self._surveyed.add(key)
         self._queue, self._rules = list(lattice.neighbours(centre)), StoppingRules(self._c)
