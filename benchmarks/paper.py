@@ -6,7 +6,8 @@ from benchmarks import results
 from benchmarks.suites import DESIGN
 from saokrig.plots import plot_comparison
 from saokrig.plots._files import blank_figure
-from saokrig.studies import _paper, compare
+from saokrig.studies import compare
+from saokrig.studies._paper import PAPER_MAX_EVALS, PAPER_PROBLEMS, PAPER_SOLVERS
 
 FIGURE = Path(__file__).parents[1] / "docs" / "convergence.png"
 PICTURED = ("goldstein_price", "haupt")  # where the default method leads, and where it lags
@@ -14,7 +15,7 @@ PICTURED = ("goldstein_price", "haupt")  # where the default method leads, and w
 
 def measure(jobs: int) -> None:
     study = compare(
-        _paper.PROBLEMS, _paper.SOLVERS, seeds=30, max_evals=_paper.MAX_EVALS, workers=jobs
+        PAPER_PROBLEMS, PAPER_SOLVERS, seeds=30, max_evals=PAPER_MAX_EVALS, workers=jobs
     )
     study.to_csv(results.PAPER)
     figure = blank_figure((10, 4))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from saokrig.problem.variables import Variable, levels_of
+from saokrig.problem._variables import Variable, levels_of
 from saokrig.studies import Task
 from saokrig.studies._scaled import Scaled
 from saokrig.studies._solvers import SOLVERS as BUILT_IN

@@ -1,12 +1,10 @@
 """Optimization of expensive simulations on kriging surrogates."""
 
 from saokrig._status import Status
-from saokrig.evaluation.program.program import Program
 from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
-from saokrig.problem.history import History, TrustRegion
-from saokrig.problem.response import Response
-from saokrig.problem.variables import Choice, Integer, Real
+from saokrig.problem import Choice, History, Integer, Real, Response, TrustRegion
+from saokrig.program import Program
 
 __all__ = [
     "Choice",

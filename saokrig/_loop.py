@@ -10,9 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._progress import summary
 from saokrig._status import Status
-from saokrig.evaluation.evaluator import Report
-from saokrig.evaluation.pools import Pool
-from saokrig.evaluation.signals import Signals, Terminated
+from saokrig.evaluation import Pool, Report, Signals, Terminated
 from saokrig.optimizer import Optimizer
 
 _ALL_FAILED = (
@@ -130,17 +128,17 @@ class Loop:
         if received is not None and not isinstance(self.mishap, received):
             self.mishap = received()
         if self.mishap is not None:
-            raise _attach(self.mishap, optimizer._snapshot(Status.INTERRUPTED))
+            raise attach_result(self.mishap, optimizer._snapshot(Status.INTERRUPTED))
         reason = None if self.stop == Status.CALLBACK else optimizer._reason_to_stop()
         result = optimizer._snapshot(self.stop if reason is None else reason)
         if result.status == Status.FAILURES and optimizer._book.failure_streak == result.nfev:
             cause = list(filter(None, result.history.cause))[-result.nfev]  # past earlier data's
             error = self.first_error or ValueError(f"The first evaluation failed: {cause}.")
-            raise _attach(error, result, _ALL_FAILED)
+            raise attach_result(error, result, _ALL_FAILED)
         return result
 
 
-def _attach(error: BaseException, result: OptimizeResult, *notes: str) -> BaseException:
+def attach_result(error: BaseException, result: OptimizeResult, *notes: str) -> BaseException:
     """Make the evaluations paid for so far travel with the error."""
     with suppress(AttributeError):  # a frozen exception must still get through
         error.result = result  # type: ignore[attr-defined]

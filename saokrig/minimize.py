@@ -14,13 +14,9 @@ from saokrig._arrays import Seed
 from saokrig._checks import check_callable, check_choice
 from saokrig._loop import Loop
 from saokrig._progress import progress_bar
-from saokrig.evaluation.evaluator import Evaluator
-from saokrig.evaluation.signals import Signals
-from saokrig.evaluation.workers import make_pool
+from saokrig.evaluation import Evaluator, Signals, make_pool
 from saokrig.optimizer import Optimizer
-from saokrig.problem.constraints import Constraint, ConstraintsLike, read_constraints
-from saokrig.problem.history import History
-from saokrig.problem.variables import BoundsLike
+from saokrig.problem import BoundsLike, Constraint, ConstraintsLike, History, read_constraints
 
 __all__ = ["minimize_sao"]
 

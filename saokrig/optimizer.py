@@ -12,22 +12,35 @@ from scipy.optimize import OptimizeResult
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
 from saokrig._checks import as_amount, as_count, as_generator, check_choice
-from saokrig._result import make_result
-from saokrig._run.book import Book
-from saokrig._run.earlier import read_earlier
-from saokrig._run.record import Record
 from saokrig._status import MESSAGES, Status
-from saokrig.evaluation.journal.events import Ask, Cancel, Propose, Replan, Settings, Stop
-from saokrig.evaluation.journal.file import Journal
-from saokrig.evaluation.journal.header import Header
-from saokrig.problem.constraints import Constraint, ConstraintsLike, read_constraints
-from saokrig.problem.ledger import Ledger
-from saokrig.problem.response import Json, Outcome, Response, read_outcome
-from saokrig.problem.space import Space
-from saokrig.problem.statement import prepare_domain
-from saokrig.problem.variables import BoundsLike
-from saokrig.trust.answer import choose_answer
-from saokrig.trust.methods import Method
+from saokrig.problem import (
+    BoundsLike,
+    Constraint,
+    ConstraintsLike,
+    Json,
+    Ledger,
+    Outcome,
+    Response,
+    Space,
+    prepare_domain,
+    read_constraints,
+    read_outcome,
+)
+from saokrig.run import (
+    Ask,
+    Book,
+    Cancel,
+    Header,
+    Journal,
+    Propose,
+    Record,
+    Replan,
+    Settings,
+    Stop,
+    make_result,
+    read_earlier,
+)
+from saokrig.trust import Method, choose_answer
 
 __all__ = ["Optimizer"]
 

@@ -1,15 +1,15 @@
 """Private: the `saokrig` command, with one module for each subcommand."""
 
 import argparse
-import pkgutil
 from collections.abc import Sequence
 from importlib import import_module
 
 from saokrig import __version__
-from saokrig.cli._pipes import reader_may_leave
+from saokrig.cli._files import reader_may_leave
 
 __all__: list[str] = []
 
+_COMMANDS = ("doe", "fit", "predict", "problems", "report", "run", "solve", "study")
 _BROKEN_PIPE = 141  # as the shell reports a death by SIGPIPE
 
 
@@ -22,8 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"saokrig {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name in (found.name for found in pkgutil.iter_modules(__path__) if found.name[0] != "_"):
-        module = import_module(f"{__name__}.{name}")
+    for name in _COMMANDS:
+        module = import_module(f"{__name__}._{name}")
         about = module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         module.add_arguments(command)

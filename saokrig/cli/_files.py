@@ -1,8 +1,10 @@
-"""What the commands that read a table and write files have in common."""
+"""What the commands that read a table, write files and print have in common."""
 
+import os
 import sys
 from argparse import Namespace, _ActionsContainer
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from saokrig._checks import check_writable
@@ -34,3 +36,16 @@ def check_out(path: Path, *, force: bool, inputs: Sequence[Path] = ()) -> None:
 
 def print_csv(rows: Iterable[Sequence[object]], delimiter: str = ",") -> None:
     sys.stdout.write(as_csv(rows, delimiter).replace("\r\n", "\n"))
+
+
+@contextmanager
+def reader_may_leave() -> Iterator[None]:
+    """Give up a block of printing if its pipe breaks, and let the command carry on."""
+    with suppress(BrokenPipeError):
+        yield
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except BrokenPipeError:  # Python would flush it again on exit, and complain
+            with Path(os.devnull).open("w") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())

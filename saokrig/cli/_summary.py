@@ -1,15 +1,17 @@
-"""A result as text for a terminal."""
+"""A result as text for a terminal; that of an external program in its own outputs and signs."""
 
 import re
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Indices
-from saokrig.problem.history import History
+from saokrig.problem import History
+from saokrig.program import SIGNATURE, outputs_in
 
 _FOLDER = re.compile(r"(?<=[/\\])\d{8}-\d{6}-[0-9a-f]{6}")  # of a program's run: each has its own
 _MOST_CAUSES = 5
@@ -98,3 +100,38 @@ def _failures(history: History) -> str:
 
 def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_CAUSE else text[: _LONGEST_CAUSE - 3] + "..."
+
+
+def describe_with_outputs(result: OptimizeResult) -> str:
+    """Return `describe_result`, and what the history holds of a `Program` at the best design."""
+    infos = list(filter(_is_a_programs, (result.history.info[row] for row in answer_rows(result))))
+    if not infos:
+        return describe_result(result)
+    objective = infos[0][SIGNATURE]["f"]
+    sense, sign = ("Maximizing", -1) if objective.startswith("-") else ("Minimizing", 1)
+    means = [
+        (name, f"{np.mean([info[name] for info in infos if name in info]):.10g}")
+        for name in outputs_in(infos[-1])
+    ]
+    parts = [
+        printable(f"{sense} f = {objective.removeprefix('-')}")
+        + ". The journal, its table and its plots hold -f." * (sign < 0),
+        describe_result(OptimizeResult(result, fun=sign * result.fun)),
+        listing("Outputs there" + f", the mean of {len(infos)} runs" * (len(infos) > 1), means),
+    ]
+    return "\n\n".join(parts)
+
+
+def table_with_outputs(history: History) -> list[list[Any]]:
+    """Return the history's table, followed by a column for each output of a `Program`."""
+    header, *rows = history._table()
+    read = [outputs_in(info) if _is_a_programs(info) else {} for info in history.info]
+    names = [name for name in {n: None for outputs in read for n in outputs} if name not in header]
+    return [
+        header + names,
+        *(row + [o.get(n) for n in names] for row, o in zip(rows, read, strict=True)),
+    ]
+
+
+def _is_a_programs(info: object) -> bool:
+    return isinstance(info, Mapping) and SIGNATURE in info

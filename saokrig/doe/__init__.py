@@ -3,9 +3,17 @@
 from typing import TYPE_CHECKING
 
 from saokrig.doe._criteria import min_distance, phi_p
-from saokrig.doe._latin import inherited_lhs, oa_lhs, optimal_lhs
-from saokrig.doe._maximin import maximin_points
-from saokrig.doe._orthogonal import orthogonal_array
+from saokrig.doe._family import Family
+from saokrig.doe._latin import (
+    MOST_POINTS,
+    inherited_lhs,
+    oa_lhs,
+    optimal_lhs,
+    orthogonal_family,
+    spread,
+)
+from saokrig.doe._maximin import farthest_points, maximin_points
+from saokrig.doe._orthogonal import find_construction, orthogonal_array, why_no_array
 
 if TYPE_CHECKING:
     from saokrig.doe._engine import OptimalLatinHypercube

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist, pdist
 
 from saokrig._arrays import Array
-from saokrig.problem.space import Space, as_points
-from saokrig.problem.variables import BoundsLike
+from saokrig.problem import BoundsLike, Space, as_points
 
 P = 50.0
 _BLOCK_ROWS = 256  # whose distances are held at once

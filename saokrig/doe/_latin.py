@@ -8,15 +8,14 @@ from numpy.typing import ArrayLike
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_choice, check_limit, warn_user
+from saokrig.doe._criteria import P, phi_of_distances
 from saokrig.doe._family import Family
 from saokrig.doe._flow import spread_by_flow
-from saokrig.doe._keys import spread_by_keys
 from saokrig.doe._lattice import best_lattice
 from saokrig.doe._orthogonal import find_construction, why_no_array
 from saokrig.doe._swaps import spread_by_swaps
-from saokrig.microga import MicroGA
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike
+from saokrig.microga import Genes, MicroGA
+from saokrig.problem import BoundsLike, Space
 
 MOST_POINTS = {"swaps": MAX_POINTS, "micro-ga": 1000}  # the micro-GA scores every pair anew
 _MOST_EFFORT = 1000
@@ -132,3 +131,26 @@ def read_size(n: int, optimizer: str) -> tuple[int, MicroGA | None]:
     n = as_count("n", n)
     check_limit(n, MOST_POINTS[optimizer], f"design points for the optimizer {optimizer!r}")
     return n, MicroGA() if optimizer == "micro-ga" else None
+
+
+def spread_by_keys(family: Family, ga: MicroGA, rng: np.random.Generator) -> Array:
+    """Return the member of least phi_p that the micro-GA finds."""
+    n, fixed = family.n, family.fixed
+    # Pairs of fixed points are left out: they are constant, and would swamp the sum.
+    first, second = np.triu_indices(n, 1, n + len(fixed))
+    if not (len(first) and family.levels.size):
+        return family.draw(rng)
+
+    def decode(genes: Genes) -> Array:
+        return family.decode(genes.reshape(-1, *family.levels.shape).astype(np.intp))
+
+    def cost(genes: Genes) -> Array:
+        points = np.empty((len(genes), n + len(fixed), fixed.shape[1]))
+        points[:, :n], points[:, n:] = decode(genes)[:, :n], fixed
+        norms = (points * points).sum(axis=2)
+        squares = norms[:, :n, None] + norms[:, None] - 2 * points[:, :n] @ points.mT
+        return phi_of_distances(np.sqrt(squares[:, first, second]), P)
+
+    with own_algebra():
+        design: Array = decode(ga.evolve(cost, family.levels.size, rng))[0]
+    return design

@@ -6,8 +6,7 @@ from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike
+from saokrig.problem import BoundsLike, Space
 
 _MOST_NEW_POINTS = 1000
 _CANDIDATES = 2000

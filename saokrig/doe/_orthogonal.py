@@ -1,4 +1,9 @@
-"""Orthogonal arrays of strength 2: any two columns show each pair of symbols equally often."""
+"""Orthogonal arrays of strength 2: any two columns show each pair of symbols equally often.
+
+They are built in the finite field GF(q), for q = prime^power. An element's digits in base `prime`
+are the coefficients of a polynomial in x. Elements add digit by digit, and multiply modulo an
+irreducible polynomial of degree `power`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +14,6 @@ import numpy as np
 
 from saokrig._arrays import Indices, Seed
 from saokrig._checks import MAX_POINTS, MAX_VARIABLES, as_count, as_generator, check_limit
-from saokrig.doe._fields import field_tables, is_prime_power, prime_factors
 
 
 def orthogonal_array(n: int, d: int, *, rng: Seed = None) -> Indices:
@@ -117,3 +121,42 @@ def _factorizations(n: int, d: int, least: int) -> Iterator[tuple[int, ...]]:
     for first in range(least, isqrt(n) + 1):
         if n % first == 0:
             yield from ((first, *rest) for rest in _factorizations(n // first, d - 1, first))
+
+
+def prime_factors(n: int) -> list[int]:
+    """Return the primes whose product is n, in rising order."""
+    factors, prime = [], 2
+    while prime * prime <= n:
+        if n % prime:
+            prime += 1
+        else:
+            factors.append(prime)
+            n //= prime
+    return factors + [n] * (n > 1)
+
+
+def is_prime_power(q: int) -> bool:
+    """Return whether a field of q elements exists."""
+    return len(set(prime_factors(q))) == 1
+
+
+def field_tables(q: int) -> tuple[Indices, Indices]:
+    """Return the (q, q) tables of sums and of products."""
+    factors = prime_factors(q)
+    prime, places = factors[0], factors[0] ** np.arange(len(factors))
+    digits = np.arange(q)[:, None] // places % prime
+    sums = (digits[:, None] + digits) % prime @ places
+    # The modulus is irreducible just when no two non-zero elements have the product zero.
+    tables = (_products(digits, remainder, prime) @ places for remainder in digits)
+    return sums, next(table for table in tables if table[1:, 1:].all())
+
+
+def _products(digits: Indices, remainder: Indices, prime: int) -> Indices:
+    """Return the digits of all products, given the remainder that x^power leaves."""
+    q, power = digits.shape
+    products, shifted = np.zeros((q, q, power), dtype=np.intp), digits
+    for coefficients in digits.T:  # `shifted` is each element times the next power of x
+        products += coefficients[:, None, None] * shifted
+        carried = np.pad(shifted[:, :-1], ((0, 0), (1, 0)))
+        shifted = (carried + shifted[:, -1:] * remainder) % prime
+    return products % prime

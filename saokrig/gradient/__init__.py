@@ -1,7 +1,8 @@
 """Solvers for models that give derivatives, or are cheap enough for differences."""
 
+from saokrig.gradient._alm.directions import DIRECTIONS
 from saokrig.gradient._alm.minimize import minimize_alm
-from saokrig.gradient._dynamic._problem import DynamicProblem
+from saokrig.gradient._dynamic.problem import DynamicProblem
 from saokrig.gradient._report import format_report
 from saokrig.gradient._slp.minimize import minimize_slp
 from saokrig.gradient._slp.multiplicative import MultiplicativeModel

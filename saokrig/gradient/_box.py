@@ -8,8 +8,7 @@ from scipy.optimize import Bounds, OptimizeWarning
 
 from saokrig._arrays import Array, Seed
 from saokrig._checks import as_count, as_generator, check_limit, warn_user
-from saokrig.problem.response import as_floats
-from saokrig.problem.variables import Choice, Integer, Real
+from saokrig.problem import Choice, Integer, Real, as_floats
 
 _AS_GOOD_AS_NONE = 1e12  # a range that people write for no limit at all
 _MOST_DRAWS = 10**8

@@ -7,9 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from saokrig._arrays import Array
-from saokrig.problem.constraints import Constraint, Sides
-from saokrig.problem.response import name_columns, read_outcome
-from saokrig.problem.scipy_calls import with_gradient
+from saokrig.problem import Constraint, Sides, name_columns, read_outcome, with_gradient
 
 Matrix: TypeAlias = Any  # a 2-D numpy array, or scipy's csr_array
 Call: TypeAlias = Callable[..., Any]  # call(function, x, *args) runs one of the user's functions

@@ -20,8 +20,7 @@ from saokrig._status import Status
 from saokrig.gradient._box import Box
 from saokrig.gradient._differences import CENTRAL_STEP, FORWARD_STEP, differentiate
 from saokrig.gradient._functions import Function, Matrix, dense
-from saokrig.problem.constraints import violations
-from saokrig.problem.response import describe
+from saokrig.problem import describe, violations
 
 _HELD = 10**7  # entries of Jacobians
 

@@ -10,15 +10,14 @@ from saokrig._arrays import Array, Seed
 from saokrig._checks import as_amount, as_count
 from saokrig._status import Status
 from saokrig.gradient._box import random_starts, read_box
-from saokrig.gradient._dynamic._model import DynamicModel
-from saokrig.gradient._dynamic._problem import DynamicProblem
+from saokrig.gradient._dynamic.model import DynamicModel
+from saokrig.gradient._dynamic.problem import DynamicProblem
 from saokrig.gradient._functions import Limits, Objective
 from saokrig.gradient._model import Model, Point, Stop
 from saokrig.gradient._optimality import Optimality, estimate_multipliers, measure, probe_curvature
 from saokrig.gradient._report import format_report
 from saokrig.gradient._result import make_result
-from saokrig.problem.constraints import ConstraintsLike, read_constraints
-from saokrig.problem.scipy_calls import read_callback, warn_of_unused
+from saokrig.problem import ConstraintsLike, read_callback, read_constraints, warn_of_unused
 
 TOL = 1e-5
 FEASIBILITY_TOL = 1e-6

@@ -12,10 +12,15 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from saokrig._arrays import Array
 from saokrig._checks import as_count, warn_user
 from saokrig.minimize import minimize_sao
-from saokrig.problem.constraints import ConstraintsLike
-from saokrig.problem.scipy_calls import read_callback, warn_of_unused, with_gradient
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike, read_variables
+from saokrig.problem import (
+    BoundsLike,
+    ConstraintsLike,
+    Space,
+    read_callback,
+    read_variables,
+    warn_of_unused,
+    with_gradient,
+)
 
 _OPTIONS = frozenset(signature(minimize_sao).parameters)
 _OUR_SPELLING = {"maxfev": "max_evals", "disp": "progress", "seed": "rng"}

@@ -1,14 +1,19 @@
 """Figures of runs, studies, designs and models. The only part that imports matplotlib."""
 
-from saokrig.plots._comparison import plot_comparison, plot_data_profile
-from saokrig.plots._convergence import plot_convergence
-from saokrig.plots._design import plot_design
-from saokrig.plots._perspective import plot_surrogate
-from saokrig.plots._predictions import plot_predictions
-from saokrig.plots._regions import plot_regions
+from saokrig.plots._comparison import plot_comparison, plot_counts, plot_data_profile
+from saokrig.plots._convergence import draw_variables, plot_convergence, plot_iterates
+from saokrig.plots._design import design_axes, grid_side, plot_design
+from saokrig.plots._files import (
+    blank_figure,
+    check_destination,
+    describe_missing,
+    save,
+    save_quietly,
+)
+from saokrig.plots._maps import plot_regions, plot_surrogate
+from saokrig.plots._models import model_figures, plot_predictions, plot_slices, plot_sobol
 from saokrig.plots._responses import plot_responses
-from saokrig.plots._sensitivity import plot_sobol
-from saokrig.plots._slices import plot_slices
+from saokrig.plots._style import literal
 
 __all__ = [
     "plot_comparison",

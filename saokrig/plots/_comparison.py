@@ -1,6 +1,6 @@
-"""Solvers beside each other, over the seeds of a study."""
+"""Solvers beside each other: over the seeds of a study, and beside published counts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
-from saokrig.plots._style import line_styles, literal, new_figure
+from saokrig.plots._style import BLUE, RED, line_styles, literal, new_figure
 
 _FLOOR = 1e-8  # of an error: optima are known little better, and a log scale has no zero
 
@@ -134,3 +134,18 @@ def _below(labels: Sequence[str]) -> dict[str, Any]:
     columns = min(max(70 // (8 + max(map(len, labels))), 1), 5)
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
     return place | {"ncols": columns, "frameon": False, "handlelength": 3, "columnspacing": 1.2}
+
+
+def plot_counts(
+    labels: Sequence[str], series: Mapping[str, Sequence[tuple[int, int | None]]], ax: Axes
+) -> None:
+    """Draw a row for each label. Two series hold, for each, our count and any published one."""
+    for (name, counts), colour, shift in zip(series.items(), (BLUE, RED), (-0.2, 0.2), strict=True):
+        (ours, published), rows = np.array(counts, dtype=float).T, np.arange(len(labels)) + shift
+        ax.barh(rows, ours, 0.36, color=colour, alpha=0.8, label=name)
+        mark = {"markerfacecolor": colour, "markeredgecolor": "black", "markersize": 5}
+        ax.plot(published, rows, "D", label=f"{name}, published", **mark)  # type: ignore[arg-type]
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set(xlabel="evaluations", ylim=(len(labels) - 0.5, -0.5), axisbelow=True)
+    ax.grid(axis="x", alpha=0.3)
+    ax.figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)

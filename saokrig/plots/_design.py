@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from saokrig._checks import check_limit
 from saokrig.plots._style import BLUE, literal, new_figure
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike
+from saokrig.problem import BoundsLike, Space
 
 _MOST_VARIABLES = 12
 _MOST_RULED_LEVELS = 25

@@ -4,4 +4,43 @@ Users' units become the unit cube here and nowhere else. The public names are ex
 by `saokrig` itself.
 """
 
+from saokrig.problem._constraints import (
+    Constraint,
+    ConstraintsLike,
+    Sides,
+    as_inequalities,
+    read_constraints,
+    violations,
+)
+from saokrig.problem._data import Earlier, read_data, read_points
+from saokrig.problem._data_columns import BOOKKEEPING, CLOCK, DATE, history_notes
+from saokrig.problem._domain import Domain, prepare_domain
+from saokrig.problem._history import Answer, History, TrustRegion, best_answer, best_row
+from saokrig.problem._known import KnownConstraints
+from saokrig.problem._lattice import Lattice
+from saokrig.problem._ledger import Entry, Ledger
+from saokrig.problem._response import (
+    UNREADABLE,
+    Json,
+    Outcome,
+    Response,
+    as_floats,
+    describe,
+    json_number,
+    name_columns,
+    read_outcome,
+)
+from saokrig.problem._scipy_calls import read_callback, warn_of_unused, with_gradient
+from saokrig.problem._space import Space, as_points, find_rounded
+from saokrig.problem._variables import (
+    BoundsLike,
+    Choice,
+    Integer,
+    Real,
+    Variable,
+    last_digit,
+    levels_of,
+    read_variables,
+)
+
 __all__: list[str] = []

@@ -9,17 +9,38 @@ from typing import Any
 
 from saokrig._checks import as_amount, as_count, check_callable, check_choice, check_limit
 from saokrig._progress import progress_bar
-from saokrig.evaluation.processes import Lost, run_jobs
-from saokrig.evaluation.transport import Parcel
+from saokrig.evaluation import Lost, Parcel, run_jobs
 from saokrig.studies._folder import Folder, Index
 from saokrig.studies._job import Job
 from saokrig.studies._posing import pose, probed, read_problem
 from saokrig.studies._solvers import SOLVERS, solver_name
-from saokrig.studies._study import Study
+from saokrig.studies._study import SOLVED_TOL, Results
 from saokrig.studies._task import Solver
 from saokrig.studies.problems import Problem
 
 _MOST_RUNS = 100_000
+
+
+class Study(Results):
+    """What `compare` and `load_study` return.
+
+    A run's *error* is its best feasible f less the optimum and, under constraints, relative
+    to the optimum's size. Where `f_opt` is unknown, the study's best f stands in for it.
+
+    Attributes:
+        problems, solvers: Their labels.
+        seeds: The seeds.
+        runs: Every `Run` that has ended.
+    """
+
+    def report(self, folder: str | PathLike[str], tol: float = SOLVED_TOL) -> Path:
+        """Write the figures, table.csv and a self-contained report.html, and return its path.
+
+        They go into `folder`. A run is solved if its error is <= `tol`.
+        """
+        from saokrig.studies._report import write_report  # matplotlib is slow to load
+
+        return write_report(self, Path(folder).expanduser(), as_amount("tol", tol))
 
 
 def compare(

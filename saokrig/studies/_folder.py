@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from saokrig._disk import replace_text
-from saokrig.problem.response import UNREADABLE, Json, describe
+from saokrig.problem import UNREADABLE, Json, describe
 from saokrig.studies._records import Ending, Evaluation, Run, Setup
 
 _FORMAT, _VERSION = "saokrig-study", 1

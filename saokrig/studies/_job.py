@@ -7,16 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saokrig.evaluation.signals import Caller, Terminated
-from saokrig.evaluation.system import peak_memory
-from saokrig.problem.history import History
-from saokrig.problem.response import describe
-from saokrig.problem.space import Space
+from saokrig.evaluation import Caller, Terminated, peak_memory
+from saokrig.problem import History, Space, describe
 from saokrig.studies._folder import Folder, Key
 from saokrig.studies._posing import evaluator_of
-from saokrig.studies._recorder import Recorder, StopSolver
 from saokrig.studies._records import Ending, Evaluation, Setup
-from saokrig.studies._task import Solver, Task
+from saokrig.studies._task import Recorder, Solver, StopSolver, Task
 from saokrig.studies.problems import Problem
 
 _FRUITLESS_STARTS = 20  # in a row without a new point, after which restarting is pointless

@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from saokrig.plots._files import save
+from saokrig.plots import save
 from saokrig.studies._summary import TEXT_COLUMNS
 
 _HEAD = """<!DOCTYPE html>

@@ -7,10 +7,10 @@ import numpy as np
 from saokrig.studies._records import Setup
 from saokrig.studies.problems import get_problem
 
-SOLVERS = ("sao-krig", "sao-pr", "mm-krig", "auto")
-MAX_EVALS = 100
+PAPER_SOLVERS = ("sao-krig", "sao-pr", "mm-krig", "auto")
+PAPER_MAX_EVALS = 100
 
-# The final f of one run each, in the order of SOLVERS. The paper tabulates no counts of calls.
+# The final f of one run each, in the order of the solvers. The paper tabulates no counts of calls.
 _PUBLISHED = {
     "goldstein_price": (3.00007, 3.00103, 3.67856),
     "branin": (0.39790, 0.39791, 0.39789),
@@ -25,7 +25,7 @@ OFF_CENTRE_RASTRIGIN = replace(
     description="The same rippled bowl, in a box that is off its centre",
     bounds=((-0.87, 1.13), (-1.09, 0.91)),
 )
-PROBLEMS = (*map(get_problem, _PUBLISHED), OFF_CENTRE_RASTRIGIN)
+PAPER_PROBLEMS = (*map(get_problem, _PUBLISHED), OFF_CENTRE_RASTRIGIN)
 
 
 def published(setup: Setup, solver: str | None) -> float:
@@ -33,4 +33,4 @@ def published(setup: Setup, solver: str | None) -> float:
     name = setup.catalogue
     if name not in _PUBLISHED or not np.array_equal(setup.bounds, get_problem(name).bounds):
         return np.nan
-    return dict(zip(SOLVERS, _PUBLISHED[name], strict=False)).get(solver or "", np.nan)
+    return dict(zip(PAPER_SOLVERS, _PUBLISHED[name], strict=False)).get(solver or "", np.nan)

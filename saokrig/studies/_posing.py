@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from saokrig._checks import as_count, check_limit
-from saokrig.evaluation.evaluator import Evaluator
-from saokrig.problem.constraints import read_constraints
-from saokrig.problem.space import Space
+from saokrig.evaluation import Evaluator
+from saokrig.problem import Space, read_constraints
 from saokrig.studies._records import Evaluation, Setup
 from saokrig.studies.problems import Problem, get_problem, problem_names
 

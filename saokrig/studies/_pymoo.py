@@ -13,7 +13,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from saokrig._arrays import Array
-from saokrig.problem.response import Response
+from saokrig.problem import Response
 from saokrig.studies._scaled import Scaled
 from saokrig.studies.problems import Problem
 

@@ -8,9 +8,7 @@ from typing import Self
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem.constraints import violations
-from saokrig.problem.history import History, TrustRegion
-from saokrig.problem.response import Json, Outcome, json_number
+from saokrig.problem import History, Json, Outcome, TrustRegion, json_number, violations
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 from saokrig._arrays import Array
-from saokrig.problem.response import Response
+from saokrig.problem import Response
 from saokrig.studies._task import Task
 
 

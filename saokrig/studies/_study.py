@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from saokrig.studies._records import Run
 from saokrig.studies._summary import as_text, doubts, mishaps
 from saokrig.tables import write_csv
 
-TOL = 1e-2
+SOLVED_TOL = 1e-2
 COLUMNS = (
     "problem",
     "solver",
@@ -34,17 +33,8 @@ COLUMNS = (
 )
 
 
-class Study:
-    """What `compare` and `load_study` return.
-
-    A run's *error* is its best feasible f less the optimum and, under constraints, relative
-    to the optimum's size. Where `f_opt` is unknown, the study's best f stands in for it.
-
-    Attributes:
-        problems, solvers: Their labels.
-        seeds: The seeds.
-        runs: Every `Run` that has ended.
-    """
+class Results:
+    """All of a `Study` but its report, which is made from this."""
 
     def __init__(self, index: Index, runs: Sequence[Run]) -> None:
         self._index, self.runs = index, tuple(runs)
@@ -63,7 +53,7 @@ class Study:
         return f"<Study of {len(self.runs)} runs, {crashed} crashed>"
 
     def __str__(self) -> str:
-        return self._as_text(TOL)
+        return self._as_text(SOLVED_TOL)
 
     def select(self, problem: str, solver: str) -> list[Run]:
         """Return the runs of `solver` on `problem`, both labels, in the order of the seeds."""
@@ -89,7 +79,7 @@ class Study:
         errors: Array = (np.minimum.accumulate(values, axis=1) - optimum) / scale
         return errors
 
-    def table(self, tol: float = TOL) -> list[dict[str, Any]]:
+    def table(self, tol: float = SOLVED_TOL) -> list[dict[str, Any]]:
         """Return a row for each problem and solver. A run is solved if its error is <= `tol`.
 
         `crashed`, `feasible` and `solved` count runs. `median_calls_to_solve` is over the
@@ -100,18 +90,9 @@ class Study:
         pairs = ((p, s) for p in self.problems for s in self.solvers if (p, s) in self._runs)
         return [dict(zip(COLUMNS, self._row(*pair, tol), strict=True)) for pair in pairs]
 
-    def to_csv(self, path: str | PathLike[str], tol: float = TOL) -> None:
+    def to_csv(self, path: str | PathLike[str], tol: float = SOLVED_TOL) -> None:
         """Write the `table` for this `tol` to `path`."""
         write_csv(path, [COLUMNS, *(list(row.values()) for row in self.table(tol))])
-
-    def report(self, folder: str | PathLike[str], tol: float = TOL) -> Path:
-        """Write the figures, table.csv and a self-contained report.html, and return its path.
-
-        They go into `folder`. A run is solved if its error is <= `tol`.
-        """
-        from saokrig.studies._report import write_report  # matplotlib is slow to load
-
-        return write_report(self, Path(folder).expanduser(), as_amount("tol", tol))
 
     def _as_text(self, tol: float) -> str:
         return as_text(self.table(tol), self._notes(tol), tol)

@@ -1,6 +1,8 @@
-"""What a solver in a study is given."""
+"""What a solver in a study is given. Every solver's evaluations are counted in the same way."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -8,10 +10,94 @@ from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
 from saokrig._arrays import Array
-from saokrig.problem.response import Response
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike
-from saokrig.studies._recorder import Recorder
+from saokrig.evaluation import Evaluator
+from saokrig.problem import BoundsLike, History, Outcome, Response, Space, describe
+from saokrig.studies._records import Evaluation, Setup
+
+_MOST_REPEATS = 10_000  # requests running for known points: a solver that has stalled
+
+
+class StopSolver(BaseException):
+    """Ends a solver's call. It is no `Exception`, so that the solver does not swallow it."""
+
+
+class Recorder:
+    """A problem with a budget. A distinct point counts once, whichever output is asked for.
+
+    Attributes:
+        seconds: The CPU time that was not the solver's own.
+        mishap: What went wrong in keeping an evaluation, which is not the solver's fault.
+    """
+
+    def __init__(
+        self,
+        evaluate: Evaluator,
+        setup: Setup,
+        paid: Iterable[Evaluation],
+        keep: Callable[[Evaluation], None],
+    ) -> None:
+        """Points already `paid` for count like any other, but are not evaluated again."""
+        self.setup, self._evaluate, self._keep = setup, evaluate, keep
+        self._lower, self._upper = np.array(setup.bounds).T
+        self._paid = {evaluation.x: evaluation for evaluation in paid}
+        self._counted: dict[tuple[float, ...], Evaluation] = {}
+        self._repeats, self.seconds = 0, 0.0
+        self.mishap: OSError | None = None
+
+    @property
+    def evaluations(self) -> list[Evaluation]:
+        """The run so far."""
+        return list(self._counted.values())
+
+    @property
+    def left(self) -> int:
+        """What is left of the budget."""
+        return self.setup.max_evals - len(self._counted)
+
+    def point(self, x: ArrayLike) -> Array:
+        """Return the point of the box nearest to x."""
+        point = np.ravel(np.asarray(x, dtype=float))
+        if point.shape != self._lower.shape or np.isnan(point).any():
+            raise ValueError(f"The solver asked for {x!r}, not for {len(self._lower)} numbers.")
+        return point.clip(self._lower, self._upper).astype(float)
+
+    def __call__(self, x: ArrayLike) -> Outcome:
+        """Return the outcome at that point."""
+        point = self.point(x)
+        key = tuple(point.tolist())
+        self._repeats = self._repeats + 1 if key in self._counted else 0
+        if self._repeats > _MOST_REPEATS:
+            self._repeats = 0
+            raise StopSolver("It kept asking for points that it had evaluated.")
+        if key not in self._counted:
+            if not self.left or self.mishap:
+                raise StopSolver(f"The budget of {self.setup.max_evals} evaluations is spent.")
+            started = time.process_time()
+            self._counted[key] = evaluation = self._paid.get(key) or self._pay(point)
+            try:
+                self._keep(evaluation)
+            except OSError as error:
+                self.mishap = error
+            self.seconds += time.process_time() - started
+        return self._counted[key].outcome
+
+    def add_regions(self, history: History) -> None:
+        """Keep the trust regions of one of our methods."""
+        for x, region in zip(map(tuple, history.X.tolist()), history.region, strict=False):
+            if region is not None and region.outline is not None and x in self._counted:
+                self._counted[x] = replace(self._counted[x], region=region)
+
+    def _pay(self, x: Array) -> Evaluation:
+        began = time.perf_counter()
+        try:
+            outcome = self._evaluate(x)[0]
+            if outcome.cause is None:
+                outcome.check_columns(tuple(self.setup.layout.g), tuple(self.setup.layout.h))
+        except ValueError as error:  # outputs of another shape than the probe's
+            outcome = Outcome(error=describe(error))
+        return Evaluation(
+            tuple(x.tolist()), replace(outcome, info=None), time.perf_counter() - began
+        )
 
 
 class Task:

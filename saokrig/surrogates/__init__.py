@@ -3,6 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from saokrig.surrogates._labels import by_name, check_bounds, input_names
+from saokrig.surrogates._view import Z_95, View, output_index, output_names, variable_names
+
 if TYPE_CHECKING:
     from saokrig.surrogates._criteria import (
         ExpectedImprovement,
@@ -12,8 +15,9 @@ if TYPE_CHECKING:
     from saokrig.surrogates._kriging import Kriging
     from saokrig.surrogates._loading import load
     from saokrig.surrogates._polynomial import PolynomialRegression
+    from saokrig.surrogates._regressor import Regressor
     from saokrig.surrogates._sobol import SobolIndices, sobol_indices
-    from saokrig.surrogates._verdict import Validation, validate
+    from saokrig.surrogates._validation import Validation, validate
 
 __all__ = [
     "ExpectedImprovement",
@@ -34,16 +38,17 @@ _MODULES = {
     "LowerConfidenceBound": "_criteria",
     "PolynomialRegression": "_polynomial",
     "PredictedMean": "_criteria",
+    "Regressor": "_regressor",
     "SobolIndices": "_sobol",
-    "Validation": "_verdict",
+    "Validation": "_validation",
     "load": "_loading",
     "sobol_indices": "_sobol",
-    "validate": "_verdict",
+    "validate": "_validation",
 }
 
 
 def __getattr__(name: str) -> object:
-    # The optimizer needs only the numpy core, and should not wait for scikit-learn to load.
+    # The command and the plots should not wait for scikit-learn to load.
     if name in _MODULES:
         return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -50,7 +50,7 @@ def as_data(
     return Data(np.array(points, order="C"), Y, noise)
 
 
-def output_names(y: Any) -> NDArray[np.object_] | None:
+def names_of_outputs(y: Any) -> NDArray[np.object_] | None:
     """Return the names of a Series or of a DataFrame's columns, if they are all text."""
     names = labels(y, column=True)
     named = names and all(isinstance(name, str) and name for name in names)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from saokrig.problem.space import Space
+from saokrig.problem import Space
 
 
 def labels(values: Any, *, column: bool = False) -> list[Any]:

@@ -4,8 +4,8 @@ from math import comb
 
 from saokrig._algebra import own_algebra
 from saokrig._checks import as_count, check_limit
+from saokrig.gp import Polynomial
 from saokrig.surrogates._files import Json
-from saokrig.surrogates._least_squares import Polynomial
 from saokrig.surrogates._regressor import Regressor
 from saokrig.surrogates._samples import Samples
 

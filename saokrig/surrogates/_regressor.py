@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
-from saokrig.surrogates._arguments import as_data, as_points, check_output_names, output_names
+from saokrig.surrogates._arguments import as_data, as_points, check_output_names, names_of_outputs
 from saokrig.surrogates._files import Json, Saved, write_model
 from saokrig.surrogates._samples import Data, Samples, Units
 
@@ -61,7 +61,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         self.__dict__.pop("_cores", None)  # a fit that fails must not leave half of the old model
         self.__dict__.pop("output_names_", None)
         data = as_data(self, X, y, noise_std, reset=True)
-        if (names := output_names(y)) is not None:
+        if (names := names_of_outputs(y)) is not None:
             self.output_names_ = names
         return self._fit(data)
 

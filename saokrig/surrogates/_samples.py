@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from saokrig._arrays import Array, Indices
-from saokrig.surrogates._process import standardize
+from saokrig.gp import standardize
 
 
 class Samples(NamedTuple):

@@ -7,13 +7,20 @@ from operator import attrgetter
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.gp import (
+    LEAST_LOG_NUGGET,
+    LOG_NUGGET,
+    LOG_Q,
+    Kernel,
+    KnownNoise,
+    Likelihood,
+    Prior,
+    Summit,
+    Trend,
+    climb,
+)
 from saokrig.microga import MicroGA
-from saokrig.surrogates._climb import Summit, climb
-from saokrig.surrogates._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, LOG_Q, Kernel
-from saokrig.surrogates._known_noise import KnownNoise
-from saokrig.surrogates._likelihood import Likelihood, Prior
 from saokrig.surrogates._samples import Samples
-from saokrig.surrogates._trends import Trend
 
 _FEWEST, _MOST, _GROWTH = 70, 2000, 2.5  # the subsets' sizes
 # log w, log q and log nugget: a noisy, quickly varying response; then two exact and slower ones.

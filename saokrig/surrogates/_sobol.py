@@ -14,8 +14,7 @@ from scipy import stats
 
 from saokrig._arrays import Array, Indices, Seed
 from saokrig._checks import as_count, as_generator, check_limit
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike
+from saokrig.problem import BoundsLike, Space
 from saokrig.surrogates._view import View
 
 _USUAL_POINTS = (1024, 8192)  # the fewest and the most base points that are chosen unasked

@@ -1,14 +1,13 @@
 """One output of a fitted model, as validation, sensitivities and plots want it."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike, Real
+from saokrig.problem import BoundsLike, Real, Space
 from saokrig.surrogates._labels import check_bounds, input_names
-from saokrig.surrogates._outputs import output_index
 
 Z_95 = 1.959964  # standard deviations either side, for an interval of 95%
 ROUNDING = 1e-6  # of the response's standard deviation
@@ -81,3 +80,17 @@ class View:
             check_bounds(bounds, space, self.names)
             space.names = self.names
         return space
+
+
+def output_index(model: Any, output: int | str | None) -> int:
+    """Return the position of the output that the user means by a position, a name or None."""
+    count: int = model.n_outputs_
+    names = list(getattr(model, "output_names_", ()))
+    if output is None and count == 1:
+        return 0
+    if output in names:
+        return names.index(output)
+    if isinstance(output, Integral) and -count <= int(output) < count:
+        return int(output) % count
+    choices = ", ".join(map(repr, names or range(count)))
+    raise ValueError(f"output must be one of {choices}, not {output!r}.")

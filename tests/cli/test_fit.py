@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 
 from saokrig import Real, Response, minimize_sao
 from saokrig.cli import fit, main
-from saokrig.plots import _fonts
+from saokrig.plots import _files
 from saokrig.surrogates import load
-from saokrig.tables import write_csv
+from saokrig.tables._writing import write_csv
 
 A, B, C = np.random.default_rng(0).uniform(1, 2, (3, 20)).round(4)
 Y = A**2 + 3 * B
@@ -167,7 +167,7 @@ def test_help_loads_no_heavy_library():
 
 
 def test_headings_that_no_font_has_get_one_line(monkeypatch, capsys):
-    monkeypatch.setattr(_fonts, "_font_files", set)
+    monkeypatch.setattr(_files, "_font_files", set)
     write_csv("runs.csv", [["厚さ", "応力"], *zip(A, A**2, strict=True)])
     assert main(["fit", "runs.csv", "--output", "応力", "--model", "polynomial"]) == 0
     (line,) = capsys.readouterr().err.splitlines()

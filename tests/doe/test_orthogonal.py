@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from saokrig.doe import oa_lhs, orthogonal_array, phi_p
-from saokrig.doe._fields import field_tables
-from saokrig.doe._orthogonal import find_construction
+from saokrig.doe._orthogonal import field_tables, find_construction
 
 OPTIMIZERS = ["swaps", "micro-ga"]
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from saokrig import Response, Status, minimize_sao
-from saokrig.evaluation import executors
+from saokrig.evaluation import _executors as executors
 
 CUBE = [(0, 1)] * 3
 X0 = [0.5] * 3

@@ -19,15 +19,6 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 CUBE = [(0, 1)] * 3
 
 
-@pytest.fixture(autouse=True)
-def usual_handlers():
-    """A test runner in the background may have been started with Ctrl-C ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
-    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
-
-
 @pytest.fixture
 def run(tmp_path):
     def run(fun, **options):

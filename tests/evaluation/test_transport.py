@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from saokrig import Response
-from saokrig.evaluation.evaluator import Evaluator
+from saokrig.evaluation._evaluator import Evaluator
 
 
 def sent_back(fun):

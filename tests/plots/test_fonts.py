@@ -2,7 +2,7 @@ import pytest
 from matplotlib import rcParams
 from matplotlib.font_manager import fontManager
 
-from saokrig.plots import _files, _fonts
+from saokrig.plots import _files
 
 ARC = "\N{ARC}\N{MATHEMATICAL SCRIPT CAPITAL A}"  # in matplotlib's STIX, not its default font
 
@@ -30,13 +30,13 @@ def test_a_font_installed_after_matplotlib_listed_them_is_found(tmp_path, monkey
     (tmp_path / "damaged.ttf").write_text("no font")
     old = [font for font in fontManager.ttflist if font.name == "DejaVu Sans"]
     monkeypatch.setattr(fontManager, "ttflist", old)
-    monkeypatch.setattr(_fonts, "findSystemFonts", lambda: [*new, str(tmp_path / "damaged.ttf")])
-    assert _fonts._cover.__wrapped__(frozenset(ARC)) == (["STIXGeneral"], set())
+    monkeypatch.setattr(_files, "findSystemFonts", lambda: [*new, str(tmp_path / "damaged.ttf")])
+    assert _files._cover.__wrapped__(frozenset(ARC)) == (["STIXGeneral"], set())
 
 
 def test_characters_that_no_font_has_get_one_warning(tmp_path, monkeypatch):
     own = {font.fname for font in fontManager.ttflist if "mpl-data" in font.fname}
-    monkeypatch.setattr(_fonts, "_font_files", lambda: own)
+    monkeypatch.setattr(_files, "_font_files", lambda: own)
     with pytest.warns(UserWarning, match="No installed font has 께 두") as said:
         _files.save(figure_with("두께"), tmp_path / "a.png", tmp_path / "a.pdf")
     assert len(said) == 1

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal, assert_equal
 
 from saokrig import Optimizer, Real, Response
-from saokrig.problem.data import read_data
-from saokrig.problem.space import Space
+from saokrig.problem._data import read_data
+from saokrig.problem._space import Space
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "history-0.1.csv"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from saokrig import Response
-from saokrig.problem.response import read_outcome
+from saokrig.problem._response import read_outcome
 
 
 @pytest.mark.parametrize(

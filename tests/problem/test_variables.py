@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds
 
 from saokrig import Real
-from saokrig.problem.space import Space
+from saokrig.problem._space import Space
 
 POSITIVE = st.floats(1e-30, 1e30)
 

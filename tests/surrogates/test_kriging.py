@@ -12,8 +12,8 @@ from sklearn.exceptions import NotFittedError
 from threadpoolctl import ThreadpoolController
 
 from benchmarks.responses import TARGETS
+from saokrig.gp._likelihood import Likelihood
 from saokrig.surrogates import Kriging
-from saokrig.surrogates._likelihood import Likelihood
 
 KERNELS = ["auto", "gaussian", "matern52", "matern32", "separable-matern32", "power-exponential"]
 TRENDS = ["constant", "linear", "quadratic"]

@@ -5,12 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.preprocessing import PolynomialFeatures
 
-from saokrig.surrogates import Kriging, PolynomialRegression, _likelihood
-from saokrig.surrogates._correlations import CORRELATIONS
-from saokrig.surrogates._kernel import Kernel
-from saokrig.surrogates._known_noise import KnownNoise
-from saokrig.surrogates._posterior import Posterior
-from saokrig.surrogates._trends import Trend
+from saokrig.gp import _likelihood
+from saokrig.gp._correlations import CORRELATIONS
+from saokrig.gp._kernel import Kernel
+from saokrig.gp._likelihood import KnownNoise
+from saokrig.gp._polynomials import Trend
+from saokrig.surrogates import Kriging, PolynomialRegression
+from saokrig.surrogates._kriging import Posterior
 
 RNG = np.random.default_rng(0)
 X, T = RNG.random((60, 2)), RNG.random((6, 2))

@@ -1,6 +1,8 @@
 import pytest
 
-from saokrig.tables import Options, read_table, records
+from saokrig.tables._grids import Options
+from saokrig.tables._reading import read_table
+from saokrig.tables._records import records
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from saokrig.tables.cells import has_no_value, readings
+from saokrig.tables._cells import has_no_value, readings
 
 
 @given(st.floats(allow_nan=False))

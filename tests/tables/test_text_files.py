@@ -3,7 +3,9 @@ import re
 
 import pytest
 
-from saokrig.tables import decode_text, delimited, reading
+from saokrig.studies._folder import _reading as reading
+from saokrig.tables import _delimited as delimited
+from saokrig.tables._encodings import decode_text
 
 CLEAN = "a,b,f\n1.5,20,3\n2.5,1000,\n3.5,30,-4.25\n"
 ROWS = [[1.5, 20, 3], [2.5, 1000, None], [3.5, 30, -4.25]]

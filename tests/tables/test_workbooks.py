@@ -6,7 +6,7 @@ import zipfile
 import pytest
 from openpyxl import Workbook
 
-from saokrig.tables import workbooks
+from saokrig.tables import _workbooks as workbooks
 
 TABLE = [["a", "b", "f"], [1, 2, 3]]
 SHEET = "xl/worksheets/sheet1.xml"

@@ -6,8 +6,7 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from saokrig.tables import as_csv
-from saokrig.tables.writing import unguard
+from saokrig.tables._writing import as_csv, unguard
 
 TEXT = st.text("=+-@'\";,\t\r\n a", max_size=6)
 

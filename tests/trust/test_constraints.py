@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from saokrig import Response, Status, minimize_sao
 from saokrig.studies import get_problem
-from saokrig.trust.merit import Merit, _spread
+from saokrig.trust._merit import Merit, _spread
 
 CUBE = [(0, 1)] * 3
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import NonlinearConstraint, rosen
 
 from saokrig import Response, Status, minimize_sao
-from saokrig.trust.samples import stand_ins
-from saokrig.trust.viability import Viability
+from saokrig.gp._classifier import Viability
+from saokrig.trust._samples import stand_ins
 
 SQUARE = [(0, 1), (0, 1)]
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 from saokrig import minimize_sao
+from saokrig.gp._acquisition import log_expected_improvement
 from saokrig.studies import get_problem
-from saokrig.surrogates._improvement import log_expected_improvement
 
 
 @pytest.mark.parametrize("mean", [-4.0, -0.3, 0.0, 2.0, 12.0])

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import special_ortho_group
 
-from saokrig.trust.elastic import descend
-from saokrig.trust.local_model import Bundle, LocalModel
-from saokrig.trust.metric import Covariance, MetricPrior, Stretch
-from saokrig.trust.warps import Asinh, Log, Root
+from saokrig.gp._warps import Asinh, Log, Root
+from saokrig.trust._elastic import descend
+from saokrig.trust._local_model import Bundle, LocalModel
+from saokrig.trust._metric import Covariance, MetricPrior, Stretch
 
 RNG = np.random.default_rng(0)
 Z, TARGETS = RNG.normal(size=(40, 3)) / 2, RNG.normal(size=(4, 3)) / 2

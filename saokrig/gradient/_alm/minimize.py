@@ -15,8 +15,7 @@ from saokrig.gradient._alm.loop import solve
 from saokrig.gradient._alm.stepper import Method
 from saokrig.gradient._model import Model
 from saokrig.gradient._search import Search
-from saokrig.problem.constraints import ConstraintsLike
-from saokrig.problem.response import as_floats
+from saokrig.problem import ConstraintsLike, as_floats
 
 _MOST_VARIABLES = 1000  # its algebra is dense
 

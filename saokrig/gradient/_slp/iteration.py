@@ -19,7 +19,7 @@ from saokrig.gradient._search import Search
 from saokrig.gradient._slp.curvature import directions
 from saokrig.gradient._slp.program import Program, Step, onto_linear_rows
 from saokrig.gradient._slp.region import GOOD, POOR, Region
-from saokrig.problem.constraints import violations
+from saokrig.problem import violations
 
 MAX_WEIGHT, _RAISE = 1e8, 10.0
 _MARGIN = 1.5  # of a price over its multiplier

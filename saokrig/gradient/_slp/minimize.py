@@ -11,8 +11,7 @@ from saokrig._arrays import Mask
 from saokrig._checks import as_amount, as_count
 from saokrig.gradient._search import Search
 from saokrig.gradient._slp.iteration import MAX_WEIGHT, Iteration
-from saokrig.problem.constraints import ConstraintsLike
-from saokrig.problem.response import as_floats
+from saokrig.problem import ConstraintsLike, as_floats
 
 
 def minimize_slp(

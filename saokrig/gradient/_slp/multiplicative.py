@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 from saokrig.gradient._slp.expression import Expression, Relation, Terms, read_terms
 from saokrig.gradient._slp.minimize import minimize_slp
 from saokrig.gradient._slp.rows import Coefficient, Rows
-from saokrig.problem.response import as_floats
+from saokrig.problem import as_floats
 
 
 class MultiplicativeModel:

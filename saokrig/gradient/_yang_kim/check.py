@@ -12,8 +12,7 @@ from saokrig.gradient._box import read_bounds
 from saokrig.gradient._search import FEASIBILITY_TOL, TOL, Search
 from saokrig.gradient._yang_kim.hessians import MOST_VARIABLES, check_size
 from saokrig.gradient._yang_kim.second_order import Kind, classify
-from saokrig.problem.constraints import ConstraintsLike
-from saokrig.problem.response import as_floats
+from saokrig.problem import ConstraintsLike, as_floats
 
 _MOST_FOR_FIRST_ORDER = 2000  # variables: the multipliers are fitted with dense matrices
 _FINDINGS = {

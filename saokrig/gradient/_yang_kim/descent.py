@@ -18,7 +18,7 @@ from saokrig.gradient._scaling import units_at
 from saokrig.gradient._search import Search
 from saokrig.gradient._yang_kim.hessians import Hessians
 from saokrig.gradient._yang_kim.quadratic import Quadratic, Solution, reduce, solve
-from saokrig.problem.constraints import violations
+from saokrig.problem import violations
 
 _FIRST_SLACK = 1e-2  # so that no inequality is tight at s = 1, where its multiplier is 0
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-11, 10.0  # relative to a variable's size

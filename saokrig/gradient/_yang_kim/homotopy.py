@@ -13,7 +13,7 @@ from saokrig.gradient._yang_kim.descent import Descent, Step
 from saokrig.gradient._yang_kim.ending import Ending
 from saokrig.gradient._yang_kim.hessians import Hessians, check_size
 from saokrig.gradient._yang_kim.path import Path, new_record
-from saokrig.problem.constraints import ConstraintsLike
+from saokrig.problem import ConstraintsLike
 
 _FIRST_STRIDE, _LEAST_STRIDE = 0.05, 1e-3  # in s
 _EASY, _HARD, _MOST_CORRECTIONS = 2, 5, 20  # Newton steps at one s

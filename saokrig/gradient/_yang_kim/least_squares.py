@@ -16,7 +16,7 @@ from saokrig.gradient._yang_kim.descent import Descent
 from saokrig.gradient._yang_kim.ending import Ending
 from saokrig.gradient._yang_kim.hessians import Hessians, check_size
 from saokrig.gradient._yang_kim.residual import Residual
-from saokrig.problem.constraints import ConstraintsLike
+from saokrig.problem import ConstraintsLike
 
 _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e8  # times E
 _MULTIPLIER_WEIGHT = 0.1  # in the damping: e is linear in w, which may therefore move further

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem.constraints import violations
+from saokrig.problem import violations
 
 _ROUNDING = 1e-11
 _PIVOT = 1e-7  # a row that a move of length 1 changes by less depends on the tight ones

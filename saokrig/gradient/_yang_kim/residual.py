@@ -16,7 +16,7 @@ from saokrig.gradient._functions import dense
 from saokrig.gradient._model import Point
 from saokrig.gradient._scaling import Units
 from saokrig.gradient._yang_kim.hessians import Hessians
-from saokrig.problem.constraints import violations
+from saokrig.problem import violations
 
 
 class Residual:

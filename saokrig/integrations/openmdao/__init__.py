@@ -1,7 +1,7 @@
 """A driver and a surrogate for OpenMDAO."""
 
 try:
-    import openmdao  # noqa: F401
+    import openmdao
 except ModuleNotFoundError as error:
     raise ImportError(
         'This adapter needs OpenMDAO. In a clone of saokrig, run: pip install ".[openmdao]"'

@@ -14,8 +14,7 @@ from openmdao.utils.units import convert_units
 from scipy.optimize import NonlinearConstraint
 
 from saokrig._arrays import Array
-from saokrig.problem.constraints import Constraint, read_constraints
-from saokrig.problem.variables import Integer, Real
+from saokrig.problem import Constraint, Integer, Real, read_constraints
 
 Meta: TypeAlias = Mapping[str, Any]
 

@@ -8,8 +8,7 @@ from openmdao.surrogate_models.surrogate_model import SurrogateModel
 from sklearn.base import clone
 
 from saokrig._arrays import Array
-from saokrig.surrogates._kriging import Kriging
-from saokrig.surrogates._regressor import Regressor
+from saokrig.surrogates import Kriging, Regressor
 
 
 class SAOSurrogate(SurrogateModel):  # type: ignore[misc]

@@ -21,11 +21,11 @@ from pymoo.util.display.single import SingleObjectiveOutput
 from scipy.optimize import OptimizeResult
 
 from saokrig._checks import as_count
-from saokrig._loop import _attach
+from saokrig._loop import attach_result
 from saokrig._status import MESSAGES, Status
 from saokrig.integrations.pymoo._variables import coding_of
 from saokrig.optimizer import Optimizer
-from saokrig.problem.response import Response, as_floats, read_outcome
+from saokrig.problem import Response, as_floats, read_outcome
 
 _OF_ANY_ALGORITHM = frozenset(signature(Algorithm).parameters) - {"kwargs"}
 
@@ -96,7 +96,7 @@ class SAO(Algorithm):  # type: ignore[misc]
             super().next()
         except BaseException as mishap:
             self._optimizer._out.clear()  # a later step hands these points out again
-            _attach(mishap, self._optimizer._snapshot(Status.INTERRUPTED))
+            attach_result(mishap, self._optimizer._snapshot(Status.INTERRUPTED))
             raise
 
     def result(self) -> Any:

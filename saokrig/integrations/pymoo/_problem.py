@@ -10,10 +10,8 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from saokrig._arrays import Array
-from saokrig.problem.space import Space
-from saokrig.problem.variables import BoundsLike
-from saokrig.surrogates._labels import check_bounds, input_names
-from saokrig.surrogates._outputs import output_index
+from saokrig.problem import BoundsLike, Space
+from saokrig.surrogates import check_bounds, input_names, output_index
 
 
 class SurrogateProblem(Problem):  # type: ignore[misc]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pymoo.core import variable as theirs
 
 from saokrig._arrays import Array
-from saokrig.problem.variables import Choice, Integer, Real
+from saokrig.problem import Choice, Integer, Real
 
 
 class Coding(Protocol):

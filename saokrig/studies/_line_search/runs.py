@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 from saokrig._checks import check_choice
 from saokrig._progress import progress_bar
-from saokrig.evaluation.processes import Lost, run_jobs
-from saokrig.evaluation.signals import Caller
-from saokrig.gradient import minimize_alm
-from saokrig.gradient._alm.directions import DIRECTIONS
+from saokrig.evaluation import Caller, Lost, run_jobs
+from saokrig.gradient import DIRECTIONS, minimize_alm
 from saokrig.studies._line_search.published import CASES, Counts, published
 from saokrig.studies.problems import get_problem
 

@@ -3,7 +3,7 @@
 from math import inf, sqrt
 
 from saokrig._arrays import Array
-from saokrig.problem.response import Response
+from saokrig.problem import Response
 from saokrig.studies.problems._problem import Problem, box
 
 

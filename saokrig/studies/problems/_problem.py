@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from saokrig._arrays import Array
-from saokrig.problem.constraints import ConstraintsLike
+from saokrig.problem import ConstraintsLike
 
 Point = tuple[float, ...]
 

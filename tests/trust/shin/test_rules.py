@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from saokrig import Optimizer
-from saokrig.trust.shin.constants import Constants, read_constants
-from saokrig.trust.shin.rules import Iterate, StoppingRules, next_radius
+from saokrig.trust._shin.constants import Constants, read_constants
+from saokrig.trust._shin.rules import Iterate, StoppingRules, next_radius
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,143 @@
+"""Write a design of experiments as CSV."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import numpy as np
+
+from saokrig import Real
+from saokrig._arrays import Array, Mask
+from saokrig._checks import MAX_POINTS, as_count, check_limit
+from saokrig.cli._files import add_table_arguments, check_out, print_csv, table_options
+from saokrig.doe import (
+    MOST_POINTS,
+    find_construction,
+    inherited_lhs,
+    maximin_points,
+    min_distance,
+    oa_lhs,
+    optimal_lhs,
+    phi_p,
+    why_no_array,
+)
+from saokrig.problem import Space, read_points
+from saokrig.tables import Options, write_csv
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "Example: saokrig doe 25 width=1:10 load=1e2:1e6:log --out design.csv"
+    parser.add_argument("n", type=int, metavar="N", help="the number of points to write")
+    parser.add_argument(
+        "variables", nargs="+", metavar="NAME=LOW:HIGH", help="add :log for a log scale"
+    )
+    parser.add_argument(
+        "--kind",
+        choices=("lhs", "oa", "maximin"),
+        default="lhs",
+        help="an optimal Latin hypercube (default), one on an orthogonal array, or maximin points",
+    )
+    parser.add_argument("--optimizer", choices=MOST_POINTS, help="of a hypercube (default: swaps)")
+    parser.add_argument(
+        "--effort", type=float, metavar="X", help="search X times as long for a hypercube"
+    )
+    parser.add_argument("--seed", type=int, metavar="N", help="makes the design repeatable")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="save the pairwise scatter")
+    old = parser.add_argument_group("adding to earlier points")
+    old.add_argument(
+        "--existing", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file that holds them"
+    )
+    add_table_arguments(old)
+
+
+def run(options: Namespace) -> int:
+    bounds = [_variable(text) for text in options.variables]
+    space = Space(bounds)
+    options.out = None if options.out == Path("-") else options.out
+    old = _existing_points(options, space)
+    if options.out:
+        # By now the file may hold the results of those runs.
+        check_out(options.out, force=options.force)
+    if options.plot:
+        # matplotlib is slow to load
+        from saokrig.plots import (
+            blank_figure,
+            check_destination,
+            design_axes,
+            grid_side,
+            plot_design,
+            save,
+        )
+
+        check_destination(options.plot)
+        figure = blank_figure()
+        axes = design_axes(figure, grid_side(space))
+
+    X, kind = _design_for(options, bounds, old)
+    whole = np.vstack([old[_inside(old, space)], X])
+    rows = [space.names, *X.tolist()]
+    if options.out:
+        write_csv(options.out, rows)
+        quality = f"least distance {min_distance(whole, bounds=bounds):.4g}"
+        print(f"Saved {options.out}: {kind}; {quality}, phi_p {phi_p(whole, bounds=bounds):.4g}")
+    else:
+        print_csv(rows)
+    if options.plot:
+        plot_design(whole, bounds, axes=axes)
+        save(figure, options.plot)
+    return 0
+
+
+def _existing_points(options: Namespace, space: Space) -> Array:
+    reading = table_options(options)
+    if not options.existing:
+        if reading != Options():
+            raise ValueError("--sheet, --decimal and --encoding are for the table of --existing.")
+        return np.empty((0, len(space.names)))
+    if options.kind == "oa":
+        raise ValueError("An orthogonal array cannot be added to. Use --kind lhs or maximin.")
+    if options.out and options.out.exists() and options.out.samefile(options.existing):
+        raise ValueError(f"--out would replace {options.existing} with the new points alone.")
+    return read_points(options.existing, space, reading)
+
+
+def _inside(X: Array, space: Space) -> Mask:
+    return np.asarray(((space.lower <= X) & (X <= space.upper)).all(axis=1))
+
+
+def _design_for(options: Namespace, bounds: list[Real], old: Array) -> tuple[Array, str]:
+    """Return the new points, and what they are in words."""
+    n, space = as_count("N", options.n), Space(bounds)
+    check_limit(n, MAX_POINTS, "design points")
+    d, inside = space.d, int(_inside(old, space).sum())
+    around = f", added to {inside} within the bounds" if options.existing else ""
+    if options.kind == "maximin":
+        for flag in ("optimizer", "effort"):
+            if getattr(options, flag) is not None:
+                raise ValueError(f"--{flag} is for Latin hypercubes, not for maximin points.")
+        return maximin_points(n, bounds, old, rng=options.seed), f"{n} maximin points{around}"
+    effort = 1.0 if options.effort is None else options.effort
+    settings = {"optimizer": options.optimizer or "swaps", "effort": effort, "rng": options.seed}
+    kind = f"a Latin hypercube of {n} points{around}"
+    if inside:
+        return inherited_lhs(n + inside, bounds, old, **settings), kind
+    if options.kind == "lhs" or not d:
+        return optimal_lhs(n, bounds, **settings), kind
+    if (construction := find_construction(n, d)) is None:
+        raise ValueError(f"{why_no_array(n, d)} --kind lhs takes any size.")
+    return oa_lhs(n, bounds, **settings), f"{kind} on {construction}"
+
+
+def _variable(text: str) -> Real:
+    name, _, limits = text.rpartition("=")
+    try:
+        lo, hi = map(float, limits.removesuffix(":log").split(":"))
+    except ValueError:
+        name = ""
+    if not name.strip():
+        raise ValueError(
+            f"Cannot read the variable {text!r}. Write NAME=LOW:HIGH or NAME=LOW:HIGH:log, "
+            "with a decimal point: width=0.5:10."
+        )
+    return Real(lo, hi, log=limits.endswith(":log"), name=name.strip())

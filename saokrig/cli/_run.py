@@ -1,0 +1,100 @@
+"""Optimize an external program, as a study file describes."""
+
+import shlex
+import signal
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from scipy.optimize import OptimizeResult
+
+from saokrig import Program, Status, minimize_sao
+from saokrig.cli._summary import describe_with_outputs, listing, printable
+from saokrig.evaluation import Signals, Terminated
+from saokrig.program import Attempt, StudyFile, among, blame, last_words, read_earlier, write
+from saokrig.trust import METHODS
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = "After a crash or Ctrl-C, the same command goes on from the journal."
+    parser.add_argument("study", type=Path, metavar="FILE", help="a study file, in TOML")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument(
+        "--check", action="store_true", help="try one evaluation, and show what was read"
+    )
+    mode.add_argument(
+        "--retry-failed", action="store_true", help="run the journal's failures again"
+    )
+
+
+def run(options: Namespace) -> int:
+    keys = {"retry_failed": True} if options.retry_failed else {}
+    try:
+        program = Program(options.study, **keys)
+        with blame(f"{options.study}: method"):  # a Program does not know the methods
+            among(METHODS)(program._study.options.get("method", "auto"))
+        return _check(program._study) if options.check else _optimize(program)
+    except KeyboardInterrupt:
+        return 130
+    except Terminated:
+        return 128 + signal.SIGTERM
+
+
+def _optimize(program: Program) -> int:
+    try:
+        result = minimize_sao(program, program.bounds, **program.options)
+    except (KeyboardInterrupt, Exception) as error:
+        result = getattr(error, "result", None)
+        if result is None or not (isinstance(error, KeyboardInterrupt) or _all_failed(result)):
+            raise
+    print(describe_with_outputs(result))
+    if (journal := program._study.journal) is not None:
+        print(f"\nJournal: {journal}")
+    if _all_failed(result):
+        print("\nTo see one evaluation in full, add --check.", file=sys.stderr)
+    return 130 if result.status == Status.INTERRUPTED else int(not result.success)
+
+
+def _all_failed(result: OptimizeResult) -> bool:
+    return bool(result.status == Status.FAILURES and result.history.failed.all())
+
+
+def _check(study: StudyFile) -> int:
+    read_earlier(study)  # for its mistakes
+    values = study.values(study.start)
+    print(listing("Point", [(name, write(value)) for name, value in values.items()]), flush=True)
+    with Signals(signal.SIGINT, signal.SIGTERM) as signals:
+        found, reread = signals.allow(Attempt(study, study.start).check)
+    print(f"\nCommand: {printable(shlex.join(study.inputs.command(values, found.folder)))}")
+    print(f"Folder: {found.folder}" + " (of the last check, read again)" * reread)
+    if found.ending is not None:
+        print(f"Time: {found.ending.seconds:.3g} s")
+    rows = [
+        (
+            name,
+            f"not read: {remark}"
+            if value is None
+            else f"{_judged(study, name, value)}, from {remark}",
+        )
+        for name, (value, remark) in found.readings.items()
+    ]
+    print(f"\n{listing('Outputs', rows)}\n")
+    if found.fault is not None:
+        print(printable(f"The check failed. {found.fault}.{last_words(found.folder)}"))
+        return 1
+    print(
+        "The check passed. A run will use this result, unless a file beside the study file "
+        "changes first.\nIf you change anything else that the program uses, check again."
+    )
+    return 0
+
+
+def _judged(study: StudyFile, name: str, value: float) -> str:
+    """Return an output's value, and whether it is within its limits."""
+    tolerance = study.options.get("feasibility_tol", 1e-6)
+    verdicts = [
+        f"{'meets' if limit.is_met({name: value}, tolerance) else 'MISSES'} {limit}"
+        for limit in study.goal.limits
+        if limit.output == name
+    ]
+    return f"{value:.10g}" + f" ({', '.join(verdicts)})" * bool(verdicts)

@@ -1,0 +1,249 @@
+"""The runs in a table, as `saokrig fit` reads them, and which columns are their inputs."""
+
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from saokrig._arrays import Array, Indices, Mask
+from saokrig._checks import MAX_POINTS
+from saokrig.cli._files import table_options
+from saokrig.cli._summary import listing, name_rows, printable
+from saokrig.problem import BOOKKEEPING, CLOCK, DATE, history_notes
+from saokrig.tables import (
+    Table,
+    as_text,
+    fold,
+    has_no_value,
+    is_figure,
+    listed,
+    read_table,
+    readings,
+    records,
+)
+
+_FEWEST_RUNS = 3
+_COUNTER = re.compile(
+    r"(iter(ation)?|eval(uation)?|design|exp(eriment)?|test|sim(ulation)?|(run|std) ?order)"
+    r"[ _]?(id|no\.?|nr\.?|number|#)?|unnamed: \d+|seed"
+)
+_NEVER_INPUT = re.compile(r"date|timestamp|notes?|comments?|remarks?|status|failed")
+_FEWEST_COUNTED = 5  # rows, for 1, 2, 3, ... to pass for run numbers
+_FOLLOWS_Q2 = 0.85
+_MOST_TESTED = 20  # columns at the right, where results usually are
+_MOST_TERMS = 100
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The rows that have all their numbers.
+
+    Attributes:
+        X, Y, noise: A column for each input; for each output; and for each output, if known.
+        rows, skipped: The numbers of the rows that are used and that are not, as in a spreadsheet.
+        left_out, doubts: A reason by the name of a column.
+    """
+
+    label: str
+    inputs: list[str]
+    outputs: list[str]
+    X: Array
+    Y: Array
+    noise: Array | None
+    rows: Indices
+    skipped: Indices
+    left_out: list[tuple[str, str]]
+    doubts: list[tuple[str, str]]
+
+    def __str__(self) -> str:
+        head = printable(f"{self.label}: {len(self.rows)} runs")
+        if len(self.skipped):
+            rows = name_rows(self.skipped.tolist())
+            head += f", and {len(self.skipped)} skipped that failed or lack a number ({rows})"
+        ranges = [
+            (name, f"{low:.6g} to {high:.6g}" if low < high else f"constant at {low:.6g}: not used")
+            for name, low, high in zip(self.inputs, self.X.min(0), self.X.max(0), strict=True)
+        ]
+        parts = [head, listing("Inputs", ranges)]
+        if self.left_out:
+            parts.append(listing("Left out (--inputs overrules this)", self.left_out))
+        return "\n".join(parts)
+
+
+@dataclass
+class Guess:
+    """The columns taken for inputs, why each other one was not, and what is in doubt."""
+
+    inputs: list[int] = field(default_factory=list)
+    left_out: dict[int, str] = field(default_factory=dict)
+    doubts: dict[int, str] = field(default_factory=dict)
+
+    def leave_out(self, reasons: dict[int, str | None]) -> None:
+        self.left_out |= {j: reason for j, reason in reasons.items() if reason}
+        self.inputs = [j for j in self.inputs if j not in self.left_out]
+
+
+def read_runs(options: Namespace) -> Runs:
+    """Return the runs that the command's flags describe."""
+    named = [*options.output, *options.inputs, *dict.fromkeys(options.noise)]
+    if len(options.noise) not in (0, len(options.output)):
+        raise ValueError("Give one --noise for each --output, in the same order.")
+    if twice := [name for name in named if named.count(name) > 1]:
+        raise ValueError(f"The column {twice[0]!r} is given twice.")
+    reading = table_options(options)
+    table = read_table(options.table, named, reading, max_rows=MAX_POINTS, optional=options.ignore)
+    if not table.rows:
+        raise ValueError(f"{table.label} has no rows below its headings.")
+    outputs = table.columns(options.output)
+    noise = [table.columns([name])[0] for name in options.noise]
+    if options.inputs:
+        guess = Guess(table.columns([*options.output, *options.inputs])[len(outputs) :])
+    else:
+        guess = guess_inputs(table, outputs, [*noise, *_ignored(table, options.ignore)])
+    return _runs(table, guess, outputs, noise)
+
+
+def _ignored(table: Table, names: list[str]) -> list[int]:
+    return [j for name in names for j in table.header.matches(name) or table.columns([name])]
+
+
+def _runs(table: Table, guess: Guess, outputs: list[int], noise: list[int]) -> Runs:
+    names = table.names
+    left_out = [(names[j] or "(no heading)", why) for j, why in sorted(guess.left_out.items())]
+    if not guess.inputs:
+        reasons = "".join(f" {name!r}: {why}." for name, why in left_out)
+        raise ValueError(
+            f"{table.label} has no column of inputs.{reasons} Name them with --inputs."
+        )
+    # Copies of a column are one input, and columns of one name that differ are refused.
+    inputs = list(dict.fromkeys(table.columns([names[j]])[0] for j in guess.inputs))
+    table = records(table, inputs, outputs)
+    values = table.outputs(used := [*inputs, *outputs, *noise])
+    whole = np.isfinite(values).all(axis=1) & ~marked_failed(table, used)
+    if whole.sum() < _FEWEST_RUNS:
+        gappy = [names[j] for j, c in zip(used, values.T, strict=True) if not np.isfinite(c).all()]
+        raise ValueError(
+            f"A model needs at least {_FEWEST_RUNS} complete runs, but {table.label} has "
+            f"{whole.sum()}." + f" Numbers are missing in {listed(gappy)}." * bool(gappy)
+        )
+    X, Y, stds = np.hsplit(values[whole], [len(inputs), len(inputs) + len(outputs)])
+    numbers = np.array([row.number for row in table.rows])
+    if not np.ptp(X, axis=0).any():
+        raise ValueError(f"No input varies in {table.label}: {listed([names[j] for j in inputs])}.")
+    for i, k in np.argwhere(stds < 0)[:1]:
+        place = table.place(table.rows[np.flatnonzero(whole)[i]], noise[k])
+        raise ValueError(f"{place}: a standard deviation cannot be negative.")
+    return Runs(
+        label=table.label,
+        inputs=[names[j] for j in inputs],
+        outputs=[names[j] for j in outputs],
+        X=X,
+        Y=Y,
+        noise=stds if noise else None,
+        rows=numbers[whole],
+        skipped=numbers[~whole],
+        left_out=left_out,
+        doubts=[(names[j], why) for j, why in guess.doubts.items()],
+    )
+
+
+def numeric_columns(table: Table, among: Sequence[int]) -> Guess:
+    """Return the columns that hold numbers, other than the runs' own."""
+    guess = Guess([j for j in among if table.names[j] or any(table.texts(j))])
+    guess.leave_out({j: _why_no_variable(table, j) for j in guess.inputs})
+    if len(guess.inputs) > 1 and _counts_up(table, guess.inputs[0]):
+        guess.leave_out({guess.inputs[0]: "counts the rows"})
+    return guess
+
+
+def guess_inputs(table: Table, outputs: Sequence[int], taken: Sequence[int]) -> Guess:
+    """Return the likely inputs of these outputs, among the columns that are not taken."""
+    among = [j for j in range(len(table.names)) if j not in (*outputs, *taken)]
+    if history_notes(table) and "f" in table.names:
+        return Guess([j for j in among if j < table.names.index("f")])
+    guess = numeric_columns(table, among)
+    table = records(table, guess.inputs, outputs)
+    values = _read(table, guess.inputs)
+    worked = np.isfinite(table.outputs(outputs)).all(axis=1)
+    filled = np.isfinite(values)
+    sparse = 2 * filled[worked].sum(axis=0) < worked.sum()
+    guess.leave_out({j: "mostly empty" for j in guess.inputs if sparse[j]})
+    complete = values[worked & filled[:, guess.inputs].all(axis=1)]
+    # A run that failed still has its inputs, unless its whole row is empty.
+    in_failed = filled[~worked & filled.any(axis=1)]
+    for j in guess.inputs.copy():
+        fails_too = len(in_failed) and filled[worked, j].all() and not in_failed[:, j].any()
+        signs = {
+            "stands after an output": guess.inputs[0] < min(outputs) < j,
+            "is missing where runs failed": fails_too,
+            "is named like a run time": CLOCK.match(fold(table.names[j]).replace("_", " ")),
+            "follows from the inputs before it": _follows(complete, j, guess.inputs),
+        }
+        # One sign of being a result may be chance, and more may stem from a column in doubt.
+        shown = [sign for sign, is_shown in signs.items() if is_shown]
+        if len(shown) > 1 and not guess.doubts:
+            guess.leave_out({j: f"another result: it {' and '.join(shown[:2])}"})
+        elif shown:
+            guess.doubts[j] = shown[-1]
+    return guess
+
+
+def marked_failed(table: Table, used: Sequence[int]) -> Mask:
+    """Return the rows that a column "failed" marks, as a history's does."""
+    found = [j for j in table.header.matches("failed") if j not in used]
+    flags = table.texts(found[-1]) if found else [""] * len(table.rows)
+    return np.array([fold(flag) in ("true", "1", "yes") for flag in flags], dtype=bool)
+
+
+def _read(table: Table, columns: Sequence[int]) -> Array:
+    """Return an array as wide as the table, with NaN in all but these columns."""
+    values = np.full((len(table.rows), len(table.names)), np.nan)
+    try:
+        values[:, columns] = table.outputs(columns)
+    except ValueError as error:
+        raise ValueError(f"{error} If that column is no input, use --ignore.") from None
+    return values
+
+
+def _why_no_variable(table: Table, column: int) -> str | None:
+    name = fold(table.names[column])
+    cells = [cell for cell in table.cells(column) if not has_no_value(cell)]
+    if not cells:
+        return "empty"
+    if 2 * sum(bool(DATE.match(as_text(cell))) for cell in cells) > len(cells):
+        return "dates or times"
+    if 2 * sum(map(is_figure, cells)) <= len(cells):
+        return "text"
+    if _NEVER_INPUT.fullmatch(name):
+        return "notes"
+    is_whole = all(value.is_integer() for value in _numbers(table, column))
+    if is_whole and (BOOKKEEPING.fullmatch(name) or _COUNTER.fullmatch(name)):
+        return "labels the runs"
+    return None if name else "no heading"
+
+
+def _numbers(table: Table, column: int) -> list[float]:
+    return [min(found.values()) for cell in table.cells(column) if (found := readings(cell))]
+
+
+def _counts_up(table: Table, column: int) -> bool:
+    values = _numbers(table, column)
+    return len(values) >= _FEWEST_COUNTED and bool(np.all(np.diff(values) == 1))
+
+
+def _follows(values: Array, column: int, inputs: Sequence[int]) -> bool:
+    """Whether a polynomial predicts a column's ranks from those before it, as in no design."""
+    from scipy.stats import rankdata  # both are slow to load
+
+    from saokrig.surrogates import PolynomialRegression
+
+    X, y = values[:, [j for j in inputs if j < column]], values[:, column]
+    n, d = X.shape
+    if not d or n < 2 * d + 6 or column not in inputs[-_MOST_TESTED:]:
+        return False
+    degree = 2 if (d + 1) * (d + 2) / 2 <= min(n / 2, _MOST_TERMS) else 1
+    ranks = rankdata(y)
+    mean, _ = PolynomialRegression(degree).fit(rankdata(X, axis=0), ranks).leave_one_out()
+    return bool(np.mean((mean - ranks) ** 2) < (1 - _FOLLOWS_Q2) * ranks.var())

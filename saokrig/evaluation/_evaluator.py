@@ -1,0 +1,83 @@
+"""Calls the objective and each expensive constraint once, and joins their results."""
+
+import operator
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from saokrig._arrays import Array
+from saokrig.evaluation._signals import Caller, Terminated
+from saokrig.evaluation._transport import Raised, ValueOrText
+from saokrig.problem import Constraint, Outcome, describe, read_outcome
+
+
+@dataclass(frozen=True)
+class Report:
+    """What became of a point. With no outcome, its error is one that must end the run."""
+
+    x: Array
+    outcome: Outcome | None
+    duration: float = 0.0
+    error: BaseException | None = None
+
+    @property
+    def succeeded(self) -> bool:
+        return self.outcome is not None and self.outcome.cause is None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Keep the result, even if its `info` or its error cannot leave the worker."""
+        outcome = self.outcome and replace(self.outcome, info=ValueOrText(self.outcome.info))
+        error = None if self.error is None else Raised(self.error)
+        return Report, (self.x, outcome, self.duration, error)
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """The user's expensive functions, and the way to call each of them."""
+
+    fun: Callable[..., object]
+    args: tuple[Any, ...]
+    constraints: Sequence[Constraint]
+    caller: Caller = operator.call
+
+    def __call__(self, x: Array) -> tuple[Outcome, Exception | None]:
+        """Return the outcome at x, and the exception that made it fail, if one did.
+
+        A result of the wrong shape is a mistake rather than a failure, and raises.
+        """
+        try:
+            returned = self.caller(self.fun, x.copy(), *self.args)
+        except Exception as error:
+            return read_outcome(error), error
+        outcome = read_outcome(returned)
+        for constraint in self.constraints:
+            if outcome.cause is not None:  # the point is lost: pay no more for it
+                break
+            try:
+                returned = self.caller(constraint.call, x)
+            except Exception as error:
+                return replace(outcome, error=f"{constraint.label} raised {describe(error)}"), error
+            g, h = constraint.columns(returned)
+            outcome = replace(outcome, g=outcome.g | g, h=outcome.h | h)
+        return outcome, None
+
+    def report(self, x: Array, caller: Caller = operator.call) -> Report:
+        """Evaluate x, and time it."""
+        began = time.time()
+        outcome, error = replace(self, caller=caller)(x)
+        return Report(x, outcome, time.time() - began, error)
+
+    def report_from_worker(self, x: Array, caller: Caller = operator.call) -> Report:
+        """Do the same where an error must be sent back, and an exit is only a failure."""
+        began = time.time()
+        try:
+            return self.report(x, caller)
+        except Terminated:
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            return Report(x, None, error=error)
+        except BaseException as error:
+            failure = RuntimeError(f"The function raised {describe(error)}")
+            failure.__cause__ = error  # raised as it is, it would end the user's script in silence
+            return Report(x, read_outcome(error), time.time() - began, failure)

@@ -1,0 +1,101 @@
+"""The covariance of a kriging model, up to the process variance:
+
+    K(x, z) = R(x, z) + q ((1 + x.z)^2 + c |x|^2 |z|^2) + nugget [x and z are the same sample]
+
+The q term is the quadratic kernel, which lets a model follow a bowl from fewer points than
+a quadratic trend needs. Its first part spans all quadratics. Its second, with a fixed c,
+favours a round bowl, which a handful of points reveal even in many variables.
+
+The parameters form one vector: those of R, then log q, then log nugget. A term that is
+absent or fixed keeps its place there, between equal limits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.gp._correlations import Correlation
+
+LOG_Q, LOG_NUGGET = -2, -1
+LEAST_LOG_NUGGET = -27.0  # below this, rounding would decide a fitted nugget
+_LEAST_FIXED_NUGGET = 1e-14  # an interpolant gains accuracy down to here
+_ABSENT = -100.0
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A family of covariances: a correlation, with or without the quadratic kernel."""
+
+    correlation: Correlation
+    quadratic: bool = True
+    nugget: float | None = None  # None: fitted
+    known_noise: bool = False  # if so, see `_known_noise` for the last parameter
+
+    def limits(self, d: int) -> tuple[Array, Array]:
+        """Return the parameters' limits, for sites spread over about the unit ball."""
+        nugget = (-20.0, 20.0) if self.known_noise else (LEAST_LOG_NUGGET, 5.0)
+        if self.nugget is not None:
+            nugget = (np.log(max(self.nugget, _LEAST_FIXED_NUGGET)),) * 2
+        exponents = [(1.0, 2.0)] * self.correlation.exponents(d)
+        q = (-12.0, 14.0) if self.quadratic else (_ABSENT, _ABSENT)
+        lower, upper = np.array([(-6.0, 5.0)] * d + exponents + [q, nugget]).T
+        return lower, upper
+
+    def params(self, d: int, log_w: float | Array, log_q: float, log_nugget: float) -> Array:
+        """Return the parameter vector nearest to these values."""
+        exponents = np.full(self.correlation.exponents(d), 1.9)
+        params: Array = np.clip(
+            np.r_[np.full(d, log_w), exponents, log_q, log_nugget], *self.limits(d)
+        )
+        return params
+
+    def between(self, params: Array, T: Array, Z: Array) -> Array:
+        """Return the covariances of noise-free values at the targets with the sites."""
+        K = self.correlation.between(params[:LOG_Q], T, Z)
+        if self.quadratic:
+            K += np.exp(params[LOG_Q]) * quadratic_kernel(T, Z)
+        return K
+
+    def variance(self, params: Array, T: Array) -> Array:
+        """Return the prior variance of noise-free values at the targets."""
+        squares = (T * T).sum(axis=1)
+        quadratic = (1 + squares) ** 2 + bowl_weight(T) * squares**2
+        variance: Array = 1 + np.exp(params[LOG_Q]) * quadratic
+        return variance
+
+    def gradient(self, params: Array, T: Array, Z: Array, weights: Array) -> Array:
+        """Return the gradients of sum_i weights_i K(t, z_i), with a row of weights a target."""
+        bowl = bowl_weight(Z) * weights @ (Z * Z).sum(axis=1)
+        quadratic = 2 * (weights * (1 + T @ Z.T) @ Z + bowl[:, None] * T)
+        by_r = self.correlation.gradient(params[:LOG_Q], T, Z, weights)
+        gradient: Array = by_r + np.exp(params[LOG_Q]) * quadratic
+        return gradient
+
+    def variance_gradient(self, params: Array, T: Array) -> Array:
+        """Return the gradients of `variance`."""
+        squares = (T * T).sum(axis=1, keepdims=True)
+        gradient: Array = 4 * np.exp(params[LOG_Q]) * (1 + (1 + bowl_weight(T)) * squares) * T
+        return gradient
+
+
+def quadratic_kernel(T: Array, Z: Array) -> Array:
+    """Return the matrix that q multiplies."""
+    matrix: Array = T @ Z.T
+    matrix += 1
+    matrix *= matrix
+    matrix += np.outer(bowl_weight(Z) * (T * T).sum(axis=1), (Z * Z).sum(axis=1))
+    return matrix
+
+
+def quadratic_part(params: Array, Z: Array, alpha: Array) -> tuple[float, Array, Array]:
+    """Return a, b and A such that the q term adds a + b.x + x'Ax to sum_i alpha_i K(x, z_i)."""
+    weights = np.exp(params[LOG_Q]) * alpha
+    A = Z.T * weights @ Z
+    return weights.sum(), 2 * weights @ Z, A + bowl_weight(Z) * A.trace() * np.eye(len(A))
+
+
+def bowl_weight(Z: Array) -> float:
+    """Return c. A quadratic has some d^2 / 2 terms, so the bowl must keep up with their sum."""
+    d: int = Z.shape[1]
+    return d**2 / 4

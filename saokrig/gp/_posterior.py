@@ -1,0 +1,106 @@
+"""Predictions of a Gaussian process with given parameters. Notation as in `_likelihood`."""
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.gp._kernel import LOG_NUGGET, LOG_Q, quadratic_part
+from saokrig.gp._likelihood import Likelihood, solve_lower
+
+
+def standardize(y: Array) -> tuple[Array, float, float]:
+    """Return (y - shift) / scale, shift and scale. A constant becomes exactly zero."""
+    middle, half = y.max() / 2 + y.min() / 2, y.max() / 2 - y.min() / 2
+    if half == 0:
+        return np.zeros_like(y), float(y[0]), abs(float(y[0])) or 1.0
+    bounded = (y - middle) / half  # first, so that squares neither overflow nor vanish
+    mean, spread = bounded.mean(), bounded.std()
+    return (bounded - mean) / spread, float(middle + half * mean), float(half * spread)
+
+
+class Process:
+    """A Gaussian process conditioned on responses y at the likelihood's sites."""
+
+    def __init__(
+        self, likelihood: Likelihood, y: Array, params: Array, known: Array | None = None
+    ) -> None:
+        """`known` is the factor L of a process on the first sites, if there is one."""
+        self.kernel, self.trend, self.Z = likelihood.kernel, likelihood.trend, likelihood.Z
+        self.y, self.params = y, params
+        self.factors = likelihood.factor(params, known)
+        self.beta, self.alpha, likeliest = self.factors.regress(y)
+        self.variance = likelihood.variance(params, likeliest)
+        # Collecting these large, cancelling terms once keeps rounding from roughening the mean.
+        self.quadratic = quadratic_part(params, self.Z, self.alpha)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a response about the noise-free value."""
+        return float(np.sqrt(self.variance * np.exp(self.params[LOG_NUGGET])))
+
+    def mean(self, T: Array) -> Array:
+        """Return the best linear unbiased prediction (Shin et al. 2005, eq. 5)."""
+        a, b, A = self.quadratic
+        R = self.kernel.correlation.between(self.params[:LOG_Q], T, self.Z)
+        polynomial = self.trend.basis(T) @ self.beta + a + ((b + T @ A) * T).sum(axis=1)
+        mean: Array = polynomial + R @ self.alpha
+        return mean
+
+    def mean_and_std(self, T: Array) -> tuple[Array, Array]:
+        """Return the prediction and its standard error, the trend's uncertainty included."""
+        k, V, by_trend = self._explained(T)
+        left = self.kernel.variance(self.params, T) - (V * V).sum(axis=0)
+        left += (by_trend * by_trend).sum(axis=0)
+        mean = self.trend.basis(T) @ self.beta + k @ self.alpha
+        return mean, np.sqrt(self.variance * np.maximum(left, 0.0))
+
+    def covariance(self, T: Array) -> Array:
+        """Return the covariances of the prediction's errors."""
+        _, V, by_trend = self._explained(T)
+        left = self.kernel.between(self.params, T, T) - V.T @ V + by_trend.T @ by_trend
+        np.fill_diagonal(left, np.maximum(left.diagonal(), 0.0))
+        covariance: Array = self.variance / 2 * (left + left.T)
+        return covariance
+
+    def variance_gradient(self, T: Array) -> Array:
+        """Return the gradients of the squared standard error."""
+        _, V, by_trend = self._explained(T)
+        weights = solve_lower(self.factors.L, V + self.factors.Q @ by_trend, transposed=True)
+        multipliers = solve_lower(self.factors.S.T, by_trend, transposed=True)
+        half = self.trend.gradient(T, multipliers.T)
+        half -= self.kernel.gradient(self.params, T, self.Z, weights.T)
+        return self.variance * (self.kernel.variance_gradient(self.params, T) + 2 * half)
+
+    def believing(self, T: Array) -> "Process":
+        """Return the process as if samples at T had come out as predicted.
+
+        The mean stays, and the errors near T fall (Ginsbourger, Le Riche and Carraro 2010).
+        """
+        if not len(T):
+            return self
+        likelihood = Likelihood(self.kernel, np.vstack([self.Z, T]), self.trend)
+        process = Process(likelihood, np.r_[self.y, self.mean(T)], self.params)
+        process.variance = self.variance
+        return process
+
+    def gradient(self, T: Array) -> Array:
+        """Return the gradients of the mean."""
+        _, b, A = self.quadratic
+        by_r = self.kernel.correlation.gradient(self.params[:LOG_Q], T, self.Z, self.alpha)
+        return by_r + b + 2 * T @ A + self.trend.gradient(T, self.beta)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Return each response's prediction from the others, and its error (Dubrule 1983)."""
+        by_trend = solve_lower(self.factors.L, self.factors.Q, transposed=True)
+        whole = self.factors.lower_inverse().diagonal()
+        # The difference vanishes where the trend cannot do without the sample.
+        precision = np.maximum(whole - (by_trend * by_trend).sum(axis=1), 1e-14 * whole)
+        return self.y - self.alpha / precision, np.sqrt(self.variance / precision)
+
+    def _explained(self, T: Array) -> tuple[Array, Array, Array]:
+        """Return the covariances k, V = L^-1 k', and the like of V for the unknown trend.
+
+        The samples take V'V from the prior covariance, and the trend gives its square back.
+        """
+        k = self.kernel.between(self.params, T, self.Z)
+        V = solve_lower(self.factors.L, k.T)
+        return k, V, solve_lower(self.factors.S.T, self.trend.basis(T).T) - self.factors.Q.T @ V

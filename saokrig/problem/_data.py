@@ -1,0 +1,172 @@
+"""Turns a user's earlier results into evaluations."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig._checks import MAX_POINTS, check_limit
+from saokrig.problem._data_columns import Layout, Naming, find_layout, find_variables
+from saokrig.problem._history import History
+from saokrig.problem._response import Outcome, read_outcome
+from saokrig.problem._space import Space
+from saokrig.tables import (
+    Options,
+    Table,
+    column_names,
+    read_table,
+    readings,
+    records,
+    table_of_columns,
+)
+
+_KEYS = ("table", "f", "g", "h", "sheet", "decimal", "encoding")
+_SPELLING = 'data={{"table": ..., "{option}": {value}}}'
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """An evaluation made before this run. Its duration is NaN if unknown."""
+
+    x: Array
+    outcome: Outcome
+    duration: float
+
+
+def read_data(data: Any, space: Space) -> list[Earlier]:
+    """Return the evaluations in `data`, in its order, repeats and points outside the box too."""
+    if data is None:
+        return []
+    if isinstance(history := getattr(data, "history", data), History):
+        return _from_history(history, space)
+    if isinstance(data, tuple | list) and len(data) == 2:
+        return _from_pair(data[0], data[1], space)
+    if isinstance(data, Mapping) and _is_table(data.get("table")):
+        return _from_table(data, space)
+    if _is_table(data):
+        return _from_table({"table": data}, space)
+    raise TypeError(
+        "data must be a pair (X, what fun returned for each row), a result or its history, the "
+        f"path of a table, a DataFrame or a mapping of columns, not {data!r:.60}."
+    )
+
+
+def read_points(path: str | PathLike[str], space: Space, options: Options) -> Array:
+    """Return the points in a table, whether or not it has results."""
+    table = _open(path, space, options, Naming())
+    variables = find_variables(table, space)
+    return _points(records(table, list(variables.values())), variables, space)
+
+
+def _is_table(source: object) -> bool:
+    return isinstance(source, str | PathLike) or bool(column_names(source))
+
+
+def _from_pair(X: Any, results: Any, space: Space) -> list[Earlier]:
+    if hasattr(results, "columns"):
+        results = np.asarray(results)
+    if isinstance(results, str | Mapping) or not isinstance(results, Iterable):
+        raise TypeError(f"data needs one result for each row of X, not {results!r:.60}.")
+    X, results = _pair_points(X, space), list(results)
+    check_limit(len(X), MAX_POINTS, "rows of data")
+    if len(X) != len(results):
+        raise ValueError(f"data has {len(X)} points but {len(results)} results.")
+    earlier, model = [], None
+    for i, (x, value) in enumerate(zip(X, results, strict=True)):
+        try:
+            outcome = read_outcome(value)
+            if outcome.cause is None:
+                model = model or outcome
+                outcome.check_columns(list(model.g), list(model.h))
+        except ValueError as error:
+            raise ValueError(f"Result {i} of data: {error}") from None
+        earlier.append(Earlier(x, outcome, np.nan))
+    return earlier
+
+
+def _pair_points(X: Any, space: Space) -> Array:
+    """Return points whose columns go by name if both sides have names, and else by position."""
+    headings = {name.strip().lower() for name in column_names(X) if isinstance(name, str)}
+    if headings and (_is_named(space.names) or headings >= set(space.names)):
+        table = table_of_columns(X, "data's X", Options(spelling=_SPELLING), max_rows=MAX_POINTS)
+        return _points(table, find_variables(table, space), space)
+    return space.points(X, "data's X")
+
+
+def _from_history(history: History, space: Space) -> list[Earlier]:
+    check_limit(len(history), MAX_POINTS, "rows of data")
+    X = history.X
+    if _is_named(history.x_names) and _is_named(space.names):
+        columns = dict(zip(history.x_names, X.T, strict=True))
+        table = table_of_columns(columns, "data's history", Options(), max_rows=MAX_POINTS)
+        variables = find_variables(table, space)
+        for j, name in enumerate(history.x_names):
+            if j not in variables.values() and len(set(X[:, j])) > 1:
+                raise ValueError(f"data's history also varies {name!r}, which is not in bounds.")
+        X = _points(table, variables, space)
+    earlier = []
+    for i, x in enumerate(space.points(X, "data's X")):
+        g = dict(zip(history.g_names, history.g[i].tolist(), strict=True))
+        h = dict(zip(history.h_names, history.h[i].tolist(), strict=True))
+        outcome = Outcome(float(history.f[i]), g, h, history.info[i], history.cause[i])
+        earlier.append(Earlier(x, outcome, float(history.duration[i])))
+    return earlier
+
+
+def _from_table(given: Mapping[str, Any], space: Space) -> list[Earlier]:
+    if unknown := [key for key in given if key not in _KEYS]:
+        raise ValueError(f"data has the key {unknown[0]!r}, but its keys are {list(_KEYS)}.")
+    options = Options(given.get("sheet"), given.get("decimal"), given.get("encoding"), _SPELLING)
+    naming = Naming.read(given.get("f"), given.get("g"), given.get("h"))
+    table = _open(given["table"], space, options, naming)
+    table, layout = find_layout(table, space, naming)
+    X = _points(table, layout.variables, space)
+    durations = np.full(len(X), np.nan)
+    if "duration" in layout.notes:
+        durations = table.outputs([layout.notes["duration"]])[:, 0]
+    return list(map(Earlier, X, _outcomes(table, layout), durations.tolist()))
+
+
+def _open(source: Any, space: Space, options: Options, naming: Naming) -> Table:
+    if not isinstance(source, str | PathLike):
+        return table_of_columns(source, "data", options, max_rows=MAX_POINTS)
+    free = [name for name, is_free in zip(space.names, space.free, strict=True) if is_free]
+    optional = [*space.names, *naming.headings]
+    return read_table(source, free, options, max_rows=MAX_POINTS, optional=optional)
+
+
+def _points(table: Table, variables: dict[int, int], space: Space) -> Array:
+    X = np.tile(space.lower, (len(table.rows), 1))
+    X[:, list(variables)] = table.inputs(list(variables.values()))
+    return X
+
+
+def _outcomes(table: Table, layout: Layout) -> list[Outcome]:
+    blank = [""] * len(table.rows)
+    infos, causes, flags = (
+        table.texts(layout.notes[note]) if note in layout.notes else blank
+        for note in ("info", "cause", "failed")
+    )
+    outcomes = []
+    for i, (f, *values) in enumerate(table.outputs(layout.outputs).tolist()):
+        g = dict(zip(layout.g, values[: len(layout.g)], strict=True))
+        h = dict(zip(layout.h, values[len(layout.g) :], strict=True))
+        marked = "marked as failed" if flags[i].strip().lower() in ("true", "1", "yes") else None
+        error = causes[i] or _missing_value(table, i, layout.outputs) or marked
+        outcomes.append(Outcome(f, g, h, infos[i] or None, error))
+    return outcomes
+
+
+def _missing_value(table: Table, i: int, columns: list[int]) -> str | None:
+    """Return the first result of a row that is no number, as a cause of failure."""
+    for j in columns:
+        if not readings(cell := table.rows[i].at(j)):
+            return f"{table.names[j]} is {str(cell).strip() or 'empty'}"
+    return None
+
+
+def _is_named(names: Iterable[str]) -> bool:
+    return any(name != f"x{i}" for i, name in enumerate(names))

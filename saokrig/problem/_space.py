@@ -1,0 +1,178 @@
+"""The box of all variables, and the map between users' units and the unit cube."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from saokrig._arrays import Array, Mask
+from saokrig.problem._variables import BoundsLike, Real, last_digit, levels_of, read_variables
+
+_LOG_FROM_RATIO = 4.0  # of a positive variable's bounds
+# Shares of a variable's range: a difference below the first is always taken for rounding,
+# and one above the second never is. Between them, the digits written decide.
+_FINE, _COARSE = 1e-3, 2e-2
+
+
+class Space:
+    """The box of all variables. The unit cube spans the d variables that are not fixed.
+
+    Attributes:
+        variables: In standard form, from which an equal space can be built.
+        levels: The allowed values of each free discrete variable, by its place in x.
+        discrete: Which axes of the cube those are, (d,).
+    """
+
+    def __init__(
+        self, bounds: BoundsLike, *, size: int | None = None, integrality: ArrayLike | None = None
+    ) -> None:
+        """Read the bounds; `size` is the number of variables for a `Bounds` of scalars."""
+        self.variables = tuple(read_variables(bounds, size, integrality))
+        self.names = tuple(v.name or f"x{i}" for i, v in enumerate(self.variables))
+        if len(set(self.names)) < len(self.names):
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise ValueError(f"Two variables are named {twice!r}.")
+        self.lower = np.array([v.lo for v in self.variables])
+        self.upper = np.array([v.hi for v in self.variables])
+        self.free = self.lower < self.upper
+        self.d = int(self.free.sum())
+        found = {i: levels_of(v) for i, v in enumerate(self.variables) if self.free[i]}
+        self.levels = {i: levels for i, levels in found.items() if levels is not None}
+        self.discrete: Mask = np.array([i in self.levels for i in found], dtype=bool)
+        self._asked_logs = [v.log if isinstance(v, Real) else None for v in self.variables]
+        self._use_logs(np.array([bool(log) for log in self._asked_logs]))
+
+    @property
+    def logs(self) -> list[bool]:
+        """Whether each variable, fixed ones included, is searched on a log scale."""
+        logs = self.free.copy()
+        logs[self.free] = self.logged
+        return [bool(log) for log in logs]
+
+    def choose_logs(self, *, keep_linear: Mask) -> None:
+        """Put wide positive ranges on a log scale, where the user has left that open."""
+        wide = (self.lower > 0) & (self.upper / _LOG_FROM_RATIO >= self.lower) & ~keep_linear
+        chosen = [w if log is None else log for log, w in zip(self._asked_logs, wide, strict=True)]
+        self._use_logs(np.array(chosen, dtype=bool))
+
+    def to_user(self, U: Array) -> Array:
+        """Return the nearest points with allowed values, for points of the unit cube."""
+        return self.on_levels(self.relaxed(U))
+
+    def from_strata(self, U: Array) -> Array:
+        """Return `to_user`, but with equal shares of a linear axis for its allowed values."""
+        X = self.to_user(U)
+        for axis, (i, levels) in zip(
+            np.flatnonzero(self.discrete), self.levels.items(), strict=True
+        ):
+            if not self.logged[axis]:
+                X[:, i] = levels.values((U[:, axis] * levels.count).astype(np.intp))
+        return X
+
+    def on_levels(self, X: Array) -> Array:
+        """Return the points with each discrete variable at its nearest allowed value."""
+        X = X.copy()
+        for i, levels in self.levels.items():
+            X[..., i] = levels.values(levels.nearest(X[..., i]))
+        return X
+
+    def relaxed(self, U: Array) -> Array:
+        """Return the points of the box, exactly within it, as if all variables were continuous."""
+        lower, upper = self.lower[self.free], self.upper[self.free]
+        U = np.clip(U, 0, 1)
+        values = self._origin + self._span * U
+        values[..., self.logged] = np.exp(values[..., self.logged])
+        values = np.where(U == 0, lower, np.where(U == 1, upper, np.clip(values, lower, upper)))
+        X = np.tile(self.lower, (*U.shape[:-1], 1))
+        X[..., self.free] = values
+        return X
+
+    def to_unit(self, X: Array) -> Array:
+        """Return the points of the unit cube for the nearest points of the box."""
+        return (self._warp(np.clip(X, self.lower, self.upper)) - self._origin) / self._span
+
+    def place(self, X: Array) -> Array:
+        """Return the unit coordinates of points that may lie outside the box."""
+        # A value that a log scale cannot hold is as far below the box as can be.
+        floor = np.full(len(self.lower), -np.inf)
+        floor[np.flatnonzero(self.free)[self.logged]] = np.finfo(float).tiny
+        return (self._warp(np.maximum(X, floor)) - self._origin) / self._span
+
+    def stretch(self, x: Array) -> Array:
+        """Return the derivative of each free variable by its unit coordinate, at x."""
+        return self._span * np.where(self.logged, x[self.free], 1.0)
+
+    def point(self, x: ArrayLike, label: str) -> Array:
+        """Return a user's point as a new array of finite floats."""
+        try:
+            point = np.array(x, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            raise ValueError(f"{label} must be a sequence of numbers, not {x!r}.") from None
+        if point.shape != self.lower.shape:
+            raise ValueError(
+                f"{label} has shape {point.shape}, but the bounds call for {self.lower.shape}."
+            )
+        if not np.isfinite(point).all():
+            raise ValueError(f"{label} must be finite, not {point}.")
+        return point
+
+    def points(self, X: Any, label: str) -> Array:
+        """Return a user's points as rows. A table's columns are found by the variables' names."""
+        columns = list(getattr(X, "columns", ()))
+        if set(self.names) <= set(columns):
+            X = X[list(self.names)]
+        elif any(isinstance(c, str) for c in columns) and any(v.name for v in self.variables):
+            raise ValueError(f"{label} has the columns {columns}, not {list(self.names)}.")
+        return as_points(X, label, len(self.lower))
+
+    def check_inside(self, x: Array, label: str) -> None:
+        """Refuse a point outside the box."""
+        for name, value, lo, hi in zip(self.names, x, self.lower, self.upper, strict=True):
+            if not lo <= value <= hi:
+                raise ValueError(
+                    f"{label} is outside the bounds: variable {name} is {value}, "
+                    f"not in [{lo}, {hi}]."
+                )
+
+    def _use_logs(self, logged: Mask) -> None:
+        self.logged = logged[self.free]
+        self._origin = self._warp(self.lower)
+        self._span = self._warp(self.upper) - self._origin
+
+    def _warp(self, X: Array) -> Array:
+        values = X[..., self.free]
+        values[..., self.logged] = np.log(values[..., self.logged])
+        return values
+
+
+def as_points(X: ArrayLike, label: str, d: int | None = None) -> Array:
+    """Return a user's points as rows of finite floats. A flat sequence needs d to be read."""
+    try:
+        points = np.array(X, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{label} must be numbers, with one point a row, not {X!r}.") from None
+    if points.ndim == 1 and d is not None and (d == 1 or len(points) in (0, d)):
+        points = points.reshape(-1, d)
+    if points.ndim != 2 or d not in (None, points.shape[1]):
+        raise ValueError(
+            f"{label} must have one point a row, (n, {d or 'd'}), but has shape {points.shape}."
+        )
+    if not np.isfinite(points).all():
+        row = np.flatnonzero(~np.isfinite(points).all(axis=1))[0]
+        raise ValueError(f"{label} must be finite, but row {row} is {points[row]}.")
+    return points
+
+
+def find_rounded(x: Array, points: Array, space: Space) -> int | None:
+    """Return the row of the nearest point of which x may be a rounding, or None."""
+    last_digits = [last_digit(value) for value in x.tolist()]
+    span = space.upper - space.lower
+    size = np.where(space.free, span, np.abs(x))
+    allowed = np.clip(0.501 * 10.0 ** np.array(last_digits), _FINE * size, _COARSE * size)
+    gaps = np.abs(points - x)
+    other_level = (space.on_levels(x) != points)[:, list(space.levels)].any(axis=1)
+    matches = np.flatnonzero((gaps <= allowed).all(axis=1) & ~other_level)
+    if not len(matches):
+        return None
+    distances = (gaps[matches][:, space.free] / span[space.free]).max(axis=1, initial=0.0)
+    return int(matches[np.argmin(distances)])

@@ -1,0 +1,240 @@
+"""Design variables, the values that discrete ones may take, and how a user's bounds are read."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+from saokrig._arrays import Array, Indices
+from saokrig._checks import MAX_VARIABLES, as_amount, check_choice, check_limit
+from saokrig.problem._response import as_floats
+
+_MOST_LEVELS = 10**9  # closer ones could not be told apart in the unit cube
+_MOST_CHOICES = 100_000
+
+
+class Levels(Protocol):
+    """The allowed values of one variable, in the user's units."""
+
+    @property
+    def count(self) -> int:
+        """How many there are."""
+
+    def values(self, indices: Indices) -> Array:
+        """Return the values of these indices."""
+
+    def nearest(self, x: Array) -> Indices:
+        """Return the indices of the nearest values."""
+
+
+class Steps:
+    """Evenly spaced values, which may be too many to list."""
+
+    def __init__(self, lo: float, hi: float, step: float) -> None:
+        self._lo, self._hi, self._step = lo, hi, step
+        self.count = int((hi - lo + 4 * np.spacing(max(-lo, hi))) / step + 1e-9) + 1
+        scale = 10 ** max(0, -last_digit(lo), -last_digit(step))
+        self._scale = float(scale) if scale <= 1e22 and max(-lo, hi) * scale < 1e15 else None
+
+    def values(self, indices: Indices) -> Array:
+        values = self._lo + indices * self._step
+        if self._scale is not None:
+            values = np.rint(values * self._scale) / self._scale  # 0.3, as the user would write it
+        return np.asarray(np.minimum(values, self._hi) + 0.0)  # and never -0.0
+
+    def nearest(self, x: Array) -> Indices:
+        indices = np.rint((x - self._lo) / self._step)
+        return np.asarray(np.minimum(np.maximum(indices, 0), self.count - 1), np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Listed values."""
+
+    numbers: Array
+
+    @property
+    def count(self) -> int:
+        return len(self.numbers)
+
+    def values(self, indices: Indices) -> Array:
+        return self.numbers[indices]
+
+    def nearest(self, x: Array) -> Indices:
+        return np.searchsorted(self.numbers[:-1] / 2 + self.numbers[1:] / 2, x)
+
+
+def last_digit(value: float) -> int:
+    """Return the power of ten of the last digit that writing a number needs."""
+    return int(Decimal(repr(value)).normalize().as_tuple().exponent)
+
+
+@dataclass(frozen=True)
+class Real:
+    """A continuous variable, or one that comes in steps, as an entry of `bounds`.
+
+    Args:
+        lo, hi: Finite bounds. Equal bounds fix the variable.
+        log: Whether to search on a log scale, which needs lo > 0. None lets the default
+            method choose; designs then use a linear scale.
+        step: Allows only lo, lo + step, lo + 2 step and so on, up to hi.
+        name: The variable's name in messages and tables.
+    """
+
+    lo: float
+    hi: float
+    log: bool | None = None
+    step: float | None = None
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from lo to hi, both included, as an entry of `bounds`.
+
+    Args:
+        lo, hi: The least and the greatest value.
+        name: The variable's name in messages and tables.
+    """
+
+    lo: int
+    hi: int
+    name: str | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of some numbers, such as a catalogue's sizes, as an entry of `bounds`.
+
+    Args:
+        numbers: The values, in any order. The models take similar numbers to give similar results.
+        name: The variable's name in messages and tables.
+    """
+
+    numbers: Sequence[float]
+    name: str | None = None
+
+    @property
+    def lo(self) -> float:
+        """The least number."""
+        return min(self.numbers)
+
+    @property
+    def hi(self) -> float:
+        """The greatest number."""
+        return max(self.numbers)
+
+
+# In standard form, an Integer is a Real with a step of 1, and every hi is an allowed value.
+Variable: TypeAlias = Real | Choice
+BoundsLike: TypeAlias = Bounds | Array | Iterable[Real | Integer | Choice | ArrayLike]
+
+
+def read_variables(bounds: Any, size: int | None, integrality: Any) -> list[Variable]:
+    """Return the variables in standard form; `size` is their number for a `Bounds` of scalars."""
+    if isinstance(bounds, Bounds):
+        pairs = np.c_[bounds.lb, bounds.ub]
+        bounds = np.tile(pairs, (size, 1)) if size and len(pairs) == 1 else pairs
+    if not isinstance(bounds, Iterable) or isinstance(bounds, str | dict | set):
+        raise TypeError(
+            "bounds must be a list with a (lower, upper) pair, a Real, an Integer or a Choice "
+            f"for each variable, not {bounds!r}."
+        )
+    entries = list(bounds)
+    if not entries:
+        raise ValueError("bounds is empty: give a (lower, upper) pair for each variable.")
+    check_limit(len(entries), MAX_VARIABLES, "variables")
+    whole = _read_integrality(integrality, len(entries))
+    return [_standard(entry, f"bounds[{i}]", whole=whole[i]) for i, entry in enumerate(entries)]
+
+
+def levels_of(variable: Variable) -> Levels | None:
+    """Return the allowed values of a variable, or None if it is continuous."""
+    if isinstance(variable, Choice):
+        return Catalogue(np.array(variable.numbers))
+    return None if variable.step is None else Steps(variable.lo, variable.hi, variable.step)
+
+
+def _read_integrality(integrality: Any, d: int) -> list[bool]:
+    flags = np.ravel(np.asarray(False if integrality is None else integrality, dtype=object))
+    if len(flags) not in (1, d) or any(flag not in (True, False) for flag in flags):
+        raise ValueError(
+            f"integrality must have a True or False for each of the {d} variables, "
+            f"not {integrality!r}."
+        )
+    return [bool(flag) for flag in np.resize(flags, d)]
+
+
+def _standard(entry: Any, label: str, *, whole: bool) -> Variable:
+    name = entry.name if isinstance(entry, Real | Integer | Choice) else None
+    label += f" ({name})" if name else ""
+    variable: Variable
+    if isinstance(entry, Choice):
+        variable = _choice(entry, label)
+        off_grid = any(number % 1 for number in variable.numbers)
+    else:
+        variable = _real(entry, label)
+        if variable.step is None and (whole or isinstance(entry, Integer)):
+            variable = _whole_numbers(variable, label)
+        off_grid = bool(variable.lo % 1 or (variable.step or 0) % 1)
+        variable = variable if variable.step is None else _stepped(variable, label)
+    if whole and off_grid:
+        raise ValueError(f"integrality marks {label} as whole, but its values are not.")
+    return replace(variable, name=None if name is None else str(name))
+
+
+def _real(entry: Any, label: str) -> Real:
+    pair = (entry.lo, entry.hi) if isinstance(entry, Real | Integer) else entry
+    log, step = (entry.log, entry.step) if isinstance(entry, Real) else (None, None)
+    try:
+        lo, hi = map(float, np.asarray(pair, dtype=float).reshape(2))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{label} must be a (lower, upper) pair of numbers, a Real, an Integer or a Choice, "
+            f"not {entry!r}. One variable is written [(lower, upper)]."
+        ) from None
+    if not np.isfinite(hi - lo):
+        raise ValueError(f"{label} must be finite, not {pair!r}: the search covers the whole box.")
+    if lo > hi:
+        raise ValueError(f"{label} is reversed: the lower bound {lo} exceeds the upper, {hi}.")
+    check_choice(f"log in {label}", log, (None, True, False))
+    if log and lo <= 0:
+        raise ValueError(f"{label} is on a log scale, so its lower bound must be positive: {lo}.")
+    if step is not None and not as_amount(f"The step of {label}", step):
+        raise ValueError(f"The step of {label} must be positive, or None for any value.")
+    return Real(lo, hi, log if log is None else bool(log), None if step is None else float(step))
+
+
+def _whole_numbers(variable: Real, label: str) -> Real:
+    lo, hi = float(math.ceil(variable.lo)), float(math.floor(variable.hi))
+    if lo > hi:
+        raise ValueError(f"{label} holds no whole number: [{variable.lo}, {variable.hi}].")
+    return replace(variable, lo=lo, hi=hi, step=1.0)
+
+
+def _stepped(variable: Real, label: str) -> Real:
+    lo, hi, step = variable.lo, variable.hi, variable.step or 1.0
+    if (hi - lo) / step > _MOST_LEVELS or step < 4 * np.spacing(max(abs(lo), abs(hi))):
+        raise ValueError(
+            f"{label} has steps too fine to tell apart: the limit is {_MOST_LEVELS:,} values, of "
+            "15 digits. Make it continuous."
+        )
+    steps = Steps(lo, hi, step)
+    if steps.count == 1 and lo < hi:
+        raise ValueError(f"The step of {label}, {step}, exceeds its range, [{lo}, {hi}].")
+    return replace(variable, hi=float(steps.values(np.array(steps.count - 1))))
+
+
+def _choice(entry: Choice, label: str) -> Choice:
+    given: Any = entry.numbers
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
+    numbers = as_floats(listed, label, "a list of numbers (for names, choose their index)")
+    if not (len(numbers) and np.isfinite(numbers).all()):
+        raise ValueError(f"{label} needs at least one number, and finite ones, not {given!r}.")
+    check_limit(len(numbers), _MOST_CHOICES, f"choices in {label}")
+    return Choice(tuple(np.unique(numbers).tolist()))

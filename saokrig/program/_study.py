@@ -1,0 +1,189 @@
+"""A study file, read and checked."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig._checks import as_amount, as_count
+from saokrig.problem import Choice, Integer, Real, Space
+from saokrig.program._goal import LIMIT_KEYS, Goal, read_limits
+from saokrig.program._inputs import INPUT_KEYS, Inputs, digest
+from saokrig.program._keys import (
+    Keys,
+    among,
+    as_flag,
+    as_list,
+    as_named,
+    as_number,
+    as_positive,
+    as_table,
+    as_text,
+    blame,
+)
+from saokrig.program._outputs import OUTPUT_KEYS, Output
+from saokrig.program._templates import HERE
+
+_VERSION = 1
+_OPTIONS: dict[str, Callable[[Any], Any]] = {
+    "method": as_text,
+    "max_evals": partial(as_count, "It"),
+    "max_time": as_positive,
+    "tol": partial(as_amount, "It"),
+    "feasibility_tol": partial(as_amount, "It"),
+    "noisy": as_flag,
+    "seed": lambda value: as_count("It", value, least=0),
+    "workers": lambda value: -1 if value == -1 else as_count("Unless -1, it", value),
+    "retry_failed": as_flag,
+}
+_KEYS = (
+    *("version", "variables", "outputs", "minimize", "maximize", *INPUT_KEYS),
+    *("timeout", "folder", "keep", "journal", "data", *_OPTIONS),
+)
+_MISPLACED = "This key belongs above the first [table] of the file."
+_DATA_KEYS = ("table", "sheet", "decimal", "encoding")
+_VARIABLE_KEYS = ("min", "max", "log", "step", "integer", "choices", "value", "start")
+
+
+class StudyFile:
+    """What a study file says.
+
+    Attributes:
+        start: The variables' start values, or else the middles of their ranges.
+        options: The plain options of `minimize_sao` that the file sets.
+    """
+
+    def __init__(self, table: Mapping[str, Any], path: Path | None) -> None:
+        """Read the keys of the file at an absolute path, or of none."""
+        with blame("version"):  # first, since a later version may have other keys
+            if (version := table.get("version", _VERSION)) != _VERSION:
+                raise ValueError(f"This saokrig reads version {_VERSION}, not {version!r}.")
+        keys = Keys(table, _KEYS)
+        for section in ("variables", "outputs"):
+            for name, value in (keys.get(section, as_table) or {}).items():
+                if name in _KEYS and not isinstance(value, Mapping):
+                    raise keys.mistake(f"{section}.{name}", _MISPLACED)
+        self.path, self.home = path, Path.cwd() if path is None else path.parent
+        self._read_variables(keys.need("variables", as_named))
+        self._read_outputs(keys)
+        variables = dict(zip(self.space.names, self.space.variables, strict=True))
+        self.inputs = Inputs(keys, self.home, variables, {output.file for output in self.outputs})
+        self.timeout = keys.get("timeout", as_positive)
+        self.keep = bool(keys.get("keep", as_flag))
+        stem = "saokrig" if path is None else path.stem
+        self.folder = keys.get("folder", self._as_path) or self.home / f"{stem}.runs"
+        with blame("folder"):
+            self._check_folder()
+        self.journal = None if path is None else self.home / f"{stem}.jsonl"
+        if "journal" in table:  # None too means no journal, as it does to minimize_sao
+            self.journal = None if table["journal"] is False else keys.get("journal", self._as_path)
+        self.data = keys.get("data", self._as_data)
+        self.options: dict[str, Any] = {
+            "rng" if key == "seed" else key: keys.get(key, read)
+            for key, read in _OPTIONS.items()
+            if key in keys
+        }
+
+    def values(self, x: Array) -> dict[str, float]:
+        """Return a point by the variables' names."""
+        return dict(zip(self.space.names, x.tolist(), strict=True))
+
+    def signature(self) -> dict[str, str]:
+        """Return what f is, and digests of all that gives a result its meaning, for the journal."""
+        goal = self.goal
+        sources = {o.name: (o.file, o.pattern, o.json, o.pick) for o in self.outputs}
+        limits = sorted((c.output, c.relation, c.value, c.scale) for c in goal.limits)
+        return {
+            "f": "-" * goal.maximize + goal.objective,
+            "inputs": digest(self.inputs.model(), 8),
+            "reading": digest([sources[name] for name in sorted(goal.outputs)], 8),
+            "goal": digest([goal.objective, goal.maximize, limits], 8),
+        }
+
+    def shown(self, path: Path) -> Path:
+        """Return a path as short as the study file would write it."""
+        return path.relative_to(self.home) if path.is_relative_to(self.home) else path
+
+    def _read_variables(self, tables: Mapping[str, Any]) -> None:
+        bounds, start = [], []
+        for name, table in tables.items():
+            keys = Keys(table, _VARIABLE_KEYS, f"variables.{name}")
+            with blame(f"variables.{name}"):
+                if name == HERE:
+                    raise ValueError("This name is taken by a placeholder of its own.")
+                bounds.append(_read_variable(name, keys))
+                alone = _space_of(bounds[-1])
+            given = keys.get("start", partial(_as_allowed, alone))
+            start.append(_middle(alone) if given is None else given)
+        with blame("variables"):
+            self.bounds, self.space, self.start = tuple(bounds), Space(bounds), np.array(start)
+        self.has_start = any("start" in table for table in tables.values())
+
+    def _read_outputs(self, keys: Keys) -> None:
+        self.outputs: list[Output] = []
+        limits = []
+        for name, table in keys.need("outputs", as_named).items():
+            own = Keys(table, (*OUTPUT_KEYS, *LIMIT_KEYS), f"outputs.{name}")
+            self.outputs.append(Output.from_keys(name, own))
+            limits += read_limits(name, own)
+        sense = keys.one_of("minimize", "maximize")
+        objective = keys.need(sense, among([output.name for output in self.outputs]))
+        self.goal = Goal(objective, sense == "maximize", tuple(limits))
+
+    def _check_folder(self) -> None:
+        nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise ValueError(f"{nearest} is not a folder that can be written.")
+        if any(self.folder.is_relative_to(tree) for tree in self.inputs.trees):
+            raise ValueError("It is within a folder that is copied for every evaluation.")
+
+    def _as_data(self, value: Any) -> dict[str, Any]:
+        keys = Keys(value if isinstance(value, Mapping) else {"table": value}, _DATA_KEYS, "data")
+        table = keys.need("table", self._as_path)
+        table.open("rb").close()
+        return {key: keys.get(key, as_text) for key in _DATA_KEYS[1:]} | {"table": table}
+
+    def _as_path(self, value: Any) -> Path:
+        if not as_text(value):
+            raise ValueError("The path is empty.")
+        return self.home / Path(value).expanduser()
+
+
+def _read_variable(name: str, keys: Keys) -> Real | Integer | Choice:
+    keys.exclude("value", "min", "max", "log", "step", "integer", "choices", "start")
+    keys.exclude("choices", "min", "max", "log", "step", "integer")
+    if (value := keys.get("value", as_number)) is not None:
+        return Real(value, value, name=name)
+    if "choices" in keys:
+        return Choice(keys.need("choices", lambda v: tuple(map(as_number, as_list(v)))), name)
+    lo, hi = keys.need("min", as_number), keys.need("max", as_number)
+    if not keys.get("integer", as_flag):
+        return Real(lo, hi, keys.get("log", as_flag), keys.get("step", as_positive), name)
+    keys.exclude("integer", "log", "step")
+    if lo % 1 or hi % 1:
+        raise ValueError("An integer's min and max must be whole numbers.")
+    return Integer(int(lo), int(hi), name)
+
+
+def _space_of(variable: Real | Integer | Choice) -> Space:
+    try:
+        return Space([variable])
+    except ValueError as error:
+        raise ValueError(str(error).replace(f"bounds[0] ({variable.name})", "the range")) from None
+
+
+def _as_allowed(alone: Space, value: Any) -> float:
+    x = np.array([as_number(value)])
+    nearest = alone.on_levels(np.clip(x, alone.lower, alone.upper)).item()
+    if abs(nearest - x.item()) > 1e-12 * abs(nearest):
+        raise ValueError(f"{value} is not an allowed value. The nearest is {nearest:.12g}.")
+    return float(nearest)
+
+
+def _middle(alone: Space) -> float:
+    middle = alone.to_user(np.full(alone.d, 0.5)).item()
+    return float(alone.on_levels(np.clip([float(f"{middle:.14g}")], alone.lower, alone.upper))[0])

@@ -1,0 +1,96 @@
+"""Earlier results: where `data` gets them from, and which of them a journal has already."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig._checks import warn_user
+from saokrig.problem import Earlier, Json, Outcome, Space, read_data
+from saokrig.run._events import Data, Evaluated
+from saokrig.run._lines import is_journal
+from saokrig.run._stored import StoredRun
+
+
+def read_earlier(data: object, space: Space, limits: Json) -> list[Earlier]:
+    """Return the evaluations in `data`, which may also be the path of a journal."""
+    if isinstance(data, str | PathLike):
+        path = Path(data).expanduser()
+        if path.is_file() and is_journal(path):
+            run = StoredRun.read(path)
+            if run is not None:
+                check_limits(run.settings.limits, limits, path)
+            data = None if run is None else run.history
+    return read_data(data, space)
+
+
+def check_limits(old: Json, new: Json, journal: Path) -> None:
+    """Refuse values of a constraint that were measured from other limits than today's."""
+    for label in sorted(old.keys() & new.keys()):
+        if old[label] != new[label]:
+            raise ValueError(
+                f"The limits of {label} were {old[label]} in {journal}, and are now {new[label]}. "
+                "Its recorded values have the old limits subtracted. To use them, start a new "
+                "journal with the table of 'saokrig report' as data, and that column shifted."
+            )
+
+
+def new_rows(rows: Sequence[Earlier], known: Sequence[Evaluated], space: Space) -> list[Earlier]:
+    """Return the rows that are not among the known evaluations, though saved with fewer digits."""
+    unmatched = Counter((_place(e.x, space), _values(e.outcome)) for e in known)
+    rest = [r for r in rows if not _take(unmatched, (_place(r.x, space), _values(r.outcome)))]
+    vanished = Counter(
+        place
+        for e in known
+        if isinstance(e, Data)
+        and _take(unmatched, (place := _place(e.x, space), _values(e.outcome)))
+    )
+    new: list[Earlier] = []
+    changed: list[Earlier] = []
+    for row in rest:
+        (changed if _take(vanished, _place(row.x, space)) else new).append(row)
+    if changed:
+        warn_user(
+            f"The results in {len(changed)} rows of data have changed since the journal took "
+            f"them, the first at x = {changed[0].x}. The run keeps the old ones. To use the "
+            "new ones, start a new journal."
+        )
+    return new
+
+
+def check_fit(rows: Sequence[Earlier], known: Sequence[Evaluated]) -> None:
+    """Refuse new rows with other constraints than a journal's evaluations."""
+    old, new = (
+        next((e.outcome for e in part if e.outcome.cause is None), None) for part in (known, rows)
+    )
+    if old is not None and new is not None and _columns(old) != _columns(new):
+        raise ValueError(
+            f"data does not fit the journal, which has the constraints {[*old.g, *old.h]} "
+            f"({len(old.h)} of them equalities). data has {[*new.g, *new.h]} ({len(new.h)})."
+        )
+
+
+def _columns(outcome: Outcome) -> list[list[str]]:
+    return [sorted(name.casefold() for name in columns) for columns in (outcome.g, outcome.h)]
+
+
+def _take(counts: Counter[Any], key: Hashable) -> bool:
+    found = counts[key] > 0
+    counts[key] -= found
+    return found
+
+
+def _place(x: Array, space: Space) -> Hashable:
+    span = np.where(space.free, space.upper - space.lower, np.abs(space.lower) + 1)
+    return tuple(np.round((x - space.lower) / span, 6).tolist())
+
+
+def _values(outcome: Outcome) -> Hashable:
+    if outcome.cause is not None:
+        return None
+    columns = sorted((name.casefold(), v) for name, v in (outcome.g | outcome.h).items())
+    return tuple(f"{value + 0.0:.6g}" for _, value in [("f", outcome.f), *columns])

@@ -1,0 +1,144 @@
+"""Turns events into checked lines, and a file's lines back into events. It writes nothing."""
+
+import json
+import re
+from codecs import BOM_UTF8
+from dataclasses import dataclass, field
+from pathlib import Path
+from zlib import crc32
+
+import numpy as np
+
+from saokrig.problem import UNREADABLE, Json, describe
+from saokrig.run._events import Ask, Evaluated, Event, Refused, Void, from_json
+from saokrig.run._header import FORMAT, VERSION, Header
+
+_OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
+_MARK = re.compile(rb'\s*\{.*"format"\s*:\s*"%s"' % FORMAT.encode())
+_LINE_END = re.compile(rb'"crc": ?"\w{8}"\}')
+_PADDING = b" \t\r\n\0\x1a"  # a power cut can leave NULs where the last write should be
+_PEEK = 1 << 16
+
+
+@dataclass
+class Contents:
+    """What a file holds.
+
+    Attributes:
+        header: None if the file is empty, or was cut within its first line.
+        end: The number of bytes before any torn tail.
+        size: The number of all its bytes.
+        ends_line: Whether a new line can start at `end`.
+    """
+
+    header: Header | None = None
+    events: list[Event] = field(default_factory=list)
+    end: int = 0
+    size: int = 0
+    ends_line: bool = True
+
+
+def encode(entry: Json) -> bytes:
+    """Return a line of ASCII, with a checksum."""
+    return json.dumps(entry | {"crc": _checksum(entry)}, allow_nan=False).encode() + b"\n"
+
+
+def is_journal(path: Path) -> bool:
+    """Return whether a file begins as a journal does."""
+    with path.open("rb") as file:
+        return bool(_MARK.match(file.read(_PEEK).removeprefix(BOM_UTF8)))
+
+
+def read_journal(path: Path) -> Contents:
+    """Return a journal's contents, less a torn last line. Refuse any other damage."""
+    with path.open("rb") as file:
+        _check_kind(path, start := file.read(_PEEK))
+        raw = start + file.read()
+    contents = Contents(size=len(raw))
+    text = raw.removeprefix(BOM_UTF8)
+    lines, position = text.rstrip(_PADDING).splitlines(keepends=True), len(raw) - len(text)
+    settled: set[int] = set()
+    for number, line in enumerate(lines, 1):
+        position += len(line)
+        if not line.strip():
+            continue
+        try:
+            _take(_decode(line), contents, settled)
+        except _NewerError as newer:
+            raise ValueError(f"{path} has format version {newer}: upgrade saokrig.") from None
+        except UNREADABLE as error:
+            if number == len(lines) and _is_torn(line, error):
+                break
+            raise ValueError(_damage(path, number, error, contents)) from None
+        contents.end = position
+    if contents.header is not None:
+        # The last line's own ending was stripped as padding.
+        ending = re.compile(rb"[ \t]*(\r?\n|\r)").match(raw, contents.end)
+        contents.end = ending.end() if ending else contents.end
+        contents.ends_line = raw[contents.end - 1] in b"\r\n"
+    return contents
+
+
+class _NewerError(Exception):
+    """A journal that is whole, but not for this version to read."""
+
+
+def _checksum(entry: Json) -> str:
+    """Of the values rather than the bytes, so that spacing and line ends may change."""
+    return f"{crc32(json.dumps(entry, sort_keys=True).encode()):08x}"
+
+
+def _check_kind(path: Path, start: bytes) -> None:
+    text = start.removeprefix(BOM_UTF8)
+    if _MARK.match(text) or (len(start) < _PEEK and _OPENING.startswith(text.strip(_PADDING))):
+        return
+    if _OPENING in start.replace(b"\0", b"")[: len(_OPENING) + 2] and b"\0" in start:
+        raise ValueError(f"{path} has been saved as UTF-16 or UTF-32. Save it as UTF-8.")
+    if b'{"event": ' in start and _LINE_END.search(start):
+        raise ValueError(f"{path} is damaged at line 1, which is not a header. Restore that line.")
+    raise ValueError(f"{path} is not a saokrig journal, and was left as it is.")
+
+
+def _decode(line: bytes) -> Json:
+    entry: Json = json.loads(line.decode())
+    if entry.get("format") == FORMAT and entry["version"] > VERSION:
+        raise _NewerError(entry["version"])
+    if "crc" in entry and entry.pop("crc") != _checksum(entry):
+        raise ValueError("its checksum does not match")
+    return entry
+
+
+def _take(entry: Json, contents: Contents, settled: set[int]) -> None:
+    if contents.header is None:
+        contents.header = Header.from_json(entry)
+        return
+    if "format" in entry:
+        raise ValueError("another journal begins there")
+    event = from_json(entry)
+    if isinstance(event, Ask | Evaluated):
+        if len(event.x) != len(contents.header.variables) or not np.isfinite(event.x).all():
+            raise ValueError("its x does not fit the variables")
+        if event.id in settled:
+            raise ValueError(f"point {event.id} already has a result")
+        if not isinstance(event, Ask | Refused):
+            settled.add(event.id)
+    elif isinstance(event, Void):
+        settled.difference_update(event.ids)
+    contents.events.append(event)
+
+
+def _is_torn(line: bytes, error: Exception) -> bool:
+    """Return whether a crash can explain a last line: it lacks its end, or has a hole."""
+    unparsed = isinstance(error, json.JSONDecodeError | UnicodeDecodeError)
+    return unparsed and (b"\0" in line or not _LINE_END.search(line))
+
+
+def _damage(path: Path, number: int, error: Exception, contents: Contents) -> str:
+    if isinstance(error, json.JSONDecodeError | UnicodeDecodeError):
+        reason = "it is not JSON"
+    else:
+        reason = str(error).rstrip(".") if type(error) is ValueError else describe(error)
+    remedy = "Restore that line"
+    if contents.header is not None:
+        remedy += ", or delete it and lose only what it held"
+    return f"{path} is damaged at line {number}: {reason}. The file was left as it is. {remedy}."

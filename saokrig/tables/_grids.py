@@ -1,0 +1,68 @@
+"""What the readers of all formats share: rows of cells, the user's options, and the limits."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from saokrig.tables._cells import Cell
+
+MAX_BYTES = 100_000_000  # of a file, and of a workbook once unpacked
+MAX_CELLS = 5_000_000
+
+
+class Row(NamedTuple):
+    """A row that is not blank, with its number as a spreadsheet shows it."""
+
+    number: int
+    cells: Sequence[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sheet, or a text split at one delimiter. Its rows are read only when needed."""
+
+    label: str
+    rows: Iterator[Row]
+    sheet: str = ""
+    delimiter: str = ""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a user may say about a file that does not say it itself.
+
+    Attributes:
+        spelling: How this user gives an option, as a format of `option` and `value`.
+    """
+
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    spelling: str = "--{option} {value}"
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f'decimal must be "." or ",", not {self.decimal!r}.')
+        for option, value in (("sheet", self.sheet), ("encoding", self.encoding)):
+            if not isinstance(value, str | None):
+                raise TypeError(f"{option} must be a name, not {value!r}.")
+
+    def spell(self, option: str, value: object) -> str:
+        """Return what the user would write to give an option, for a message."""
+        return self.spelling.format(option=option, value=json.dumps(value, ensure_ascii=False))
+
+
+def check_size(label: str, what: str, count: int, limit: int) -> None:
+    """Refuse a table past a limit. The count may be only of what has been read so far."""
+    if count > limit:
+        raise ValueError(f"{label} has too many {what}: the limit is {limit:,}.")
+
+
+def column_letters(column: int) -> str:
+    """Return a spreadsheet's name for a column: A for 0, AA for 26."""
+    before, last = divmod(column, 26)
+    return (column_letters(before - 1) if before else "") + chr(ord("A") + last)

@@ -1,0 +1,155 @@
+"""A table's columns by name, and their cells as numbers or text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.tables._cells import Cell, as_text, has_no_value, is_blank, readings
+from saokrig.tables._grids import Options, Row, column_letters
+from saokrig.tables._headers import Header
+from saokrig.tables._writing import unguard
+
+_MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header. Columns are known by their index."""
+
+    label: str
+    header: Header
+    rows: list[Row]
+    options: Options
+    max_rows: int
+    delimiter: str = ""
+    in_memory: bool = False
+    above: Sequence[Row] = ()  # in a file: any titles, and last the header
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.header.names
+
+    def find(self, name: str, among: Sequence[int] | None = None) -> int | None:
+        """Return the column of this name, if any. Several are refused, unless they are copies."""
+        found = self.header.matches(name, among)
+        for other in found[1:]:
+            if self.texts(other) != self.texts(found[0]):
+                raise ValueError(
+                    f"{self.label} has two columns for {name!r}, {self._column(found[0])} and "
+                    f"{self._column(other)}. Rename or delete one."
+                )
+        return found[0] if found else None
+
+    def columns(self, names: Sequence[str], among: Sequence[int] | None = None) -> list[int]:
+        """Return a column of its own for each name."""
+        found: dict[int, str] = {}
+        for name in names:
+            if (column := self.find(name, among)) is None:
+                raise ValueError(
+                    f"{self.label} has no column for {name!r}. "
+                    f"Its columns are {listed(self.names)}."
+                )
+            if column in found:
+                raise ValueError(
+                    f"{self.label} has only the column {self._column(column)} for both "
+                    f"{found[column]!r} and {name!r}."
+                )
+            found[column] = name
+        return list(found)
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.at(column) for row in self.rows]
+
+    def texts(self, column: int) -> list[str]:
+        return [unguard(as_text(cell)) for cell in self.cells(column)]
+
+    def inputs(self, columns: Sequence[int]) -> Array:
+        """Return columns in which each cell must be a finite number, (rows, columns)."""
+        values = self.outputs(columns)
+        for i, j in np.argwhere(~np.isfinite(values))[:1]:
+            cell = self.rows[i].at(columns[j])
+            found = "the cell is empty" if is_blank(cell) else f"it holds {cell!r}"
+            raise ValueError(
+                f"{self.place(self.rows[i], columns[j])}: a finite number is needed, but {found}."
+            )
+        return values
+
+    def outputs(self, columns: Sequence[int]) -> Array:
+        """Return columns with NaN for an empty cell or an error value, (rows, columns)."""
+        values = [self._numbers(column) for column in columns]
+        return np.reshape(values, (len(columns), len(self.rows))).T
+
+    def place(self, row: Row, column: int) -> str:
+        """Return where a cell is, for a message."""
+        counting = " (counting from 0)" if self.in_memory else ""
+        return f"{self.label}, row {row.number}{counting}, column {self._column(column)}"
+
+    def _column(self, column: int) -> str:
+        name = repr(self.names[column])
+        return name if self.in_memory else f"{column_letters(column)} ({name})"
+
+    def _numbers(self, column: int) -> list[float]:
+        read = [readings(cell) for cell in self.cells(column)]
+        marks = {self.options.decimal} if self.options.decimal else _marks_shown(read)
+        numbers = []
+        for row, values in zip(self.rows, read, strict=True):
+            cell = row.at(column)
+            if self.options.decimal:
+                values = {mark: value for mark, value in values.items() if mark in marks}
+            if not values and not has_no_value(cell):
+                raise ValueError(f"{self.place(row, column)}: {self._why_unreadable(str(cell))}")
+            if len(values) > 1 and abs(values["."] - values[","]) > 0:
+                numbers.append(values[self._settle(row, column, marks)])
+            else:
+                numbers.append(next(iter(values.values()), np.nan))
+        return numbers
+
+    def _settle(self, row: Row, column: int, marks: set[str]) -> str:
+        """Return the decimal mark of a cell such as 1,234: its column's, or else the table's."""
+        cell = str(row.at(column))
+        # Commas between cells speak for a decimal point, but a quoted comma may be either.
+        implied = {"."} if self.delimiter == "," and "." in cell else set()
+        if len(marks := marks or self.marks | implied) == 1:
+            return next(iter(marks))
+        low, high = sorted(readings(cell).values(), key=abs)
+        raise ValueError(
+            f"{self.place(row, column)}: {cell!r} may mean {low:g} or {high:g}, and the rest of "
+            f"the table does not settle it. Give the decimal mark, "
+            f"{self.options.spell('decimal', ',')} or {self.options.spell('decimal', '.')}."
+        )
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks in all the columns that hold only numbers."""
+        marks: set[str] = set()
+        for column in range(len(self.names)):
+            read = [readings(cell) for cell in self.cells(column) if not has_no_value(cell)]
+            marks |= _marks_shown(read) if all(read) else set()
+        return marks
+
+    def _why_unreadable(self, text: str) -> str:
+        if text.startswith("="):
+            return (
+                f"the formula {text!r:.60} has no stored value. Open the file in a spreadsheet, "
+                "recalculate it and save it."
+            )
+        if readings(text):
+            return f"{text!r} is not a number with the decimal mark {self.options.decimal!r}."
+        return (
+            f"{text!r:.60} is not a number. Write it as a plain number, without a unit and not "
+            "as a date; for a result that is missing, write #N/A or nothing."
+        )
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return names for a message."""
+    shown = [f"{name!r:.60}" for name in names if name]
+    return ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")
+
+
+def _marks_shown(read: list[dict[str, float]]) -> set[str]:
+    """Return the decimal marks of the cells that can be read in only one way."""
+    return {mark for values in read if len(values) == 1 for mark in values}

@@ -1,0 +1,111 @@
+"""Which evaluation a run reports. Under noise that is a model's choice, not the luckiest draw.
+
+It is made from the evaluations alone, so it is the same for every method and for a report.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from saokrig._arrays import Array, Indices
+from saokrig.gp import (
+    GAUSSIAN,
+    MATERN32,
+    Kernel,
+    Likelihood,
+    Prior,
+    constraint_warps,
+    objective_warps,
+)
+from saokrig.problem import Answer, History, Ledger, best_answer, violations
+from saokrig.trust._merit import Merit
+from saokrig.trust._model import Model
+from saokrig.trust._noisy.smoothing import CONFIDENCE, Smoothing, is_exact
+from saokrig.trust._samples import Samples
+
+_SMOOTH, _ROUGH = Kernel(GAUSSIAN), Kernel(MATERN32)
+_EVIDENCE = 2.0  # in log likelihood
+_MOST_POINTS = 500
+_WINDOW = 100.0  # in standard deviations of the noise: higher points say little of the bottom
+
+
+def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | None:
+    """Return the answer for a ledger and its history. This changes no state."""
+    if not noisy:
+        return best_answer(history)
+    nothing = ledger.U[:0]
+    samples = Samples(ledger, nothing, nothing)
+    samples.usable &= ~ledger.off_limits
+    samples.feasible &= samples.usable
+    if samples.usable.sum() < 3 or len(samples.U) > len(history):
+        answer = best_answer(history)
+        return answer and replace(answer, f_std=np.nan)
+    rows = _window(samples)
+    Z = _sites(samples, rows)
+    columns = [_smooth(samples, rows, Z, j) for j in range(samples.Y.shape[1])]
+    Y, errors = (np.column_stack(part) for part in zip(*columns, strict=True))
+    worst = Y + CONFIDENCE * errors * np.r_[True, ~samples.equal]
+    feasible = samples.within_tolerance(worst) & history.feasible[rows]
+    missed = violations(worst[:, 1:], samples.equal).max(axis=1, initial=0.0)
+    missed = np.where(feasible, missed, np.maximum(missed, history.maxcv[rows]))
+    i = np.lexsort((worst[:, 0], missed * ~feasible, ~feasible))[0]
+    return Answer(
+        int(rows[i]), float(Y[i, 0]), float(errors[i, 0]), float(missed[i]), bool(feasible[i])
+    )
+
+
+def _window(samples: Samples) -> Indices:
+    """Return the rows around the best values, over which f needs no warp to be modelled.
+
+    A warp would pass off the noise at the bottom as signal.
+    """
+    rows = np.flatnonzero(samples.usable)
+    if len(rows) > _MOST_POINTS:
+        merits = Merit(samples).standing(samples)[rows]
+        distances = cdist(samples.U[rows[np.argsort(merits)[:100]]], samples.U[rows])
+        around = np.argsort(distances, axis=1, kind="stable")
+        rows = rows[around[np.argmin(merits[around[:, :10]].mean(axis=1)), :_MOST_POINTS]]
+    least = 5 * samples.U.shape[1] + 10
+    # While nothing is feasible, the least infeasible point may have any f.
+    while len(rows) > least and samples.feasible[rows].any():
+        y, Z = samples.Y[rows, 0], _sites(samples, rows)
+        prior = _prior(Z.shape[1])
+        model = Model(Likelihood(_SMOOTH, Z), y, objective_warps(y), prior, None)
+        f = model.predict(Z)[0]
+        best = f[samples.feasible[rows]].min()
+        top = best + _WINDOW * model.process.noise * model.unit(best)
+        near = f <= max(top, np.sort(f)[max(len(f) // 2, least) - 1])
+        rows = rows[near]
+        if near.mean() > 0.6:  # else the noise may be less than so wide a model can see
+            break
+    return rows
+
+
+def _smooth(samples: Samples, rows: Indices, Z: Array, column: int) -> tuple[Array, Array]:
+    """Return an output's estimates and their standard errors."""
+    y = samples.Y[rows, column]
+    warps, prior = constraint_warps(y) if column else [], _prior(Z.shape[1])
+    smooth = Model(Likelihood(_SMOOTH, Z), y, warps, prior, None)
+    if is_exact(smooth, samples, column):
+        return y, np.zeros_like(y)
+    # That model would round off a kink. A rough one must win clearly, and not by passing off the
+    # noise as signal. Even it blunts the tip, by about twice the error that it admits to.
+    short = _ROUGH.params(Z.shape[1], log_w=1.0, log_q=0.0, log_nugget=-3.0)
+    rough = Model(Likelihood(_ROUGH, Z), y, warps, replace(prior, centre=short), None)
+    if rough.cost > smooth.cost - _EVIDENCE or rough.process.noise < 0.4 * smooth.process.noise:
+        return smooth.predict(Z)
+    estimates, errors = rough.predict(Z)
+    return estimates, 2 * errors
+
+
+def _prior(d: int) -> Prior:
+    log_nugget, nugget_sd = Smoothing.nugget_prior
+    usual = _SMOOTH.params(d, log_w=-0.3, log_q=0.0, log_nugget=log_nugget)
+    return Prior(usual, own_sd=1.0, nugget_sd=nugget_sd)
+
+
+def _sites(samples: Samples, rows: Indices) -> Array:
+    U = samples.U[rows]
+    Z: Array = U - U[np.argsort(samples.Y[rows, 0])[:20]].mean(axis=0)
+    return Z / (float(np.sqrt((Z * Z).sum(axis=1).mean())) or 1.0)

@@ -1,0 +1,85 @@
+"""The L1 exact penalty (Shin et al. 2005, eq. 15), with a weight for each constraint."""
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.problem import violations
+from saokrig.trust._samples import Samples
+
+
+class Merit:
+    """f plus the weighted violations. Its weights follow the constraints' multipliers.
+
+    Attributes:
+        spreads: Each output's scatter over the first design, which stands for its units.
+        margins: How far inside each inequality a step aims: by more than rounding.
+    """
+
+    def __init__(self, samples: Samples) -> None:
+        """Start from weights under which each constraint counts a few times as much as f."""
+        self._equal = samples.equal
+        self.spreads = np.array([_spread(column) for column in samples.Y[samples.usable].T])
+        self.weights: Array = 3 * self.spreads[0] / self.spreads[1:]
+        # SLSQP's own error must be covered too, unless the tolerance does that: a step that ends
+        # a hair outside is too near to be mended by another.
+        uncovered = 1e-10 * self.spreads - np.r_[np.inf, samples.tolerances]
+        self.margins = np.maximum(1e-12 * self.spreads, uncovered)
+
+    def __call__(self, samples: Samples) -> Array:
+        """Return each sample's merit, less a constant, and infinity where it is unusable."""
+        merits = np.full(len(samples.Y), np.inf)
+        merits[samples.usable] = self.of(samples.Y[samples.usable])
+        return merits
+
+    def of(self, Y: Array) -> Array:
+        """Return the merits of outputs, one set a row, less a constant."""
+        penalties = self._penalty(Y[:, 1:])
+        # Measured from the best f, so that a large offset cannot swallow small penalties.
+        merits: Array = Y[:, 0] - Y[np.argmin(Y[:, 0] + penalties), 0] + penalties
+        return merits
+
+    def standing(self, samples: Samples) -> Array:
+        """Return the merits, raised so that no infeasible sample beats the best feasible one.
+
+        The weights suit one basin, and elsewhere may be too low to compare by (Deb 2000).
+        """
+        merits = self(samples)
+        if samples.feasible.any():
+            rows = samples.usable & ~samples.feasible
+            floors = merits[samples.feasible].min() + self._penalty(samples.Y[rows, 1:])
+            merits[rows] = np.maximum(merits[rows], floors)
+        return merits
+
+    def newest_is_nearer_feasible(self, samples: Samples) -> bool:
+        """Return whether the newest sample's penalty is clearly the least."""
+        penalties = self._penalty(samples.Y[samples.usable, 1:])
+        return bool(samples.usable[-1] and penalties[-1] < 0.999 * penalties[:-1].min())
+
+    def gain(self, now: Array, change: Array) -> float:
+        """Return the fall in merit when the outputs change."""
+        return self._repair(now, change) - float(change[0])
+
+    def reweigh(self, multipliers: Array, now: Array, change: Array) -> None:
+        """Move the weights towards twice the multipliers, as far as the step stays a descent.
+
+        The penalty is exact once a weight exceeds its multiplier; far larger weights reject
+        good steps along a curved constraint.
+        """
+        relaxed = np.where(multipliers > 0, self.weights / 2 + multipliers, self.weights)
+        self.weights = np.maximum(2 * multipliers, relaxed)
+        repair, price = self._repair(now, change), change[0]
+        if 0 < repair < 2 * price:
+            self.weights[violations(now[1:], self._equal) > 0] *= 2 * price / max(repair, price / 5)
+
+    def _repair(self, now: Array, change: Array) -> float:
+        return float(self._penalty(now[1:]) - self._penalty(now[1:] + change[1:]))
+
+    def _penalty(self, C: Array) -> Array:
+        return violations(C, self._equal) @ self.weights
+
+
+def _spread(y: Array) -> float:
+    """Return a positive measure of scatter that neither outliers nor rounding sway."""
+    deviations = np.abs(y - np.median(y))
+    deviations[deviations < 8 * np.spacing(np.abs(y))] = 0.0
+    return float(np.median(deviations) or deviations.max() or abs(y[0]) or 1.0)

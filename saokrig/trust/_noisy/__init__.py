@@ -1,0 +1,1 @@
+"""The default method for a function whose results scatter."""

@@ -1,0 +1,1 @@
+"""The three methods of Shin et al. (2005), whose equation numbers comments cite."""

@@ -1,0 +1,79 @@
+"""The paper's surrogates: one model of each output, in the coordinates of a box."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.gp import Kernel, Likelihood, Polynomial, PowerExponential, Prior, Process, standardize
+from saokrig.microga import MicroGA
+
+_KERNEL = Kernel(PowerExponential(), quadratic=False, nugget=1e-10)  # eq. 4 alone
+_MOST_SEARCHED = 60  # samples for the micro-GA's 800 fits; the polish uses them all
+_POLISHING_STEPS = 30
+
+
+class Surface(Protocol):
+    """A model of one standardized output."""
+
+    def mean(self, T: Array) -> Array: ...
+    def gradient(self, T: Array) -> Array: ...
+
+
+Fit = Callable[[int, Array, Array], Surface]  # takes the output's column, the sites and y
+
+
+class Models:
+    """The models of f and of every constraint, in the outputs' own units.
+
+    Attributes:
+        scales: Each output's standard deviation over the sites.
+    """
+
+    def __init__(self, fit: Fit, Z: Array, Y: Array) -> None:
+        levels, shifts, scales = zip(*map(standardize, Y.T), strict=True)
+        self._surfaces = [fit(column, Z, y) for column, y in enumerate(levels)]
+        self.scales = np.array(scales)
+        self._shifts = np.r_[0.0, shifts[1:]]  # f's would only cost its differences their digits
+
+    def __call__(self, T: Array) -> Array:
+        """Return a row of outputs for each point, f less a constant."""
+        levels = np.array([surface.mean(T) for surface in self._surfaces]).T
+        outputs: Array = self._shifts + self.scales * levels
+        return outputs
+
+    def standard_slopes(self, z: Array) -> Array:
+        """Return the outputs' gradients at one point over their scales, one a row."""
+        return np.vstack([surface.gradient(z[None]) for surface in self._surfaces])
+
+
+def fit_quadratic(column: int, Z: Array, y: Array) -> Surface:
+    """Return the quadratic of least squares (eq. 1)."""
+    return Polynomial(Z, y, degree=2)
+
+
+class KrigingFit:
+    """Maximizes eq. 7 by the micro-GA, seeded with the output's last parameters, and by BFGS."""
+
+    def __init__(self, ga: MicroGA, rng: np.random.Generator, *, noisy: bool) -> None:
+        self._kernel = replace(_KERNEL, nugget=None) if noisy else _KERNEL
+        self._ga, self._rng = ga, rng
+        self._previous: dict[int, Array] = {}
+
+    def __call__(self, column: int, Z: Array, y: Array) -> Surface:
+        likelihood = Likelihood(self._kernel, Z)
+        # With 3 d + 1 samples for 2 d parameters, the bare likelihood often prefers white noise.
+        usual = self._kernel.params(
+            Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=-5
+        )
+        prior, params = Prior(usual, own_sd=1.0, common_sd=1.0), self._previous.get(column, usual)
+        if y.any():
+            few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * Z.shape[1])]
+            params = Likelihood(self._kernel, Z[few]).search(
+                y[few], params, prior, self._ga, self._rng
+            )
+            params = likelihood.maximize(y, params, prior, _POLISHING_STEPS)[0]
+        self._previous[column] = params
+        return Process(likelihood, y, params)

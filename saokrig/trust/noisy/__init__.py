@@ -1,3 +1,0 @@
-"""Private: the default method for a function whose results scatter."""
-
-__all__: list[str] = []

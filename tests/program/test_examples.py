@@ -1,0 +1,83 @@
+"""The examples, on the real programs, against theory."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from saokrig import Program, minimize_sao
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def needs(program, package):
+    reason = f"{program} is not installed: it is in Debian's package {package}"
+    return pytest.mark.skipif(shutil.which(program) is None, reason=reason)
+
+
+def solve(name, folder):
+    program = Program(EXAMPLES / name / "study.toml", folder=folder, journal=folder / "run.jsonl")
+    result = minimize_sao(program, program.bounds, **program.options)
+    assert result.success
+    assert not result.history.failed.any()
+    return program, result
+
+
+def stage_gain(frequency, R, feedback, grounded):
+    """In dB, from the node equations of a Sallen-Key stage whose follower has one pole."""
+    s = 2j * np.pi * frequency
+    K = 1 / (1 + 1e-5 + s / (2e6 * np.pi))
+    lag = 1 + s * R * grounded
+    return 20 * np.log10(abs(K / (2 * lag - 1 + s * R * feedback * (lag - K))))
+
+
+FREQUENCIES = np.r_[np.linspace(50, 20e3, 400), 60e3]
+
+
+def filter_outputs(Ra, Rb, Ca, Cb):
+    gain = stage_gain(FREQUENCIES, Ra, Ca * 1e-9, 1e-9)
+    gain = gain + stage_gain(FREQUENCIES, Rb, Cb * 1e-9, 220e-12)
+    return -gain[..., -1], gain[..., :-1].max(axis=-1), gain[..., :-1].min(axis=-1)
+
+
+@needs("ngspice", "ngspice")
+def test_the_filter_agrees_with_its_transfer_function(tmp_path):
+    program, result = solve("active_filter", tmp_path)
+    for x, info in zip(result.history.X, result.history.info, strict=True):
+        read = [info["rejection"], info["peak"], info["dip"]]
+        assert read == pytest.approx(filter_outputs(*x), abs=1e-3)
+    rejection, peak, dip = filter_outputs(*result.x)
+    assert max(peak, -dip) < 0.501
+    assert rejection > filter_outputs(*result.history.X[0])[0] + 4  # the start meets the limits
+    assert result.x[2] in program.bounds[2].numbers
+    assert result.x[3] in program.bounds[3].numbers
+
+
+# By the method of joints, for the root, the nose, the post, the top and the two ties.
+FORCES = 30e3 * np.array([-8, -4, -3, 4, 5]) / 3
+LENGTHS = np.array([1200, 1200, 900, 1200, 2 * 1500])
+
+
+def jib_mass(areas):
+    return 7.85e-6 * LENGTHS @ areas
+
+
+def jib_sag(areas):
+    return (FORCES**2 * LENGTHS / (210e3 * areas)).sum() / 30e3  # by virtual work
+
+
+@needs("ccx", "calculix-ccx")
+def test_the_jib_is_the_lightest_that_statics_allows(tmp_path):
+    _, result = solve("jib_truss", tmp_path)
+    names = ["mass", "sag", "root_stress", "nose_stress", "post_stress", "tension"]
+    for areas, info in zip(result.history.X, result.history.info, strict=True):
+        stress = FORCES / areas
+        theory = [jib_mass(areas), jib_sag(areas), *stress[:3], stress[3:].max()]
+        assert [info[name] for name in names] == pytest.approx(theory, rel=1e-5)
+    # The struts are fully stressed, and the rest share one stress that uses up the sag.
+    struts, flexibility = FORCES < 0, abs(FORCES) * LENGTHS / (210e3 * 30e3)
+    tension = (6 - 90 * flexibility[struts].sum()) / flexibility[~struts].sum()
+    assert 90 < tension < 160
+    best = abs(FORCES) / np.where(struts, 90, tension)
+    assert result.fun == pytest.approx(jib_mass(best), rel=1e-3)
