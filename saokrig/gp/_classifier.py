@@ -18,7 +18,7 @@ _SWEEPS = 20
 _DAMPING = 0.6
 
 
-class Viability:
+class FailureClassifier:
     """The latent function, given which sites worked."""
 
     def __init__(self, Z: Array, works: Mask, length: float, noise: float) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.spatial.distance import cdist
 
-from saokrig._arrays import Array, Indices
+from saokrig._arrays import Array
 
 # R is computed in bands of rows, which are small enough to stay in the cache.
 Band = tuple[slice, slice]
@@ -24,7 +24,7 @@ _BAND_ENTRIES = 30_000  # where a band has a layer for each variable
 
 
 class Derivatives(NamedTuple):
-    """Products with the derivatives of R by its parameters, which spare us an (n, n, d) array."""
+    """Products with a matrix R's derivatives by its parameters, which spare an (n, n, d) array."""
 
     # Takes a symmetric G's upper triangle, with zeros below, to each tr(G dR). It may overwrite G.
     traces: Callable[[Array], Array]
@@ -44,9 +44,6 @@ class Correlation(Protocol):
     def among(self, params: Array, Z: Array) -> tuple[Array, Derivatives]:
         """Return a new matrix whose upper triangle is that of the sites' R, and its derivatives."""
 
-    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
-        """Return the correlations of sites i with sites j, a row for each row of parameters."""
-
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         """Return the (t, d) gradients of sum_i alpha_i R(t, z_i); alpha is (n,) or (t, n)."""
 
@@ -65,7 +62,7 @@ class Radial:
 
     def among(self, params: Array, Z: Array) -> tuple[Array, Derivatives]:
         W, n = Z * np.exp(params), len(Z)
-        R, slope = self._upper(W)
+        R, slope = self.upper(W)
         slope.ravel()[:: n + 1] = 0  # these terms would cancel, but for their rounding
 
         # dR_ij = -slope_ij (W_ik - W_jk)^2, whose square is expanded into matrix products.
@@ -82,16 +79,12 @@ class Radial:
 
         return R, Derivatives(traces, times)
 
-    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
-        weighted = Z * np.exp(population)[:, None]
-        return self.profile(np.array([cdist(W, W, "sqeuclidean")[i, j] for W in weighted]))[0]
-
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         M = alpha * self._evaluate(params, T, Z)[1]
         gradient: Array = (M @ Z - M.sum(axis=1)[:, None] * T) * np.exp(2 * params)
         return gradient
 
-    def _upper(self, W: Array) -> tuple[Array, Array]:
+    def upper(self, W: Array) -> tuple[Array, Array]:
         """Return the profile among weighted sites, without most of its lower triangle."""
         if len(W) < 2 * _BAND_ROWS:
             return self.profile(cdist(W, W, "sqeuclidean"))
@@ -141,15 +134,6 @@ class PowerExponential:
 
         return R.copy(), Derivatives(traces, lambda v: each(lambda term: (R * term) @ v))
 
-    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
-        d, total = Z.shape[1], np.zeros((len(population), len(i)))
-        for k, column in enumerate(
-            Z.T
-        ):  # one logarithm and an exp each is faster than a power each
-            log_gaps = np.log(np.abs(column[i] - column[j]) + 1e-100)
-            total += np.exp(population[:, d + k, None] * (population[:, k, None] + log_gaps))
-        return _decay(0.5 * total)
-
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         M, d = alpha * self.between(params, T, Z), Z.shape[1]
         gradient = np.empty_like(T)
@@ -192,11 +176,6 @@ class Additive:
             lambda G: np.concatenate([part.traces(G.copy()) for part in parts]) / d,
             lambda v: np.hstack([part.times(v) for part in parts]) / d,
         )
-
-    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
-        parts = [self.part.of_pairs(population[:, [k]], Z[:, [k]], i, j) for k in range(Z.shape[1])]
-        mean: Array = np.mean(parts, axis=0)
-        return mean
 
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         d = Z.shape[1]
@@ -244,9 +223,6 @@ class SeparableMatern32:
             return products.T
 
         return R.copy(), Derivatives(traces, times)
-
-    def of_pairs(self, population: Array, Z: Array, i: Indices, j: Indices) -> Array:
-        return np.array([self.between(params, Z, Z)[i, j] for params in population])
 
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
         M, gradient = alpha * self.between(params, T, Z), np.empty_like(T)

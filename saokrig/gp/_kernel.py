@@ -8,19 +8,38 @@ favours a round bowl, which a handful of points reveal even in many variables.
 
 The parameters form one vector: those of R, then log q, then log nugget. A term that is
 absent or fixed keeps its place there, between equal limits.
+
+A kernel may first stretch the points by a matrix that depends on its parameters. `among` returns
+that matrix, and the other methods take points that have been stretched by it.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import blas
 
 from saokrig._arrays import Array
-from saokrig.gp._correlations import Correlation
+from saokrig.gp._correlations import Correlation, Derivatives
 
 LOG_Q, LOG_NUGGET = -2, -1
 LEAST_LOG_NUGGET = -27.0  # below this, rounding would decide a fitted nugget
 _LEAST_FIXED_NUGGET = 1e-14  # an interpolant gains accuracy down to here
+LOG_Q_SD = 6.0  # in every prior
 _ABSENT = -100.0
+ROUNDING = 1e-14  # share of K's diagonal that is added to it, so that K factors
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The points Z, (n, d), with what no parameter changes."""
+
+    Z: Array
+
+    @cached_property
+    def quadratic(self) -> Array:
+        return quadratic_kernel(self.Z, self.Z)
 
 
 @dataclass(frozen=True)
@@ -30,7 +49,8 @@ class Kernel:
     correlation: Correlation
     quadratic: bool = True
     nugget: float | None = None  # None: fitted
-    known_noise: bool = False  # if so, see `_known_noise` for the last parameter
+    known_noise: bool = False  # if so, see `KnownNoise` for the last parameter
+    many_parameters: ClassVar[bool] = False  # too many for `Derivatives.times`
 
     def limits(self, d: int) -> tuple[Array, Array]:
         """Return the parameters' limits, for sites spread over about the unit ball."""
@@ -42,7 +62,7 @@ class Kernel:
         lower, upper = np.array([(-6.0, 5.0)] * d + exponents + [q, nugget]).T
         return lower, upper
 
-    def params(self, d: int, log_w: float | Array, log_q: float, log_nugget: float) -> Array:
+    def params(self, d: int, log_w: float, log_q: float, log_nugget: float) -> Array:
         """Return the parameter vector nearest to these values."""
         exponents = np.full(self.correlation.exponents(d), 1.9)
         params: Array = np.clip(
@@ -50,9 +70,34 @@ class Kernel:
         )
         return params
 
+    def reach(self, d: int) -> Array:
+        """Return how far one step of a fit may move each parameter."""
+        return np.array([1.5] * d + [0.3] * self.correlation.exponents(d) + [4.0, 6.0])
+
+    def among(self, params: Array, sites: Sites) -> tuple[Array, Derivatives, Array]:
+        """Return K's upper triangle without the nugget, its derivatives, and the stretch."""
+        K, of_r = self.correlation.among(self.of_correlation(params), sites.Z)
+        q = np.exp(params[LOG_Q])
+        if self.quadratic:
+            K = blas.daxpy(sites.quadratic.ravel(), K.ravel(), a=q).reshape(K.shape)
+
+        def traces(G: Array) -> Array:
+            by_q = q * quadratic_trace(G, sites.quadratic) if self.quadratic else 0.0
+            return np.append(of_r.traces(G), by_q)
+
+        def times(v: Array) -> Array:
+            by_q = q * (sites.quadratic @ v) if self.quadratic else 0 * v
+            return np.column_stack([of_r.times(v), by_q])
+
+        return K, Derivatives(traces, times), np.eye(sites.Z.shape[1])
+
+    def of_correlation(self, params: Array) -> Array:
+        """Return the parameters of R."""
+        return params[:LOG_Q]
+
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         """Return the covariances of noise-free values at the targets with the sites."""
-        K = self.correlation.between(params[:LOG_Q], T, Z)
+        K = self.correlation.between(self.of_correlation(params), T, Z)
         if self.quadratic:
             K += np.exp(params[LOG_Q]) * quadratic_kernel(T, Z)
         return K
@@ -68,7 +113,7 @@ class Kernel:
         """Return the gradients of sum_i weights_i K(t, z_i), with a row of weights a target."""
         bowl = bowl_weight(Z) * weights @ (Z * Z).sum(axis=1)
         quadratic = 2 * (weights * (1 + T @ Z.T) @ Z + bowl[:, None] * T)
-        by_r = self.correlation.gradient(params[:LOG_Q], T, Z, weights)
+        by_r = self.correlation.gradient(self.of_correlation(params), T, Z, weights)
         gradient: Array = by_r + np.exp(params[LOG_Q]) * quadratic
         return gradient
 
@@ -86,6 +131,11 @@ def quadratic_kernel(T: Array, Z: Array) -> Array:
     matrix *= matrix
     matrix += np.outer(bowl_weight(Z) * (T * T).sum(axis=1), (Z * Z).sum(axis=1))
     return matrix
+
+
+def quadratic_trace(G: Array, quadratic: Array) -> float:
+    """Return tr(G Q) from G's upper triangle, with the `ROUNDING` that Q's diagonal brings."""
+    return float(2 * np.vdot(G, quadratic) - (1 - ROUNDING) * (G.diagonal() @ quadratic.diagonal()))
 
 
 def quadratic_part(params: Array, Z: Array, alpha: Array) -> tuple[float, Array, Array]:

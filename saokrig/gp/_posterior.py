@@ -3,8 +3,8 @@
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.gp._kernel import LOG_NUGGET, LOG_Q, quadratic_part
-from saokrig.gp._likelihood import Likelihood, solve_lower
+from saokrig.gp._kernel import LOG_NUGGET, quadratic_part
+from saokrig.gp._likelihood import Covariance, Likelihood, solve_lower
 
 
 def standardize(y: Array) -> tuple[Array, float, float]:
@@ -17,20 +17,17 @@ def standardize(y: Array) -> tuple[Array, float, float]:
     return (bounded - mean) / spread, float(middle + half * mean), float(half * spread)
 
 
-class Process:
+class Posterior:
     """A Gaussian process conditioned on responses y at the likelihood's sites."""
 
-    def __init__(
-        self, likelihood: Likelihood, y: Array, params: Array, known: Array | None = None
-    ) -> None:
-        """`known` is the factor L of a process on the first sites, if there is one."""
+    def __init__(self, likelihood: Likelihood, y: Array, covariance: Covariance) -> None:
         self.kernel, self.trend, self.Z = likelihood.kernel, likelihood.trend, likelihood.Z
-        self.y, self.params = y, params
-        self.factors = likelihood.factor(params, known)
+        self.y, (self.params, self.stretch, self.factors, _) = y, covariance
         self.beta, self.alpha, likeliest = self.factors.regress(y)
-        self.variance = likelihood.variance(params, likeliest)
+        self.variance = likelihood.variance(self.params, likeliest)
+        self._W = self.Z @ self.stretch
         # Collecting these large, cancelling terms once keeps rounding from roughening the mean.
-        self.quadratic = quadratic_part(params, self.Z, self.alpha)
+        self.quadratic = quadratic_part(self.params, self._W, self.alpha)
 
     @property
     def noise(self) -> float:
@@ -39,24 +36,24 @@ class Process:
 
     def mean(self, T: Array) -> Array:
         """Return the best linear unbiased prediction (Shin et al. 2005, eq. 5)."""
-        a, b, A = self.quadratic
-        R = self.kernel.correlation.between(self.params[:LOG_Q], T, self.Z)
-        polynomial = self.trend.basis(T) @ self.beta + a + ((b + T @ A) * T).sum(axis=1)
+        (a, b, A), W = self.quadratic, T @ self.stretch
+        R = self.kernel.correlation.between(self.kernel.of_correlation(self.params), W, self._W)
+        polynomial = self.trend.basis(T) @ self.beta + a + ((b + W @ A) * W).sum(axis=1)
         mean: Array = polynomial + R @ self.alpha
         return mean
 
     def mean_and_std(self, T: Array) -> tuple[Array, Array]:
         """Return the prediction and its standard error, the trend's uncertainty included."""
         k, V, by_trend = self._explained(T)
-        left = self.kernel.variance(self.params, T) - (V * V).sum(axis=0)
+        left = self.kernel.variance(self.params, T @ self.stretch) - (V * V).sum(axis=0)
         left += (by_trend * by_trend).sum(axis=0)
         mean = self.trend.basis(T) @ self.beta + k @ self.alpha
         return mean, np.sqrt(self.variance * np.maximum(left, 0.0))
 
     def covariance(self, T: Array) -> Array:
         """Return the covariances of the prediction's errors."""
-        _, V, by_trend = self._explained(T)
-        left = self.kernel.between(self.params, T, T) - V.T @ V + by_trend.T @ by_trend
+        (_, V, by_trend), W = self._explained(T), T @ self.stretch
+        left = self.kernel.between(self.params, W, W) - V.T @ V + by_trend.T @ by_trend
         np.fill_diagonal(left, np.maximum(left.diagonal(), 0.0))
         covariance: Array = self.variance / 2 * (left + left.T)
         return covariance
@@ -66,27 +63,33 @@ class Process:
         _, V, by_trend = self._explained(T)
         weights = solve_lower(self.factors.L, V + self.factors.Q @ by_trend, transposed=True)
         multipliers = solve_lower(self.factors.S.T, by_trend, transposed=True)
-        half = self.trend.gradient(T, multipliers.T)
-        half -= self.kernel.gradient(self.params, T, self.Z, weights.T)
-        return self.variance * (self.kernel.variance_gradient(self.params, T) + 2 * half)
+        half, W = self.trend.gradient(T, multipliers.T), T @ self.stretch
+        half -= self.kernel.gradient(self.params, W, self._W, weights.T) @ self.stretch
+        of_prior = self.kernel.variance_gradient(self.params, W) @ self.stretch
+        return self.variance * (of_prior + 2 * half)
 
-    def believing(self, T: Array) -> "Process":
-        """Return the process as if samples at T had come out as predicted.
+    def believing(self, T: Array) -> "Posterior":
+        """Return the posterior as if samples at T had come out as predicted.
 
         The mean stays, and the errors near T fall (Ginsbourger, Le Riche and Carraro 2010).
         """
         if not len(T):
             return self
         likelihood = Likelihood(self.kernel, np.vstack([self.Z, T]), self.trend)
-        process = Process(likelihood, np.r_[self.y, self.mean(T)], self.params)
-        process.variance = self.variance
-        return process
+        believed = Posterior(likelihood, np.r_[self.y, self.mean(T)], self.extended(likelihood))
+        believed.variance = self.variance
+        return believed
+
+    def extended(self, likelihood: Likelihood) -> Covariance:
+        """Return the covariance, at these parameters, of sites that begin with these."""
+        return likelihood.extend(Covariance(self.params, self.stretch, self.factors))
 
     def gradient(self, T: Array) -> Array:
         """Return the gradients of the mean."""
-        _, b, A = self.quadratic
-        by_r = self.kernel.correlation.gradient(self.params[:LOG_Q], T, self.Z, self.alpha)
-        return by_r + b + 2 * T @ A + self.trend.gradient(T, self.beta)
+        (_, b, A), W = self.quadratic, T @ self.stretch
+        own = self.kernel.of_correlation(self.params)
+        by_r = self.kernel.correlation.gradient(own, W, self._W, self.alpha)
+        return (by_r + b + 2 * W @ A) @ self.stretch + self.trend.gradient(T, self.beta)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Return each response's prediction from the others, and its error (Dubrule 1983)."""
@@ -101,6 +104,6 @@ class Process:
 
         The samples take V'V from the prior covariance, and the trend gives its square back.
         """
-        k = self.kernel.between(self.params, T, self.Z)
+        k = self.kernel.between(self.params, T @ self.stretch, self._W)
         V = solve_lower(self.factors.L, k.T)
         return k, V, solve_lower(self.factors.S.T, self.trend.basis(T).T) - self.factors.Q.T @ V

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount
-from saokrig.gp import log_expected_improvement, log_improvement_slopes
+from saokrig.gp import ConfidenceBound, LogImprovement
 from saokrig.surrogates._arguments import as_points
 from saokrig.surrogates._labels import by_name, check_order, input_names, labels
 from saokrig.surrogates._regressor import Core, Regressor
@@ -55,11 +55,6 @@ class Criterion:
         single = np.ndim(x) < 2 and not (isinstance(x, list | tuple) and any(map(labels, x)))
         return as_points(self._model, np.reshape(np.asarray(x), (1, -1)) if single else x), single
 
-    def _std_and_gradients(self, T: Array) -> tuple[Array, Array]:
-        std = np.sqrt(self._core.variance(T))
-        # Where the deviation is zero it has a kink, and 0 is among its subgradients.
-        return std, self._core.variance_gradient(T) / np.where(std > 0, 2 * std, np.inf)[:, None]
-
     def _values(self, T: Array) -> Array:
         """Return the values in the user's units, at sites in standard units."""
         raise NotImplementedError
@@ -102,16 +97,14 @@ class LowerConfidenceBound(Criterion):
         self, model: Regressor, output: int | str | None = None, *, kappa: float = 2.0
     ) -> None:
         super().__init__(model, output)
-        self._kappa = as_amount("kappa", kappa)
+        self._bound = ConfidenceBound(as_amount("kappa", kappa))
 
     def _values(self, T: Array) -> Array:
-        bound = self._core.mean(T) - self._kappa * np.sqrt(self._core.variance(T))
-        values: Array = self._shift + self._scale * bound
+        values: Array = self._shift - self._scale * self._bound(self._core, T)
         return values
 
     def _gradients(self, T: Array) -> Array:
-        by_std = self._kappa * self._std_and_gradients(T)[1]
-        gradients: Array = self._scale * (self._core.gradient(T) - by_std)
+        gradients: Array = -self._scale * self._bound.gradient(self._core, T)
         return gradients
 
 
@@ -142,15 +135,12 @@ class ExpectedImprovement(Criterion):
             best = PredictedMean(model, output)(model.X_train_).min()
         if not np.isfinite(best):
             raise ValueError(f"best must be a finite number, not {best!r}.")
-        self._best, self._log = (best - self._shift) / self._scale, log
+        self._improvement, self._log = LogImprovement((best - self._shift) / self._scale), log
 
     def _values(self, T: Array) -> Array:
-        mean, std = self._core.mean(T), np.sqrt(self._core.variance(T))
-        logs: Array = log_expected_improvement(mean, std, self._best) + np.log(self._scale)
+        logs: Array = self._improvement(self._core, T) + np.log(self._scale)
         return logs if self._log else np.exp(logs)
 
     def _gradients(self, T: Array) -> Array:
-        std, std_gradients = self._std_and_gradients(T)
-        by_mean, by_std = log_improvement_slopes(self._core.mean(T), std, self._best)
-        of_log = by_mean[:, None] * self._core.gradient(T) + by_std[:, None] * std_gradients
+        of_log = self._improvement.gradient(self._core, T)
         return of_log if self._log else self._values(T)[:, None] * of_log

@@ -8,7 +8,17 @@ import numpy as np
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Indices, Seed
 from saokrig._checks import MAX_POINTS, as_amount, as_generator, check_choice, check_limit
-from saokrig.gp import CORRELATIONS, DEGREES, GAUSSIAN, LOG_Q, ROUNDING, Kernel, Process, Trend
+from saokrig.gp import (
+    CORRELATIONS,
+    DEGREES,
+    GAUSSIAN,
+    LOG_NUGGET,
+    LOG_Q,
+    ROUNDING,
+    Kernel,
+    Posterior,
+    Trend,
+)
 from saokrig.microga import MicroGA
 from saokrig.surrogates._files import Json, as_finite
 from saokrig.surrogates._regressor import Regressor
@@ -19,7 +29,7 @@ _AUTO_KERNELS = ("gaussian", "matern52", "matern32", "separable-matern32")
 
 
 @dataclass(frozen=True)
-class Settings:
+class Fit:
     """All that a fit settles. With the samples, they give the model again."""
 
     kernel: Kernel
@@ -28,58 +38,62 @@ class Settings:
     widening: float  # of the standard deviations
 
 
-class Posterior:
-    """A process on the user's rows, of which some may repeat."""
+class KrigingCore:
+    """The posterior on the user's rows, of which some may repeat."""
 
-    def __init__(
-        self, settings: Settings, rows: Samples, earlier: "Posterior | None" = None
-    ) -> None:
+    def __init__(self, settings: Fit, rows: Samples, earlier: "KrigingCore | None" = None) -> None:
         """Condition on the rows. A model of the first of them spares most of the work."""
         self.settings, self._rows = settings, rows
         samples, self._sample_of_row = merge_repeats(rows, interpolate=settings.kernel.nugget == 0)
         self.width = len(samples.y)
-        known = None if earlier is None else earlier.process.factors.L
         with own_algebra():
             likelihood = likelihood_of(settings.kernel, settings.degree, samples)
-            self.process: Process = Process(likelihood, samples.y, settings.params, known)
+            if earlier is None:
+                covariance = likelihood.covariance(settings.params)
+            else:
+                covariance = earlier.posterior.extended(likelihood)
+            self.posterior: Posterior = Posterior(likelihood, samples.y, covariance)
         # A variance is a difference of large terms, so a smaller one than this is only rounding.
         prior = settings.kernel.variance(settings.params, samples.Z).mean()
-        self._least_variance = float(ROUNDING * self.process.variance * prior)
+        self._least_variance = float(ROUNDING * self.posterior.variance * prior)
 
     @property
     def noise(self) -> float:
         if self._rows.noise is not None:
             return float(np.sqrt(np.mean(self._rows.noise**2)))
-        return 0.0 if self.settings.kernel.nugget == 0 else self.process.noise
+        return 0.0 if self.settings.kernel.nugget == 0 else self.posterior.noise
 
     @property
     def nugget(self) -> float:
         """The noise variance as a share of the process variance."""
         fixed = self.settings.kernel.nugget
-        return self.noise**2 / self.process.variance if fixed is None else fixed
+        return self.noise**2 / self.posterior.variance if fixed is None else fixed
 
     def mean(self, T: Array) -> Array:
-        return self.process.mean(T)
+        return self.posterior.mean(T)
 
     def gradient(self, T: Array) -> Array:
-        return self.process.gradient(T)
+        return self.posterior.gradient(T)
+
+    def mean_and_std(self, T: Array) -> tuple[Array, Array]:
+        return self.mean(T), np.sqrt(self.variance(T))
 
     def variance(self, T: Array) -> Array:
-        std = self.settings.widening * self.process.mean_and_std(T)[1]
+        std = self.settings.widening * self.posterior.mean_and_std(T)[1]
         return std**2 + self._least_variance
 
     def variance_gradient(self, T: Array) -> Array:
-        return self.settings.widening**2 * self.process.variance_gradient(T)
+        return self.settings.widening**2 * self.posterior.variance_gradient(T)
 
     def covariance(self, T: Array) -> Array:
-        covariance = self.settings.widening**2 * self.process.covariance(T)
+        covariance = self.settings.widening**2 * self.posterior.covariance(T)
         covariance.flat[:: len(T) + 1] += self._least_variance
         return covariance
 
     def leave_one_out(self) -> tuple[Array, Array]:
         if self.width < 2:
             raise ValueError("Leaving one out needs at least two distinct samples.")
-        mean, std = self.process.leave_one_out()
+        mean, std = self.posterior.leave_one_out()
         return mean[self._sample_of_row], std[self._sample_of_row]
 
 
@@ -159,7 +173,7 @@ class Kriging(Regressor):
         self.optimizer = optimizer
         self.random_state = random_state
 
-    def _fit_core(self, samples: Samples) -> Posterior:
+    def _fit_core(self, samples: Samples) -> KrigingCore:
         kernels = self._kernels(known_noise=samples.noise is not None)
         check_limit(len(samples.y), MAX_POINTS, "training points")
         rng = as_generator(self.random_state, "random_state")
@@ -168,25 +182,25 @@ class Kriging(Regressor):
         distinct, _ = merge_repeats(samples, interpolate=self.nugget == 0)
         kernel, params = likeliest(kernels, degree, distinct, rng, ga)
         degree = Trend.supported_by(distinct.Z, degree).degree
-        settings = Settings(kernel, params, degree, widening(kernel, distinct))
-        return Posterior(settings, samples)
+        settings = Fit(kernel, params, degree, widening(kernel, distinct))
+        return KrigingCore(settings, samples)
 
-    def _extend(self, core: Posterior, samples: Samples) -> Posterior:
+    def _extend(self, core: KrigingCore, samples: Samples) -> KrigingCore:
         check_limit(len(samples.y), MAX_POINTS, "training points")
-        return Posterior(core.settings, samples, earlier=core)
+        return KrigingCore(core.settings, samples, earlier=core)
 
-    def _settings(self, core: Posterior) -> Json:
+    def _settings(self, core: KrigingCore) -> Json:
         settings, kernel = core.settings, core.settings.kernel
         return {
             "kernel": _name(kernel),
             "quadratic_kernel": kernel.quadratic,
             "fixed_nugget": kernel.nugget,
-            "parameters": settings.params.tolist(),  # in the order that `_kernel` gives
+            "parameters": settings.params[_stored_order(len(settings.params))].tolist(),
             "trend": list(DEGREES)[settings.degree],
             "widening": settings.widening,
         }
 
-    def _rebuild(self, settings: Json, samples: Samples) -> Posterior:
+    def _rebuild(self, settings: Json, samples: Samples) -> KrigingCore:
         n, d = samples.Z.shape
         check_limit(n, MAX_POINTS, "training points")
         check_choice("kernel", settings["kernel"], tuple(CORRELATIONS))
@@ -197,9 +211,12 @@ class Kriging(Regressor):
             settings["fixed_nugget"],
             known_noise=samples.noise is not None,
         )
-        params = as_finite(settings["parameters"], kernel.limits(d)[0].shape, "parameters")
+        params = np.empty_like(kernel.limits(d)[0])
+        params[_stored_order(len(params))] = as_finite(
+            settings["parameters"], params.shape, "parameters"
+        )
         degree, factor = DEGREES[settings["trend"]], as_amount("widening", settings["widening"])
-        return Posterior(Settings(kernel, params, degree, factor), samples)
+        return KrigingCore(Fit(kernel, params, degree, factor), samples)
 
     def _describe(self) -> None:
         d, cores = self.n_features_in_, self._cores
@@ -227,3 +244,12 @@ class Kriging(Regressor):
 
 def _name(kernel: Kernel) -> str:
     return next(name for name, each in CORRELATIONS.items() if each == kernel.correlation)
+
+
+def _stored_order(count: int) -> list[int]:
+    """Return the places of what a file lists: each log w, any exponents, log q and log nugget.
+
+    That order belongs to the format, and must stay even if the kernel's changes.
+    """
+    places = list(range(count))
+    return [*places[:LOG_Q], places[LOG_Q], places[LOG_NUGGET]]

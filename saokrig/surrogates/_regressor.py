@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
+from saokrig.gp import Predictor
 from saokrig.surrogates._arguments import as_data, as_points, check_output_names, names_of_outputs
 from saokrig.surrogates._files import Json, Saved, write_model
 from saokrig.surrogates._samples import Data, Samples, Units
@@ -28,7 +29,7 @@ class LeaveOneOut(NamedTuple):
     std: Array
 
 
-class Core(Protocol):
+class Core(Predictor, Protocol):
     """A model of one output in standard units, in plain numpy."""
 
     width: int  # the numbers that it holds for each point that it predicts
@@ -36,9 +37,7 @@ class Core(Protocol):
     @property
     def noise(self) -> float: ...
     def mean(self, T: Array) -> Array: ...
-    def gradient(self, T: Array) -> Array: ...
     def variance(self, T: Array) -> Array: ...
-    def variance_gradient(self, T: Array) -> Array: ...
     def covariance(self, T: Array) -> Array: ...
     def leave_one_out(self) -> tuple[Array, Array]: ...
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from saokrig.gp import (
     KnownNoise,
     Likelihood,
     Prior,
-    Summit,
     Trend,
-    climb,
+    evolve,
+    maximize,
 )
 from saokrig.microga import MicroGA
 from saokrig.surrogates._samples import Samples
@@ -31,6 +32,15 @@ _NOISE_EVIDENCE = 3.0
 # Kernels within this log likelihood are near each other; with this more for each sample, far apart.
 _NEAR, _FAR = 5.0, 0.1
 _by_cost = attrgetter("cost")
+
+
+class Summit(NamedTuple):
+    """A maximum of one kernel's likelihood."""
+
+    kernel: Kernel
+    params: Array
+    cost: float  # the prior included
+    log_unexplained: float  # the variance that other samples leave of one, in the nugget's units
 
 
 def likeliest(
@@ -109,14 +119,15 @@ class _Contest:
 
     def _climb(self, kernel: Kernel, starts: Sequence[Array], rival: float = np.inf) -> Summit:
         likelihood, y, d = self.likelihood.with_kernel(kernel), self.y, self.likelihood.Z.shape[1]
-        prior = _prior(kernel, d)
+        prior, starts = _prior(kernel, d), [np.clip(start, *kernel.limits(d)) for start in starts]
         if self.ga is not None:
-            inside = np.clip(starts[0], *kernel.limits(d))
-            starts = [likelihood.search(y, inside, prior, self.ga, self.rng)]
+            starts = [evolve(likelihood, y, starts[0], prior, self.ga, self.rng)]
         summits = []
         for start in starts:
-            summits.append(climb(likelihood, y, start, prior, rival))
-            rival = min(rival, summits[-1].cost)
+            top, cost = maximize(likelihood, y, likelihood.covariance(start), prior, rival=rival)
+            last_pivots = top.factors.L.diagonal()[3 * len(y) // 4 :]
+            summits.append(Summit(kernel, top.params, cost, 2 * float(np.log(last_pivots).mean())))
+            rival = min(rival, cost)
         return min(summits, key=_by_cost)
 
 
@@ -161,4 +172,4 @@ def _fits_noise(kernel: Kernel) -> bool:
 
 def _prior(kernel: Kernel, d: int) -> Prior:
     centre = kernel.params(d, log_w=0.0, log_q=-3.0, log_nugget=LEAST_LOG_NUGGET)
-    return Prior(centre, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)
+    return Prior.of_lengths(centre, d, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)

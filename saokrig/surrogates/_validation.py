@@ -13,7 +13,7 @@ from saokrig._arrays import Array, Indices, Seed
 from saokrig._checks import as_generator
 from saokrig.surrogates._kriging import Kriging
 from saokrig.surrogates._samples import group_rows
-from saokrig.surrogates._view import ROUNDING, Z_95, View, root_mean_square
+from saokrig.surrogates._view import ROUNDING_ERROR, Z_95, View, root_mean_square
 
 _FOLDS = 10
 _ENOUGH_ROWS = 200  # held out from refits, each of which costs as much as the fit
@@ -59,7 +59,7 @@ class HeldOut:
 
     @property
     def is_exact(self) -> bool:
-        return self.rmse <= ROUNDING * self.spread
+        return self.rmse <= ROUNDING_ERROR * self.spread
 
     @property
     def covered(self) -> int:

@@ -10,7 +10,7 @@ from saokrig.problem import BoundsLike, Real, Space
 from saokrig.surrogates._labels import check_bounds, input_names
 
 Z_95 = 1.959964  # standard deviations either side, for an interval of 95%
-ROUNDING = 1e-6  # of the response's standard deviation
+ROUNDING_ERROR = 1e-6  # of the response's standard deviation
 
 
 def root_mean_square(values: Array) -> float:
@@ -62,7 +62,7 @@ class View:
 
     def surprises(self, errors: Array, std: Array) -> Array:
         """Return errors in standard deviations. One of rounding is no surprise."""
-        floor = ROUNDING * (self.spread or abs(self.y[0]) or 1.0)
+        floor = ROUNDING_ERROR * (self.spread or abs(self.y[0]) or 1.0)
         sizes: Array = np.abs(errors) / np.maximum(std, floor)
         return sizes
 

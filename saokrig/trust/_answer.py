@@ -19,8 +19,8 @@ from saokrig.gp import (
     objective_warps,
 )
 from saokrig.problem import Answer, History, Ledger, best_answer, violations
+from saokrig.trust._explorer import refit
 from saokrig.trust._merit import Merit
-from saokrig.trust._model import Model
 from saokrig.trust._noisy.smoothing import CONFIDENCE, Smoothing, is_exact
 from saokrig.trust._samples import Samples
 
@@ -71,10 +71,10 @@ def _window(samples: Samples) -> Indices:
     while len(rows) > least and samples.feasible[rows].any():
         y, Z = samples.Y[rows, 0], _sites(samples, rows)
         prior = _prior(Z.shape[1])
-        model = Model(Likelihood(_SMOOTH, Z), y, objective_warps(y), prior, None)
+        model = refit(Likelihood(_SMOOTH, Z), y, objective_warps(y), prior, None)
         f = model.predict(Z)[0]
         best = f[samples.feasible[rows]].min()
-        top = best + _WINDOW * model.process.noise * model.unit(best)
+        top = best + _WINDOW * model.posterior.noise * model.unit(best)
         near = f <= max(top, np.sort(f)[max(len(f) // 2, least) - 1])
         rows = rows[near]
         if near.mean() > 0.6:  # else the noise may be less than so wide a model can see
@@ -86,14 +86,14 @@ def _smooth(samples: Samples, rows: Indices, Z: Array, column: int) -> tuple[Arr
     """Return an output's estimates and their standard errors."""
     y = samples.Y[rows, column]
     warps, prior = constraint_warps(y) if column else [], _prior(Z.shape[1])
-    smooth = Model(Likelihood(_SMOOTH, Z), y, warps, prior, None)
+    smooth = refit(Likelihood(_SMOOTH, Z), y, warps, prior, None)
     if is_exact(smooth, samples, column):
         return y, np.zeros_like(y)
     # That model would round off a kink. A rough one must win clearly, and not by passing off the
     # noise as signal. Even it blunts the tip, by about twice the error that it admits to.
     short = _ROUGH.params(Z.shape[1], log_w=1.0, log_q=0.0, log_nugget=-3.0)
-    rough = Model(Likelihood(_ROUGH, Z), y, warps, replace(prior, centre=short), None)
-    if rough.cost > smooth.cost - _EVIDENCE or rough.process.noise < 0.4 * smooth.process.noise:
+    rough = refit(Likelihood(_ROUGH, Z), y, warps, replace(prior, centre=short), None)
+    if rough.cost > smooth.cost - _EVIDENCE or rough.posterior.noise < 0.4 * smooth.posterior.noise:
         return smooth.predict(Z)
     estimates, errors = rough.predict(Z)
     return estimates, 2 * errors
@@ -102,7 +102,7 @@ def _smooth(samples: Samples, rows: Indices, Z: Array, column: int) -> tuple[Arr
 def _prior(d: int) -> Prior:
     log_nugget, nugget_sd = Smoothing.nugget_prior
     usual = _SMOOTH.params(d, log_w=-0.3, log_q=0.0, log_nugget=log_nugget)
-    return Prior(usual, own_sd=1.0, nugget_sd=nugget_sd)
+    return Prior.of_lengths(usual, d, own_sd=1.0, nugget_sd=nugget_sd)
 
 
 def _sites(samples: Samples, rows: Indices) -> Array:

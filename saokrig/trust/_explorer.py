@@ -1,6 +1,6 @@
 """Global steps: the greatest expected improvement of the merit, over the whole domain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,16 +10,17 @@ from saokrig.gp import (
     GAUSSIAN,
     MATERN52,
     Additive,
+    FailureClassifier,
     Kernel,
     Likelihood,
+    LogImprovement,
+    OutputModel,
     Prior,
-    Viability,
-    log_expected_improvement,
+    Warp,
     objective_warps,
 )
 from saokrig.problem import Domain
 from saokrig.trust._design import first_new
-from saokrig.trust._model import Model
 from saokrig.trust._samples import Samples
 from saokrig.trust._tuning import TUNING
 
@@ -38,7 +39,9 @@ class Explorer:
         self._spacing = TUNING.spacing * domain.d**0.5
         self._full: Array | None = None  # the last models' parameters
         self._additive: Array | None = None
-        self._fitted: tuple[int, Model, Viability | None] | None = None  # to so many samples
+        self._fitted: tuple[int, OutputModel, FailureClassifier | None] | None = (
+            None  # to so many samples
+        )
 
     def propose(self, samples: Samples, merits: Array, bottoms: Array) -> Array | None:
         """Return a new point away from the bottoms of known basins, or None if none is left."""
@@ -52,7 +55,7 @@ class Explorer:
             self._fitted = len(merits), model, self._viability(samples)
         _, model, viability = self._fitted
         awaited = samples.pending[self._thin(samples.pending, np.arange(len(samples.pending)))]
-        process = model.process.believing(self._sites(awaited))
+        process = model.posterior.believing(self._sites(awaited))
         best = (process.mean(process.Z) if self._noisy else process.y).min()
         shunned = np.vstack([bottoms, samples.pending])
         # The longer failures run, the surer the next point must be, to tell luck from an outage.
@@ -60,7 +63,7 @@ class Explorer:
         least_chance = 1 - 0.5 / (1 + streak)
 
         def score(T: Array) -> Array:
-            scores = log_expected_improvement(*process.mean_and_std(self._sites(T)), best)
+            scores = LogImprovement(best)(process, self._sites(T))
             room = _gaps(T, samples.taken) / self._spacing
             # Where the model expects nothing, doubt the model, and go where no one has been.
             np.maximum(scores, _HOPELESS + np.log(room + 1e-300), out=scores)
@@ -74,28 +77,28 @@ class Explorer:
 
         return first_new(self._maximize(score, samples.U[kept[:5]]), self._domain, samples)
 
-    def _fit(self, Z: Array, y: Array) -> Model:
+    def _fit(self, Z: Array, y: Array) -> OutputModel:
         """Return the likelier of a full model and a sum of functions of one variable each.
 
         Where such a sum holds, it predicts combinations of values that were never sampled.
         """
         d = Z.shape[1]
-        prior = Prior(
-            _FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=self._log_nugget), own_sd=0.8
+        prior = Prior.of_lengths(
+            _FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=self._log_nugget), d, own_sd=0.8
         )
-        full = Model(Likelihood(_FULL, Z), y, objective_warps(y), prior, self._full)
-        self._full = full.process.params
+        full = refit(Likelihood(_FULL, Z), y, objective_warps(y), prior, self._full)
+        self._full = full.posterior.params
         if not 1 < d <= TUNING.additive_up_to:
             return full
         short = 1.5 + 0.5 * np.log(d)
-        prior = Prior(
-            _ADDITIVE.params(d, log_w=short, log_q=-3.0, log_nugget=self._log_nugget), own_sd=0.8
+        prior = Prior.of_lengths(
+            _ADDITIVE.params(d, log_w=short, log_q=-3.0, log_nugget=self._log_nugget), d, own_sd=0.8
         )
         # Its likelihood has a maximum at each scale of ripple, so now and then start afresh.
-        additive = Model(
+        additive = refit(
             Likelihood(_ADDITIVE, Z), y, [], prior, self._additive if len(y) % 4 else None
         )
-        self._additive = additive.process.params
+        self._additive = additive.posterior.params
         return min(full, additive, key=lambda model: model.cost)
 
     def _maximize(self, score: Callable[[Array], Array], leaders: Array) -> Array:
@@ -117,12 +120,14 @@ class Explorer:
             T = np.vstack([top, around(top.repeat(40, axis=0), width)])
         return best_first(T)
 
-    def _viability(self, samples: Samples) -> Viability | None:
+    def _viability(self, samples: Samples) -> FailureClassifier | None:
         if not samples.failed.any():
             return None
         kinds = (samples.usable, samples.failed)
         rows = np.concatenate([self._thin(samples.U, np.flatnonzero(kind)[::-1]) for kind in kinds])
-        return Viability(self._sites(samples.U[rows]), samples.usable[rows], length=1, noise=0.01)
+        return FailureClassifier(
+            self._sites(samples.U[rows]), samples.usable[rows], length=1, noise=0.01
+        )
 
     def _thin(self, U: Array, rows: Indices) -> Indices:
         """Return the rows, in order, less those near an earlier one: clusters would rule a fit."""
@@ -149,3 +154,11 @@ def _gaps(T: Array, U: Array) -> Array:
     least = squares.min(axis=1, initial=np.inf) + (T * T).sum(axis=1)
     gaps: Array = np.sqrt(np.maximum(least, 0.0))
     return gaps
+
+
+def refit(
+    likelihood: Likelihood, y: Array, warps: Sequence[Warp], prior: Prior, previous: Array | None
+) -> OutputModel:
+    start = likelihood.covariance(prior.centre if previous is None else previous)
+    steps = TUNING.cold_fit_steps if previous is None else TUNING.global_fit_steps
+    return OutputModel(likelihood, y, warps, start, prior, steps)

@@ -12,9 +12,16 @@ from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Indices, Mask
-from saokrig.gp import constraint_warps, objective_warps
-from saokrig.trust._local_model import Bundle, LocalModel
-from saokrig.trust._metric import SCALES, SHAPE, Covariance, MetricPrior
+from saokrig.gp import (
+    SCALES,
+    SHAPE,
+    JointMean,
+    Likelihood,
+    MetricKernel,
+    OutputModel,
+    constraint_warps,
+    objective_warps,
+)
 from saokrig.trust._region import Region
 from saokrig.trust._samples import Samples
 from saokrig.trust._tuning import TUNING
@@ -41,7 +48,7 @@ class Memory:
         shapes = [self.params[j][SHAPE] for j in [0, *self.binding] if j in self.params]
         moved = TUNING.squeeze_rate * np.mean(shapes, axis=0)
         if region.squeeze(moved):
-            self.params = {j: np.r_[p[SCALES], p[SHAPE] - moved] for j, p in self.params.items()}
+            self.params = {j: np.r_[p[SHAPE] - moved, p[SCALES]] for j, p in self.params.items()}
 
 
 class Neighbourhood:
@@ -78,7 +85,7 @@ class Neighbourhood:
 
         nearness = np.where(np.r_[False, samples.equal], np.abs(self.now), self.now)
         self.models = self._fit(Y, nearness / np.where(spans > 0, spans, np.inf), memory)
-        self._bundle = Bundle(self._sites, self.models)
+        self._bundle = JointMean([model.posterior for model in self.models])
         self._origin = self._bundle(np.zeros(self.d))[0]
 
     def rises(self, z: Array) -> tuple[Array, Array]:
@@ -88,20 +95,14 @@ class Neighbourhood:
 
     def many_rises(self, T: Array) -> Array:
         """Return the rises at many points, one point a row."""
-        return np.array([model.mean(self.zoom * T) for model in self.models]).T - self._origin
-
-    def objective(self, T: Array) -> tuple[Array, Array]:
-        """Return the level of f at many points, and its standard error."""
-        return self.models[0].mean_and_std(self.zoom * T)
-
-    def objective_gradients(self, z: Array) -> tuple[Array, Array]:
-        """Return the gradients of those two at one point."""
-        model, T = self.models[0], self.zoom * z[None]
-        return self.zoom * model.gradient(T)[0], self.zoom * model.std_gradient(T)[0]
+        return (
+            np.array([model.posterior.mean(self.zoom * T) for model in self.models]).T
+            - self._origin
+        )
 
     def is_noise(self) -> bool:
         """Return whether the model of f predicts a typical sample little better than a constant."""
-        process = self.models[0].process
+        process = self.models[0].posterior
         errors, scatter = process.leave_one_out()[0] - process.y, process.y - np.median(process.y)
         # Where most samples lie on one contour, even a fine model is no better than a constant.
         return bool(np.median(np.abs(errors)) > max(0.6 * np.median(np.abs(scatter)), 1e-4))
@@ -118,22 +119,25 @@ class Neighbourhood:
             changes[j] = model.change(self.now[j], rise)
         return changes
 
-    def _fit(self, Y: Array, nearness: Array, memory: Memory) -> list[LocalModel]:
+    def _fit(self, Y: Array, nearness: Array, memory: Memory) -> list[OutputModel]:
         """Give f and the constraints that matter most a fit each. The rest share a covariance."""
         Z, columns = self._sites, self.columns.tolist()
-        prior = MetricPrior.of(self.d, self._stretch_sd(), self.nugget_prior)
+        likelihood = Likelihood(MetricKernel(), Z)
+        prior = MetricKernel().prior(self.d, self._stretch_sd(), TUNING.axis_sd, self.nugget_prior)
         ranked = sorted(columns[1:], key=lambda j: (j not in memory.binding, -nearness[j]))
-        models: dict[int, LocalModel] = {}
+        models: dict[int, OutputModel] = {}
         for j in [0, *ranked[: max(TUNING.own_fits, len(memory.binding))]]:
             warps = constraint_warps(Y[:, j]) if j else objective_warps(Y[:, 0], self._least_knee)
             steps = TUNING.warm_fit_steps if j in memory.params else TUNING.cold_fit_steps
-            start = Covariance(Z, memory.params.get(j, prior.centre))
-            models[j] = LocalModel(Y[:, j], warps, prior, start, steps)
-            memory.params[j] = models[j].params
+            start = likelihood.covariance(memory.params.get(j, prior.centre))
+            models[j] = OutputModel(likelihood, Y[:, j], warps, start, prior, steps)
+            memory.params[j] = models[j].posterior.params
         if rest := [j for j in columns if j not in models]:
-            scales = np.median([model.params[SCALES] for model in models.values()], axis=0)
-            shared = Covariance(Z, np.r_[scales, prior.centre[SHAPE]])
-            models |= {j: LocalModel(Y[:, j], [], prior, shared, steps=0) for j in rest}
+            scales = np.median(
+                [model.posterior.params[SCALES] for model in models.values()], axis=0
+            )
+            shared = likelihood.covariance(np.r_[prior.centre[SHAPE], scales])
+            models |= {j: OutputModel(likelihood, Y[:, j], [], shared, prior, 0) for j in rest}
         return [models[j] for j in columns]
 
     def _stretch_sd(self) -> float:

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.gp import Stretch
 from saokrig.problem import TrustRegion
-from saokrig.trust._metric import Stretch
 from saokrig.trust._tuning import TUNING
 
 _MAX_CONDITION = 1e5

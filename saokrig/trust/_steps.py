@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from saokrig._arrays import Array
+from saokrig.gp import ConfidenceBound
 from saokrig.problem import Domain
 from saokrig.trust._design import farthest_first, first_new
 from saokrig.trust._dive import Diver
@@ -91,17 +92,17 @@ class StepFinder:
         Kriging reverts to its trend away from the samples, so its own minimizer tends to creep.
         """
 
+        bound, f = ConfidenceBound(TUNING.optimism), models.models[0].posterior
+
         def best_of(T: Array) -> Array:
             T = T / np.maximum(np.linalg.norm(T, axis=1, keepdims=True), 1)
-            mean, std = models.objective(T)
-            best: Array = T[np.argmin(mean - TUNING.optimism * std)]
+            best: Array = T[np.argmax(bound(f, models.zoom * T))]
             return best
 
         if tangents.shape[1] == len(z):
             z = best_of(np.geomspace(1, 8, 10)[:, None] * z)
         for _ in range(TUNING.venture_steps):
-            of_mean, of_std = models.objective_gradients(z)
-            downhill = tangents @ (tangents.T @ (TUNING.optimism * of_std - of_mean))
+            downhill = tangents @ (tangents.T @ bound.gradient(f, models.zoom * z[None])[0])
             downhill *= np.linalg.norm(z) / (np.linalg.norm(downhill) or 1.0)
             z = best_of(z + _STRIDES * downhill)
         return z

@@ -33,7 +33,7 @@ class Subproblem:
         units, excesses = [], []
         for j, model in zip(models.columns, models.models, strict=True):
             units.append(model.unit(models.now[j]))
-            excesses.append(model.level(models.now[j]) - model.level(aims[j]) if j else 0.0)
+            excesses.append(model.latent(models.now[j]) - model.latent(aims[j]) if j else 0.0)
         self._units = units * self._sizes
         self._offsets = np.clip(excesses / self._sizes, -_FAR, _FAR)
 

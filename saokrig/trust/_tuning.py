@@ -34,9 +34,8 @@ class Tuning:
     axis_sd: float = 0.7  # what a stretch along an axis may add to that
     noisy_stretch_sd: float = 0.5
     cold_fit_steps: int = 20
-    warm_fit_steps: int = 4
+    warm_fit_steps: int = 5
     own_fits: int = 6  # constraints with a covariance of their own, unless more bind
-    warp_evidence: float = 0.2  # log likelihood a sample by which a warp must win
     elastic_price: float = 30.0
     optimism: float = 2.2  # standard deviations, in the lower confidence bound
     venture_steps: int = 3  # of steepest descent on that bound

@@ -6,7 +6,7 @@ Each is scaled to be about a distance in radii, and must be >= 0.
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.gp import Viability
+from saokrig.gp import FailureClassifier
 from saokrig.problem import KnownConstraints, as_inequalities
 from saokrig.trust._elastic import Wall
 from saokrig.trust._samples import Samples
@@ -64,7 +64,7 @@ def failure_walls(samples: Samples, Z: Array, caution: float) -> list[Wall]:
     if not samples.failed[near].any():
         return []
     extent = max(float(np.sqrt(np.mean(distances[near] ** 2))), 1.0)
-    viability = Viability(Z[near], samples.usable[near], length=8 * extent, noise=1e-11)
+    viability = FailureClassifier(Z[near], samples.usable[near], length=8 * extent, noise=1e-11)
     scale = 1 / (np.linalg.norm(viability.bound(np.zeros(Z.shape[1]), 0.0)[1]) + 1e-12)
 
     def wall(z: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from saokrig import Real, Response, minimize_sao
-from saokrig.cli import fit, main
+from saokrig.cli import _fit, main
 from saokrig.plots import _files
 from saokrig.surrogates import load
 from saokrig.tables._writing import write_csv
@@ -28,7 +28,7 @@ def in_a_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def fitted(monkeypatch):
     """Fit a polynomial to these columns, without the plots, which are slow."""
-    monkeypatch.setattr(fit, "_save_plots", lambda *_: None)
+    monkeypatch.setattr(_fit, "_save_plots", lambda *_: None)
 
     def run(columns, flags=""):
         if columns:
@@ -159,7 +159,7 @@ def test_mistakes_get_a_message_and_nothing_is_written(columns, flags, message, 
 
 def test_help_loads_no_heavy_library():
     script = (
-        "import sys, saokrig.cli.fit, saokrig.cli.predict; "
+        "import sys, saokrig.cli._fit, saokrig.cli._predict; "
         "print({'matplotlib', 'sklearn'} & set(sys.modules))"
     )
     root = Path(__file__).parents[2]

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
+from saokrig.gradient._alm import directions
 from saokrig.gradient._alm.merit import Merit
 from saokrig.gradient._alm.subproblem import best_step
-from saokrig.gradient._slp.curvature import directions
 
 RANDOM = st.integers(0, 2**32).map(np.random.default_rng)
 UPDATES = ["bfgs", "self_scaling_bfgs", "dfp", "hoshino", "symmetric_rank_one"]

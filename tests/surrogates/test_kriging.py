@@ -67,8 +67,8 @@ def test_a_slight_effect_that_a_subset_misses_is_found(seed):
 
 
 def test_a_fit_takes_few_factorizations(monkeypatch):
-    sizes, solve = [], Likelihood.solve
-    monkeypatch.setattr(Likelihood, "solve", lambda *a: sizes.append(len(a[2])) or solve(*a))
+    sizes, solve = [], Likelihood.estimate
+    monkeypatch.setattr(Likelihood, "estimate", lambda *a: sizes.append(len(a[2])) or solve(*a))
     points = np.random.default_rng(2).random((300, 5))
     Kriging().fit(points, smooth(points) * np.exp(points[:, 2:].sum(axis=1)))
     assert 0 < sizes.count(300) <= 25
@@ -221,8 +221,8 @@ def test_the_micro_ga_fits_at_least_as_likely_a_model(kernel):
     climbed = Kriging(**options).fit(X, y)
     evolved, again = (Kriging(**options, optimizer="micro-ga").fit(X, y) for _ in range(2))
     costs = [
-        Likelihood(p.kernel, p.Z).cost(p.params, p.y)[0]
-        for p in (evolved._cores[0].process, climbed._cores[0].process)
+        Likelihood(p.kernel, p.Z).cost(p.params, p.y)
+        for p in (evolved._cores[0].posterior, climbed._cores[0].posterior)
     ]
     assert costs[0] < costs[1] + 0.05  # twice the climb's tolerance
     assert_allclose(evolved.predict(X), y, atol=1e-4)

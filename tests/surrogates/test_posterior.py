@@ -11,7 +11,7 @@ from saokrig.gp._kernel import Kernel
 from saokrig.gp._likelihood import KnownNoise
 from saokrig.gp._polynomials import Trend
 from saokrig.surrogates import Kriging, PolynomialRegression
-from saokrig.surrogates._kriging import Posterior
+from saokrig.surrogates._kriging import KrigingCore
 
 RNG = np.random.default_rng(0)
 X, T = RNG.random((60, 2)), RNG.random((6, 2))
@@ -30,7 +30,7 @@ Y, NOISY = truth(X), truth(X) + NOISE * RNG.normal(size=60)
 def test_the_covariance_is_that_of_the_kriging_equations(trend):
     model = Kriging(kernel="matern32", trend=trend, nugget=1e-3).fit(X[:15], Y[:15])
     core, sites = model._cores[0], model._units.sites(T)
-    p = core.process
+    p = core.posterior
     K, F = p.kernel.between(p.params, p.Z, p.Z) + 1e-3 * np.eye(15), p.trend.basis(p.Z)
     system = np.block([[K, F], [F.T, np.zeros((F.shape[1],) * 2)]])
     right = np.c_[p.kernel.between(p.params, sites, p.Z), p.trend.basis(sites)]
@@ -74,8 +74,9 @@ def test_requests_that_cannot_be_met_are_refused():
 def test_the_gradient_of_the_likelihood_with_known_noise(name, differences):
     kernel = Kernel(CORRELATIONS[name], known_noise=True)
     likelihood, params = KnownNoise(kernel, X, Trend(), NOISE), kernel.params(2, 0.5, -1.0, 0.7)
-    numeric = differences(lambda p: likelihood.cost(p, NOISY)[0], params)
-    assert_allclose(likelihood.cost(params, NOISY)[1], numeric, rtol=1e-4, atol=1e-5)
+    numeric = differences(lambda p: likelihood.cost(p, NOISY), params)
+    gradient = likelihood.gradient(likelihood.estimate(likelihood.covariance(params), NOISY))
+    assert_allclose(gradient, numeric, rtol=1e-4, atol=1e-5)
 
 
 def test_known_noise_trusts_the_precise_samples():
@@ -154,7 +155,7 @@ def test_added_points_give_the_model_that_conditions_on_all(options, y, noise, m
     assert_array_equal(model.length_scales_, lengths)
     assert model.X_train_.shape == (64, 2)
     added, sites = model._cores[0], model._units.sites(T)
-    whole = Posterior(added.settings, model._units.samples(model._data)[0])
+    whole = KrigingCore(added.settings, model._units.samples(model._data)[0])
     assert_allclose(added.mean(sites), whole.mean(sites), atol=1e-6)
     assert_allclose(added.variance(sites), whole.variance(sites), rtol=1e-3)
     assert_allclose(added.leave_one_out(), whole.leave_one_out(), atol=1e-5)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import NonlinearConstraint, rosen
 
 from saokrig import Response, Status, minimize_sao
-from saokrig.gp._classifier import Viability
+from saokrig.gp._classifier import FailureClassifier
 from saokrig.trust._samples import stand_ins
 
 SQUARE = [(0, 1), (0, 1)]
@@ -143,7 +143,7 @@ def test_only_values_above_a_cliff_stand_in_for_failure(values, flagged):
 
 def test_viability_separates_the_sides_and_has_the_right_gradient(differences):
     Z = np.random.default_rng(0).uniform(-1, 1, (60, 2))
-    viability = Viability(Z, Z.sum(axis=1) > 0.2, length=3, noise=1e-6)
+    viability = FailureClassifier(Z, Z.sum(axis=1) > 0.2, length=3, noise=1e-6)
     chance = np.exp(viability.log_chance(np.array([[0.5, 0.5], [-0.4, -0.4]])))
     assert_allclose(chance, [1, 0], atol=0.01)
     z = np.array([0.3, -0.2])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from saokrig._arrays import Array, Indices
-from saokrig.trust._model import Levels
+from saokrig.gp import OutputModel
 from saokrig.trust._neighbourhood import Memory, Neighbourhood
 from saokrig.trust._samples import Samples
 from saokrig.trust._tuning import TUNING
@@ -13,14 +13,14 @@ _MOST_POINTS = 300
 CONFIDENCE = 2.0  # standard errors by which a noisy inequality must hold
 
 
-def is_exact(model: Levels, samples: Samples, column: int) -> bool:
+def is_exact(model: OutputModel, samples: Samples, column: int) -> bool:
     """Return whether an output shows no noise. Constraints often have none, though f has.
 
     In doubt an inequality is noisy, which costs a small margin, and an equality exact.
     """
     if model.constant or not column:
         return model.constant
-    return model.process.noise < (1e-3 if samples.equal[column - 1] else 3e-5)
+    return model.posterior.noise < (1e-3 if samples.equal[column - 1] else 3e-5)
 
 
 class Smoothing(Neighbourhood):
@@ -41,7 +41,7 @@ class Smoothing(Neighbourhood):
         self.noise = np.zeros(len(self.now))
         for j, model in zip(self.columns.tolist(), self.models, strict=True):
             if not is_exact(model, samples, j):
-                self.noise[j] = model.process.noise
+                self.noise[j] = model.posterior.noise
         self.now = self.estimates(np.array([centre]))[0][0]
         for j, model in zip(self.columns.tolist(), self.models, strict=True):
             self.noise[j] *= model.unit(self.now[j])
@@ -57,7 +57,7 @@ class Smoothing(Neighbourhood):
 
     def values(self, T: Array) -> Array:
         """Return f at points."""
-        return self.models[0].output(self.models[0].mean(self.zoom * T))
+        return self.models[0].output(self.models[0].posterior.mean(self.zoom * T))
 
     def cautious(self, rows: Indices) -> tuple[Array, Array]:
         """Return `estimates`, with each inequality as high as it may well be."""
@@ -66,7 +66,7 @@ class Smoothing(Neighbourhood):
 
     def curvature(self) -> Array:
         """Return a multiple of f's Hessian, averaged over half the sample's extent."""
-        steps, gradient = 0.5 * np.eye(self.d), self.models[0].gradient
+        steps, gradient = 0.5 * np.eye(self.d), self.models[0].posterior.gradient
         H = gradient(steps) - gradient(-steps)
         return H + H.T
 

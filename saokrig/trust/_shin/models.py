@@ -7,7 +7,17 @@ from typing import Protocol
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.gp import Kernel, Likelihood, Polynomial, PowerExponential, Prior, Process, standardize
+from saokrig.gp import (
+    Kernel,
+    Likelihood,
+    Polynomial,
+    Posterior,
+    PowerExponential,
+    Prior,
+    evolve,
+    maximize,
+    standardize,
+)
 from saokrig.microga import MicroGA
 
 _KERNEL = Kernel(PowerExponential(), quadratic=False, nugget=1e-10)  # eq. 4 alone
@@ -68,12 +78,17 @@ class KrigingFit:
         usual = self._kernel.params(
             Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=-5
         )
-        prior, params = Prior(usual, own_sd=1.0, common_sd=1.0), self._previous.get(column, usual)
+        prior = Prior.of_lengths(usual, Z.shape[1], own_sd=1.0, common_sd=1.0)
+        params = self._previous.get(column, usual)
         if y.any():
             few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * Z.shape[1])]
-            params = Likelihood(self._kernel, Z[few]).search(
-                y[few], params, prior, self._ga, self._rng
+            params = evolve(
+                Likelihood(self._kernel, Z[few]), y[few], params, prior, self._ga, self._rng
             )
-            params = likelihood.maximize(y, params, prior, _POLISHING_STEPS)[0]
-        self._previous[column] = params
-        return Process(likelihood, y, params)
+        covariance = likelihood.covariance(params)
+        if y.any():
+            covariance = maximize(
+                likelihood, y, covariance, prior, steps=_POLISHING_STEPS, bfgs=True
+            )[0]
+        self._previous[column] = covariance.params
+        return Posterior(likelihood, y, covariance)
