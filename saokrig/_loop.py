@@ -1,4 +1,4 @@
-"""The loop of `minimize_sao`: from the optimizer to a pool of workers, and back."""
+"""The loop of `minimize_sao`: from a run to a pool of workers, and back."""
 
 import math
 import time
@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from saokrig._progress import summary
 from saokrig._status import Status
 from saokrig.evaluation import Pool, Report, Signals, Terminated
-from saokrig.optimizer import Optimizer
+from saokrig.run import Run
 
 _ALL_FAILED = (
     "Every evaluation so far has failed, which suggests a mistake. If the function works in "
@@ -23,7 +23,7 @@ _ALL_FAILED = (
 class Loop:
     """Keeps a pool busy, and records what it reports. A stop lets running points finish."""
 
-    optimizer: Optimizer
+    run: Run
     pool: Pool
     signals: Signals
     show: Callable[[int, str], None] | None
@@ -34,7 +34,7 @@ class Loop:
     first_error: BaseException | None = None
 
     def carry_out(self) -> OptimizeResult:
-        if self.show is not None and (earlier := self.optimizer._snapshot(None)).nfev:
+        if self.show is not None and (earlier := self.run.result()).nfev:
             self.show(earlier.nfev, summary(earlier))
         try:
             with closing(self.pool):
@@ -49,14 +49,14 @@ class Loop:
         return self._conclude()
 
     def _keep_busy(self) -> None:
-        optimizer, pool = self.optimizer, self.pool
-        must_wait = False  # the optimizer has no point until it is told a result
-        while len(pool) or (self.stop is None and not optimizer.done):
+        run, pool = self.run, self.pool
+        must_wait = False  # the run has no point until it is told a result
+        while len(pool) or (self.stop is None and run.goes_on()):
             if self.stop is None and not must_wait and pool.has_room():
                 must_wait = not self._start_next()
             else:
                 pool.wait()
-                if self.stop is None and time.time() >= optimizer._deadline:
+                if self.stop is None and time.time() >= run.deadline:
                     self.stop = Status.MAX_TIME
             if reports := pool.take():
                 must_wait = False
@@ -66,9 +66,9 @@ class Loop:
                 pool.withdraw()
 
     def _start_next(self) -> bool:
-        """Submit the optimizer's next point, and return whether it had one."""
+        """Submit the run's next point, and return whether it had one."""
         try:
-            points = self.optimizer.ask(1)
+            points = self.run.ask(1)
         except Exception as mishap:
             self._wind_down(mishap)
             return False
@@ -101,12 +101,12 @@ class Loop:
             return None
         self.first_error = self.first_error or report.error
         try:
-            self.optimizer._record(report.x, report.outcome, report.duration)
+            self.run.tell(report.x, report.outcome, report.duration)
         except Exception as mishap:
             self._wind_down(mishap)
             return None
         watched = self.show is not None or self.callback is not None
-        return self.optimizer._snapshot(Status.RUNNING) if watched else None
+        return self.run.result() if watched else None
 
     def _wind_down(self, mishap: BaseException | None) -> None:
         self.stop, self.callback, self.mishap = Status.INTERRUPTED, None, self.mishap or mishap
@@ -120,18 +120,18 @@ class Loop:
         return self.signals.comes_within(min(100 * duration, self.lag))
 
     def _conclude(self) -> OptimizeResult:
-        optimizer, received = self.optimizer, self.signals.received
+        run, received = self.run, self.signals.received
         if isinstance(self.mishap, Exception) and self._signal_explains(math.inf):
             received = self.signals.received
         if received is Terminated:
-            return optimizer._snapshot(Status.TERMINATED)
+            return run.result(Status.TERMINATED)
         if received is not None and not isinstance(self.mishap, received):
             self.mishap = received()
         if self.mishap is not None:
-            raise attach_result(self.mishap, optimizer._snapshot(Status.INTERRUPTED))
-        reason = None if self.stop == Status.CALLBACK else optimizer._reason_to_stop()
-        result = optimizer._snapshot(self.stop if reason is None else reason)
-        if result.status == Status.FAILURES and optimizer._book.failure_streak == result.nfev:
+            raise attach_result(self.mishap, run.result(Status.INTERRUPTED))
+        reason = None if self.stop == Status.CALLBACK else run.reason_to_stop()
+        result = run.result(self.stop if reason is None else reason)
+        if result.status == Status.FAILURES and run.failure_streak == result.nfev:
             cause = list(filter(None, result.history.cause))[-result.nfev]  # past earlier data's
             error = self.first_error or ValueError(f"The first evaluation failed: {cause}.")
             raise attach_result(error, result, _ALL_FAILED)

@@ -1,4 +1,4 @@
-"""`minimize_sao`: joins an `Optimizer` to the user's functions."""
+"""`minimize_sao`: joins a run to the user's functions."""
 
 import signal
 from collections.abc import Callable, Mapping, Sequence
@@ -15,8 +15,8 @@ from saokrig._checks import check_callable, check_choice
 from saokrig._loop import Loop
 from saokrig._progress import progress_bar
 from saokrig.evaluation import Evaluator, Signals, make_pool
-from saokrig.optimizer import Optimizer
 from saokrig.problem import BoundsLike, Constraint, ConstraintsLike, History, read_constraints
+from saokrig.run import open_run
 
 __all__ = ["minimize_sao"]
 
@@ -116,7 +116,7 @@ def minimize_sao(
     pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
     with (
         signals,
-        Optimizer(
+        open_run(
             bounds,
             x0=x0,
             constraints=[replace(c, in_response=c.matrix is None) for c in given],
@@ -133,12 +133,12 @@ def minimize_sao(
             journal=journal,
             retry_failed=retry_failed,
             rng=rng,
-        ) as optimizer,
+        ) as run,
         progress_bar(progress, max_evals and int(max_evals), "evaluations") as show,
     ):
-        _check_recorded(expensive, optimizer._ledger.history())
+        _check_recorded(expensive, run.ledger.history())
         lag = 0.0 if journal is None else _LAG
-        return Loop(optimizer, pool, signals, show, callback, lag).carry_out()
+        return Loop(run, pool, signals, show, callback, lag).carry_out()
 
 
 def _check_recorded(constraints: Sequence[Constraint], history: History) -> None:

@@ -45,7 +45,7 @@ def _pending(stored: StoredRun) -> str:
             time.strftime("since %Y-%m-%d %H:%M:%S", time.localtime(ask.time)),
             ", ".join(f"{n} = {v:.7g}" for n, v in zip(stored.space.names, ask.x, strict=True)),
         )
-        for ask in stored.pending[:_MOST_PENDING]
+        for ask in list(stored.pending.values())[:_MOST_PENDING]
     ]
     if others := len(stored.pending) - len(rows):
         rows.append((f"and {others} more", ""))

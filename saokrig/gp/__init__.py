@@ -1,6 +1,6 @@
 """Private: the Gaussian process."""
 
-from saokrig.gp._acquisition import ConfidenceBound, LogImprovement, Predictor
+from saokrig.gp._acquisition import Acquisition, ConfidenceBound, LogImprovement, Predictor
 from saokrig.gp._classifier import FailureClassifier
 from saokrig.gp._correlations import (
     CORRELATIONS,

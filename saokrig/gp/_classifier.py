@@ -52,14 +52,14 @@ class FailureClassifier:
         logs: Array = log_ndtr(k @ self._alpha / np.sqrt(variance))
         return logs
 
-    def bound(self, z: Array, caution: float) -> tuple[float, Array]:
-        """Return the latent mean less `caution` standard deviations, and its gradient."""
+    def bound(self, z: Array, safety: float) -> tuple[float, Array]:
+        """Return the latent mean less `safety` standard deviations, and its gradient."""
         k = MATERN52.between(self._params, z[None], self._Z)[0]
         weights = self._inverse @ k
         std = np.sqrt(max(1 - weights @ k, 0) + self._noise)
-        combined = self._alpha + caution / std * weights
+        combined = self._alpha + safety / std * weights
         gradient = MATERN52.gradient(self._params, z[None], self._Z, combined)[0]
-        return float(k @ self._alpha - caution * std), gradient
+        return float(k @ self._alpha - safety * std), gradient
 
     def _condition(self, K: Array, precision: Array, weighted: Array) -> None:
         L = cholesky(K, 1 / precision)

@@ -12,13 +12,14 @@ from saokrig.problem._constraints import (
     read_constraints,
     violations,
 )
-from saokrig.problem._data import Earlier, read_data, read_points
+from saokrig.problem._data import read_data, read_points
 from saokrig.problem._data_columns import BOOKKEEPING, CLOCK, DATE, history_notes
 from saokrig.problem._domain import Domain, prepare_domain
-from saokrig.problem._history import Answer, History, TrustRegion, best_answer, best_row
+from saokrig.problem._goal import DirectGoal, Goal
+from saokrig.problem._history import Answer, Evaluation, History, TrustRegion, best_answer, best_row
 from saokrig.problem._known import KnownConstraints
 from saokrig.problem._lattice import Lattice
-from saokrig.problem._ledger import Entry, Ledger
+from saokrig.problem._ledger import Ledger
 from saokrig.problem._response import (
     UNREADABLE,
     Json,

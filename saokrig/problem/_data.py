@@ -1,7 +1,6 @@
 """Turns a user's earlier results into evaluations."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._checks import MAX_POINTS, check_limit
 from saokrig.problem._data_columns import Layout, Naming, find_layout, find_variables
-from saokrig.problem._history import History
+from saokrig.problem._history import Evaluation, History
 from saokrig.problem._response import Outcome, read_outcome
 from saokrig.problem._space import Space
 from saokrig.tables import (
@@ -27,16 +26,7 @@ _KEYS = ("table", "f", "g", "h", "sheet", "decimal", "encoding")
 _SPELLING = 'data={{"table": ..., "{option}": {value}}}'
 
 
-@dataclass(frozen=True)
-class Earlier:
-    """An evaluation made before this run. Its duration is NaN if unknown."""
-
-    x: Array
-    outcome: Outcome
-    duration: float
-
-
-def read_data(data: Any, space: Space) -> list[Earlier]:
+def read_data(data: Any, space: Space) -> list[Evaluation]:
     """Return the evaluations in `data`, in its order, repeats and points outside the box too."""
     if data is None:
         return []
@@ -65,7 +55,7 @@ def _is_table(source: object) -> bool:
     return isinstance(source, str | PathLike) or bool(column_names(source))
 
 
-def _from_pair(X: Any, results: Any, space: Space) -> list[Earlier]:
+def _from_pair(X: Any, results: Any, space: Space) -> list[Evaluation]:
     if hasattr(results, "columns"):
         results = np.asarray(results)
     if isinstance(results, str | Mapping) or not isinstance(results, Iterable):
@@ -83,7 +73,7 @@ def _from_pair(X: Any, results: Any, space: Space) -> list[Earlier]:
                 outcome.check_columns(list(model.g), list(model.h))
         except ValueError as error:
             raise ValueError(f"Result {i} of data: {error}") from None
-        earlier.append(Earlier(x, outcome, np.nan))
+        earlier.append(Evaluation(x, outcome, np.nan))
     return earlier
 
 
@@ -96,7 +86,7 @@ def _pair_points(X: Any, space: Space) -> Array:
     return space.points(X, "data's X")
 
 
-def _from_history(history: History, space: Space) -> list[Earlier]:
+def _from_history(history: History, space: Space) -> list[Evaluation]:
     check_limit(len(history), MAX_POINTS, "rows of data")
     X = history.X
     if _is_named(history.x_names) and _is_named(space.names):
@@ -112,11 +102,11 @@ def _from_history(history: History, space: Space) -> list[Earlier]:
         g = dict(zip(history.g_names, history.g[i].tolist(), strict=True))
         h = dict(zip(history.h_names, history.h[i].tolist(), strict=True))
         outcome = Outcome(float(history.f[i]), g, h, history.info[i], history.cause[i])
-        earlier.append(Earlier(x, outcome, float(history.duration[i])))
+        earlier.append(Evaluation(x, outcome, float(history.duration[i])))
     return earlier
 
 
-def _from_table(given: Mapping[str, Any], space: Space) -> list[Earlier]:
+def _from_table(given: Mapping[str, Any], space: Space) -> list[Evaluation]:
     if unknown := [key for key in given if key not in _KEYS]:
         raise ValueError(f"data has the key {unknown[0]!r}, but its keys are {list(_KEYS)}.")
     options = Options(given.get("sheet"), given.get("decimal"), given.get("encoding"), _SPELLING)
@@ -127,7 +117,7 @@ def _from_table(given: Mapping[str, Any], space: Space) -> list[Earlier]:
     durations = np.full(len(X), np.nan)
     if "duration" in layout.notes:
         durations = table.outputs([layout.notes["duration"]])[:, 0]
-    return list(map(Earlier, X, _outcomes(table, layout), durations.tolist()))
+    return list(map(Evaluation, X, _outcomes(table, layout), durations.tolist()))
 
 
 def _open(source: Any, space: Space, options: Options, naming: Naming) -> Table:

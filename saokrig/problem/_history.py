@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from saokrig._arrays import Array, Mask
+from saokrig.problem._response import Outcome
 from saokrig.tables import write_csv
 
 
@@ -24,6 +25,24 @@ class TrustRegion:
     centre: Array
     radius: float
     outline: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A point in the user's units and its outcome: a new one, a journal's or one of earlier data.
+
+    Attributes:
+        duration: In seconds, or NaN if unknown.
+        asked: The point that was asked for, of which x may be a rounding; None for free data.
+        stray: By how much x misses the bounds, the allowed values or the known constraints,
+            if that is known already.
+    """
+
+    x: Array
+    outcome: Outcome
+    duration: float = np.nan
+    asked: Array | None = None
+    stray: float | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -14,10 +14,9 @@ from saokrig.run import (
     Ask,
     Cancel,
     Contents,
-    Evaluated,
-    Refused,
     Result,
-    Void,
+    evaluations,
+    in_force,
     is_journal,
     read_journal,
 )
@@ -42,20 +41,11 @@ class Recorded:
         contents = read_journal(path) if path and path.exists() else Contents()
         self.header, events = contents.header, contents.events
         self.run = next((repr(event.time) for event in events if isinstance(event, Ask)), None)
-        asked: dict[int, Array] = {}
-        told: dict[int, Evaluated] = {}
-        for event in events:
-            if isinstance(event, Ask):
-                asked[event.id] = event.x
-            elif isinstance(event, Cancel):
-                asked.pop(event.id, None)
-            elif isinstance(event, Evaluated) and not isinstance(event, Refused):
-                told[event.id] = event
-            elif isinstance(event, Void):
-                told = {number: e for number, e in told.items() if number not in event.ids}
-        self.evaluations = list(told.values())
-        self._awaited = [x for number, x in asked.items() if number not in told]
-        outcomes = [event.outcome for event in events if isinstance(event, Result)]
+        standing = in_force(events)
+        self.evaluations = [event.evaluation for event in evaluations(standing)]
+        settled = {event.id for event in standing if isinstance(event, Result | Cancel)}
+        self._awaited = [e.x for e in standing if isinstance(e, Ask) and e.id not in settled]
+        outcomes = [event.evaluation.outcome for event in events if isinstance(event, Result)]
         self._mentions = "\n".join(o.error or str(_info(o).get(FOLDER)) for o in outcomes)
 
     def awaits(self, x: Array) -> bool:

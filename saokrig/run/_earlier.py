@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from saokrig._arrays import Array
 from saokrig._checks import warn_user
-from saokrig.problem import Earlier, Json, Outcome, Space, read_data
-from saokrig.run._events import Data, Evaluated
+from saokrig.problem import Evaluation, Json, Outcome, Space, read_data
+from saokrig.run._events import Data, Told
 from saokrig.run._lines import is_journal
-from saokrig.run._stored import StoredRun
+from saokrig.run._resume import only
+from saokrig.run._tally import StoredRun
 
 
-def read_earlier(data: object, space: Space, limits: Json) -> list[Earlier]:
+def read_earlier(data: object, space: Space, limits: Json) -> list[Evaluation]:
     """Return the evaluations in `data`, which may also be the path of a journal."""
     if isinstance(data, str | PathLike):
         path = Path(data).expanduser()
@@ -24,7 +24,7 @@ def read_earlier(data: object, space: Space, limits: Json) -> list[Earlier]:
             run = StoredRun.read(path)
             if run is not None:
                 check_limits(run.settings.limits, limits, path)
-            data = None if run is None else run.history
+            data = None if run is None else run.ledger.history()
     return read_data(data, space)
 
 
@@ -39,20 +39,18 @@ def check_limits(old: Json, new: Json, journal: Path) -> None:
             )
 
 
-def new_rows(rows: Sequence[Earlier], known: Sequence[Evaluated], space: Space) -> list[Earlier]:
+def new_rows(rows: Sequence[Evaluation], known: Sequence[Told], space: Space) -> list[Evaluation]:
     """Return the rows that are not among the known evaluations, though saved with fewer digits."""
-    unmatched = Counter((_place(e.x, space), _values(e.outcome)) for e in known)
-    rest = [r for r in rows if not _take(unmatched, (_place(r.x, space), _values(r.outcome)))]
-    vanished = Counter(
-        place
-        for e in known
-        if isinstance(e, Data)
-        and _take(unmatched, (place := _place(e.x, space), _values(e.outcome)))
-    )
-    new: list[Earlier] = []
-    changed: list[Earlier] = []
+    if not rows:
+        return []
+    unmatched = Counter(_key(event.evaluation, space) for event in known)
+    rest = [row for row in rows if not _take(unmatched, _key(row, space))]
+    old_rows = (_key(event.evaluation, space) for event in only(Data, known))
+    vanished = Counter(key[0] for key in old_rows if _take(unmatched, key))
+    new: list[Evaluation] = []
+    changed: list[Evaluation] = []
     for row in rest:
-        (changed if _take(vanished, _place(row.x, space)) else new).append(row)
+        (changed if _take(vanished, _key(row, space)[0]) else new).append(row)
     if changed:
         warn_user(
             f"The results in {len(changed)} rows of data have changed since the journal took "
@@ -62,7 +60,7 @@ def new_rows(rows: Sequence[Earlier], known: Sequence[Evaluated], space: Space) 
     return new
 
 
-def check_fit(rows: Sequence[Earlier], known: Sequence[Evaluated]) -> None:
+def check_fit(rows: Sequence[Evaluation], known: Sequence[Evaluation]) -> None:
     """Refuse new rows with other constraints than a journal's evaluations."""
     old, new = (
         next((e.outcome for e in part if e.outcome.cause is None), None) for part in (known, rows)
@@ -84,13 +82,11 @@ def _take(counts: Counter[Any], key: Hashable) -> bool:
     return found
 
 
-def _place(x: Array, space: Space) -> Hashable:
+def _key(evaluation: Evaluation, space: Space) -> tuple[Hashable, Hashable]:
+    """Return the point and the values, each to six digits."""
     span = np.where(space.free, space.upper - space.lower, np.abs(space.lower) + 1)
-    return tuple(np.round((x - space.lower) / span, 6).tolist())
-
-
-def _values(outcome: Outcome) -> Hashable:
-    if outcome.cause is not None:
-        return None
+    place = tuple(np.round((evaluation.x - space.lower) / span, 6).tolist())
+    if (outcome := evaluation.outcome).cause is not None:
+        return place, None
     columns = sorted((name.casefold(), v) for name, v in (outcome.g | outcome.h).items())
-    return tuple(f"{value + 0.0:.6g}" for _, value in [("f", outcome.f), *columns])
+    return place, tuple(f"{value + 0.0:.6g}" for _, value in [("f", outcome.f), *columns])

@@ -5,7 +5,7 @@ An `id` is a point's serial number: the same x may be evaluated more than once.
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
 from typing import Any, Self
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
 from saokrig._status import Status
-from saokrig.problem import Json, Outcome, Space, as_floats, json_number
+from saokrig.problem import Evaluation, Json, Outcome, Space, as_floats, json_number
 
 _DEEPEST_INFO = 50
 
@@ -53,7 +53,9 @@ class Settings(Event):
 
 @dataclass(frozen=True)
 class Propose(Event):
-    """The strategy was asked for a point, and none was handed out before the next event."""
+    """The strategy was asked for a point. An `Ask` implies this, unless there is a checkpoint."""
+
+    checkpoint: str | None = None  # of the planner, just before
 
 
 @dataclass(frozen=True)
@@ -78,28 +80,26 @@ class Cancel(Event):
 
 
 @dataclass(frozen=True)
-class Evaluated(Event):
-    """What all events with an outcome have."""
+class Told(Event):
+    """An evaluation came in."""
 
     id: int
-    x: Array
-    outcome: Outcome
-    duration: float
+    evaluation: Evaluation
 
 
-class Result(Evaluated):
+class Result(Told):
     """The evaluation of a point that was asked for."""
 
 
-class Extra(Evaluated):
+class Extra(Told):
     """An evaluation that was told without being asked for."""
 
 
-class Data(Evaluated):
+class Data(Told):
     """A row of `data`."""
 
 
-class Refused(Evaluated):
+class Refused(Told):
     """A result whose columns did not fit. Its point stayed pending."""
 
 
@@ -128,14 +128,28 @@ class Stop(Event):
     nit: int
 
 
-_KINDS: dict[str, type[Event]] = {
-    kind.__name__.lower(): kind
-    for kind in (*Event.__subclasses__(), *Evaluated.__subclasses__())
-    if kind is not Evaluated
+# The format: each event's name in a file, and the keys of its fields. Neither may ever change.
+_FORMS: dict[type[Event], tuple[str, ...]] = {
+    Settings: (
+        "settings",
+        *("saokrig", "method", "max_evals", "noisy", "feasibility_tol", "logs", "limits"),
+    ),
+    Propose: ("propose", "checkpoint"),
+    Replan: ("replan",),
+    Ask: ("ask", "id", "x", "time"),
+    Cancel: ("cancel", "id"),
+    Result: ("result", "id"),
+    Extra: ("extra", "id"),
+    Data: ("data", "id"),
+    Refused: ("refused", "id"),
+    Void: ("void", "ids"),
+    Stray: ("stray", "id", "violation"),
+    Stop: ("stop", "status", "verdict", "converged", "nit"),
 }
-_READERS: dict[str, Callable[[Any], object]] = {
+KINDS = {name: kind for kind, (name, *_) in _FORMS.items()}
+_READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("id", "max_evals", "nit"), int),
-    **dict.fromkeys(("time", "duration", "violation"), float),
+    **dict.fromkeys(("time", "violation"), float),
     "x": lambda x: np.array([float(value) for value in x]),
     "ids": lambda ids: [int(value) for value in ids],
     "status": lambda name: Status[name],
@@ -144,25 +158,25 @@ _READERS: dict[str, Callable[[Any], object]] = {
 
 def to_json(event: Event) -> Json:
     """Return an event as strict JSON can hold it."""
-    entry: Json = {"event": type(event).__name__.lower()}
-    for name, value in vars(event).items():
-        if isinstance(value, Outcome):
-            entry |= value.to_json() | {"info": _storable(value.info)}
-        else:
-            entry[name] = value.name if isinstance(value, Status) else _plain(value)
+    name, *keys = _FORMS[type(event)]
+    entry: Json = {"event": name}
+    for key, value in zip(keys, vars(event).values(), strict=False):
+        entry[key] = value.name if isinstance(value, Status) else _plain(value)
+    if isinstance(event, Told):
+        told = event.evaluation
+        entry |= {"x": _plain(told.x)} | told.outcome.to_json()
+        entry |= {"info": _storable(told.outcome.info), "duration": _plain(told.duration)}
     return entry
 
 
 def from_json(entry: Json) -> Event:
     """Return the event of a line. Keys that it does not know are left for later versions."""
-    kind, entry = _KINDS[entry["event"]], {"limits": {}} | entry
-
-    def read(name: str) -> object:
-        if name == "outcome":
-            return Outcome.from_json(entry)
-        return _READERS[name](entry[name]) if name in _READERS else entry[name]
-
-    return kind(*(read(item.name) for item in fields(kind)))
+    kind, entry = KINDS[entry["event"]], {"limits": {}, "checkpoint": None} | entry
+    values = [_READERS.get(key, lambda value: value)(entry[key]) for key in _FORMS[kind][1:]]
+    if issubclass(kind, Told):
+        x, duration = _READERS["x"](entry["x"]), float(entry["duration"])
+        values.append(Evaluation(x, Outcome.from_json(entry), duration))
+    return kind(*values)
 
 
 @cache

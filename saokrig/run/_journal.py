@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from saokrig.run._events import Ask, Evaluated, Event, Propose, to_json
+from saokrig.run._events import Ask, Event, Propose, Told, to_json
 from saokrig.run._header import Header
 from saokrig.run._lines import Contents, encode, read_journal
 
@@ -63,7 +63,7 @@ class Journal:
         """Note events."""
         for event in events:
             unsaved = len(self.events) > self._saved[0]
-            if isinstance(event, Ask) and unsaved and isinstance(self.events[-1], Propose):
+            if isinstance(event, Ask) and unsaved and self.events[-1] == Propose():
                 self.events.pop()  # an ask implies it
             self.events.append(event)
 
@@ -89,7 +89,7 @@ class Journal:
     def close(self) -> None:
         """Release the file, after a last try at evaluations that could not be written."""
         try:
-            if any(isinstance(event, Evaluated) for event in self.events[self._saved[0] :]):
+            if any(isinstance(event, Told) for event in self.events[self._saved[0] :]):
                 with suppress(OSError, ValueError):  # it has been raised once already
                     self.flush()
         finally:

@@ -10,7 +10,7 @@ from zlib import crc32
 import numpy as np
 
 from saokrig.problem import UNREADABLE, Json, describe
-from saokrig.run._events import Ask, Evaluated, Event, Refused, Void, from_json
+from saokrig.run._events import KINDS, Ask, Event, Refused, Told, Void, from_json
 from saokrig.run._header import FORMAT, VERSION, Header
 
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
@@ -63,9 +63,12 @@ def read_journal(path: Path) -> Contents:
         if not line.strip():
             continue
         try:
-            _take(_decode(line), contents, settled)
-        except _NewerError as newer:
-            raise ValueError(f"{path} has format version {newer}: upgrade saokrig.") from None
+            _take(_decode(line, number, first=contents.header is None), contents, settled)
+        except _LaterReleaseError as sign:
+            raise ValueError(
+                f"{path} was written by a later release of saokrig: {sign}. The file was left as "
+                "it is. To open it, upgrade saokrig."
+            ) from None
         except UNREADABLE as error:
             if number == len(lines) and _is_torn(line, error):
                 break
@@ -79,7 +82,7 @@ def read_journal(path: Path) -> Contents:
     return contents
 
 
-class _NewerError(Exception):
+class _LaterReleaseError(Exception):
     """A journal that is whole, but not for this version to read."""
 
 
@@ -99,24 +102,32 @@ def _check_kind(path: Path, start: bytes) -> None:
     raise ValueError(f"{path} is not a saokrig journal, and was left as it is.")
 
 
-def _decode(line: bytes) -> Json:
+def _decode(line: bytes, number: int, *, first: bool) -> Header | Event:
     entry: Json = json.loads(line.decode())
     if entry.get("format") == FORMAT and entry["version"] > VERSION:
-        raise _NewerError(entry["version"])
-    if "crc" in entry and entry.pop("crc") != _checksum(entry):
+        raise _LaterReleaseError(f"it has format version {entry['version']}")
+    intact = "crc" in entry
+    if intact and entry.pop("crc") != _checksum(entry):
         raise ValueError("its checksum does not match")
-    return entry
-
-
-def _take(entry: Json, contents: Contents, settled: set[int]) -> None:
-    if contents.header is None:
-        contents.header = Header.from_json(entry)
-        return
-    if "format" in entry:
+    if not first and "format" in entry:
         raise ValueError("another journal begins there")
-    event = from_json(entry)
-    if isinstance(event, Ask | Evaluated):
-        if len(event.x) != len(contents.header.variables) or not np.isfinite(event.x).all():
+    if isinstance(name := entry.get("event"), str) and name not in KINDS:
+        raise _LaterReleaseError(f"line {number} has the unknown event {name!r:.40}")
+    try:
+        return Header.from_json(entry) if first else from_json(entry)
+    except UNREADABLE:
+        if intact:  # so it is just as a program wrote it
+            raise _LaterReleaseError(f"this one does not understand line {number}") from None
+        raise
+
+
+def _take(event: Header | Event, contents: Contents, settled: set[int]) -> None:
+    if isinstance(event, Header):
+        contents.header = event
+        return
+    if contents.header is not None and isinstance(event, Ask | Told):
+        x = event.x if isinstance(event, Ask) else event.evaluation.x
+        if len(x) != len(contents.header.variables) or not np.isfinite(x).all():
             raise ValueError("its x does not fit the variables")
         if event.id in settled:
             raise ValueError(f"point {event.id} already has a result")

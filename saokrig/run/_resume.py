@@ -7,7 +7,6 @@ from saokrig._status import Status
 from saokrig.run._events import (
     Ask,
     Data,
-    Evaluated,
     Event,
     Propose,
     Refused,
@@ -15,6 +14,7 @@ from saokrig.run._events import (
     Settings,
     Stop,
     Stray,
+    Told,
     Void,
 )
 
@@ -39,18 +39,18 @@ def in_force(events: Sequence[Event]) -> list[Event]:
 
 def _without(events: list[Event], ids: set[int]) -> list[Event]:
     """Take these evaluations out, and ask for their points again at the end."""
-    kept = [e for e in events if not (isinstance(e, Ask | Evaluated) and e.id in ids)]
+    kept = [e for e in events if not (isinstance(e, Ask | Told) and e.id in ids)]
     if not only(Result, kept):  # the run starts over, and proposes its first design again itself
         return [event for event in kept if not isinstance(event, Stop | Propose)]
-    asks = {result.id: Ask(result.id, result.x) for result in only(Result, events)}
+    asks = {result.id: Ask(result.id, result.evaluation.x) for result in only(Result, events)}
     asks |= {ask.id: ask for ask in only(Ask, events)}  # a result's x may be rounded
     again = [asks[number] for number in sorted(ids & asks.keys())]
     return [event for event in kept if not isinstance(event, Stop)] + again
 
 
-def evaluations(events: Sequence[Event]) -> list[Evaluated]:
+def evaluations(events: Sequence[Event]) -> list[Told]:
     """Return the rows of the history, given the events in force."""
-    return [event for event in only(Evaluated, events) if not isinstance(event, Refused)]
+    return [event for event in only(Told, events) if not isinstance(event, Refused)]
 
 
 def strays(events: Sequence[Event]) -> dict[int, float]:
@@ -60,7 +60,7 @@ def strays(events: Sequence[Event]) -> dict[int, float]:
 
 def last_stop(events: Sequence[Event]) -> Stop | None:
     """Return how the run stopped, unless it has gone on since."""
-    telling = (e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Evaluated))
+    telling = (e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Told))
     last = next(telling, None)
     return last if isinstance(last, Stop) else None
 
@@ -68,7 +68,7 @@ def last_stop(events: Sequence[Event]) -> Stop | None:
 def to_void(events: Sequence[Event], *, retry_failed: bool) -> list[int]:
     """Return the ids of the evaluations that a new start should not count."""
     results = only(Result, events)
-    failed = [result.id for result in results if result.outcome.cause is not None]
+    failed = [result.id for result in results if result.evaluation.outcome.cause is not None]
     ids = failed if retry_failed else _failures_that_stopped(events)
     if len(failed) == len(results) and only(Refused, events):
         # The data never fitted the function. It is read afresh, in case it has been mended.
@@ -80,7 +80,7 @@ def _failures_that_stopped(events: Sequence[Event]) -> list[int]:
     streak: list[int] = []
     stopped = worked = False
     for event in events:
-        if isinstance(event, Result) and event.outcome.cause is None:
+        if isinstance(event, Result) and event.evaluation.outcome.cause is None:
             streak, stopped, worked = [], False, True
         elif isinstance(event, Result):
             streak.append(event.id)

@@ -1,12 +1,40 @@
-"""Private: chooses the next point, by surrogates.
+"""Private: chooses the next point. It never calls the simulation, touches a file or prints.
 
-Nothing here calls the user's simulation, touches a file or prints. Throughout, u is a point
-of the unit cube, and a row of Y holds f and then the constraints' columns.
+The default method, with the module of each part:
+
+    evaluate x0 and d points of a Latin hypercube                               _design
+    repeat:                                                                     _schedule
+        take a few global steps, by expected improvement of the merit           _global
+        start a local search at the best point outside the known minima
+        repeat:                                                                 _search
+            fit      kriging models of the outputs to the nearest samples       _models
+                     and apply the goal to them                                 _approximation
+            solve    the subproblem: minimize that approximation in the region  _subproblem
+                     move on to a lower confidence bound or, if the models
+                     predict no reduction, take a geometry step instead         _steps
+            evaluate the simulation there
+            ratio    = actual / predicted reduction of the L1 merit             _merit, _rules
+            radius   grows if the ratio is good, and shrinks if it is poor      _rules
+                     while the region's shape follows the models' metric        _region
+            stop     after three steps in a row with negligible reductions      _rules
+        until the search stops, or is clearly behind the best point
+    until the budget is spent or, without one, nothing better turns up
+
+`_exact` and `_noisy` fill in what depends on noise, `_neighbours` tries other levels of discrete
+variables, and `_tuning` has the constants. `_shin` holds the methods of Shin et al. (2005).
+
+Notation, for n samples, d free variables, k outputs and m limits:
+    u, U     (d,), (n, d)  a point and the samples, in the unit cube
+    z, Z     (d,), (n, d)  the same from the region's centre, where the region is the unit ball
+    T        (t, d)        candidates, or other points at which to predict
+    outputs  (n, k)        what the simulation yielded
+    values   (n, 1 + m)    what the goal makes of that: f, then the g <= 0, then the h == 0
+    now      (1 + m,)      the values at the centre
+    row                    the number of a sample
 """
 
 from saokrig.trust._answer import choose_answer
 from saokrig.trust._methods import METHODS, Method
-from saokrig.trust._samples import Samples
-from saokrig.trust._strategy import Proposal, Strategy
+from saokrig.trust._strategy import Proposal, Samples
 
 __all__: list[str] = []

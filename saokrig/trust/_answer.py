@@ -3,6 +3,7 @@
 It is made from the evaluations alone, so it is the same for every method and for a report.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,38 +15,42 @@ from saokrig.gp import (
     MATERN32,
     Kernel,
     Likelihood,
+    OutputModel,
     Prior,
+    Warp,
     constraint_warps,
     objective_warps,
 )
 from saokrig.problem import Answer, History, Ledger, best_answer, violations
-from saokrig.trust._explorer import refit
+from saokrig.trust._approximation import is_exact
 from saokrig.trust._merit import Merit
-from saokrig.trust._noisy.smoothing import CONFIDENCE, Smoothing, is_exact
-from saokrig.trust._samples import Samples
+from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Tuning
 
 _SMOOTH, _ROUGH = Kernel(GAUSSIAN), Kernel(MATERN32)
 _EVIDENCE = 2.0  # in log likelihood
+_LEAST_NOISE_KEPT = 0.4
 _MOST_POINTS = 500
-_WINDOW = 100.0  # in standard deviations of the noise: higher points say little of the bottom
+_ENOUGH_KEPT = 0.6  # of the rows, for a window to be final
+_WINDOW = 100.0  # in standard deviations of the noise: higher points say little of the minimum
 
 
 def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | None:
     """Return the answer for a ledger and its history. This changes no state."""
     if not noisy:
         return best_answer(history)
-    nothing = ledger.U[:0]
-    samples = Samples(ledger, nothing, nothing)
+    t, nothing = Tuning.under_noise(), ledger.U[:0]
+    samples = Samples(ledger, len(ledger), nothing, nothing)
     samples.usable &= ~ledger.off_limits
     samples.feasible &= samples.usable
-    if samples.usable.sum() < 3 or len(samples.U) > len(history):
+    if samples.usable.sum() < 3:
         answer = best_answer(history)
         return answer and replace(answer, f_std=np.nan)
-    rows = _window(samples)
+    rows = _window(samples, t)
     Z = _sites(samples, rows)
-    columns = [_smooth(samples, rows, Z, j) for j in range(samples.Y.shape[1])]
+    columns = [_smooth(samples, rows, Z, j, t) for j in range(samples.values.shape[1])]
     Y, errors = (np.column_stack(part) for part in zip(*columns, strict=True))
-    worst = Y + CONFIDENCE * errors * np.r_[True, ~samples.equal]
+    worst = Y + t.confidence * errors * np.r_[True, ~samples.equal]
     feasible = samples.within_tolerance(worst) & history.feasible[rows]
     missed = violations(worst[:, 1:], samples.equal).max(axis=1, initial=0.0)
     missed = np.where(feasible, missed, np.maximum(missed, history.maxcv[rows]))
@@ -55,57 +60,60 @@ def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | 
     )
 
 
-def _window(samples: Samples) -> Indices:
+def _window(samples: Samples, t: Tuning) -> Indices:
     """Return the rows around the best values, over which f needs no warp to be modelled.
 
-    A warp would pass off the noise at the bottom as signal.
+    A warp would pass off the noise at the minimum as signal.
     """
     rows = np.flatnonzero(samples.usable)
     if len(rows) > _MOST_POINTS:
-        merits = Merit(samples).standing(samples)[rows]
+        merits = Merit(samples).feasible_first(samples)[rows]
         distances = cdist(samples.U[rows[np.argsort(merits)[:100]]], samples.U[rows])
         around = np.argsort(distances, axis=1, kind="stable")
         rows = rows[around[np.argmin(merits[around[:, :10]].mean(axis=1)), :_MOST_POINTS]]
     least = 5 * samples.U.shape[1] + 10
     # While nothing is feasible, the least infeasible point may have any f.
     while len(rows) > least and samples.feasible[rows].any():
-        y, Z = samples.Y[rows, 0], _sites(samples, rows)
-        prior = _prior(Z.shape[1])
-        model = refit(Likelihood(_SMOOTH, Z), y, objective_warps(y), prior, None)
+        y, Z = samples.values[rows, 0], _sites(samples, rows)
+        model = _fit(_SMOOTH, Z, y, objective_warps(y), t)
         f = model.predict(Z)[0]
         best = f[samples.feasible[rows]].min()
         top = best + _WINDOW * model.posterior.noise * model.unit(best)
         near = f <= max(top, np.sort(f)[max(len(f) // 2, least) - 1])
         rows = rows[near]
-        if near.mean() > 0.6:  # else the noise may be less than so wide a model can see
+        if near.mean() > _ENOUGH_KEPT:  # else the noise may be less than so wide a model can see
             break
     return rows
 
 
-def _smooth(samples: Samples, rows: Indices, Z: Array, column: int) -> tuple[Array, Array]:
+def _smooth(
+    samples: Samples, rows: Indices, Z: Array, column: int, t: Tuning
+) -> tuple[Array, Array]:
     """Return an output's estimates and their standard errors."""
-    y = samples.Y[rows, column]
-    warps, prior = constraint_warps(y) if column else [], _prior(Z.shape[1])
-    smooth = refit(Likelihood(_SMOOTH, Z), y, warps, prior, None)
-    if is_exact(smooth, samples, column):
+    y = samples.values[rows, column]
+    warps = constraint_warps(y) if column else []
+    smooth = _fit(_SMOOTH, Z, y, warps, t)
+    if is_exact(smooth, column, samples.equal, t):
         return y, np.zeros_like(y)
     # That model would round off a kink. A rough one must win clearly, and not by passing off the
     # noise as signal. Even it blunts the tip, by about twice the error that it admits to.
-    short = _ROUGH.params(Z.shape[1], log_w=1.0, log_q=0.0, log_nugget=-3.0)
-    rough = refit(Likelihood(_ROUGH, Z), y, warps, replace(prior, centre=short), None)
-    if rough.cost > smooth.cost - _EVIDENCE or rough.posterior.noise < 0.4 * smooth.posterior.noise:
+    rough = _fit(_ROUGH, Z, y, warps, t)
+    keeps_noise = rough.posterior.noise >= _LEAST_NOISE_KEPT * smooth.posterior.noise
+    if rough.cost > smooth.cost - _EVIDENCE or not keeps_noise:
         return smooth.predict(Z)
     estimates, errors = rough.predict(Z)
     return estimates, 2 * errors
 
 
-def _prior(d: int) -> Prior:
-    log_nugget, nugget_sd = Smoothing.nugget_prior
-    usual = _SMOOTH.params(d, log_w=-0.3, log_q=0.0, log_nugget=log_nugget)
-    return Prior.of_lengths(usual, d, own_sd=1.0, nugget_sd=nugget_sd)
+def _fit(kernel: Kernel, Z: Array, y: Array, warps: Sequence[Warp], t: Tuning) -> OutputModel:
+    likelihood, d, (log_nugget, nugget_sd) = Likelihood(kernel, Z), Z.shape[1], t.log_nugget
+    log_w, log_nugget = (-0.3, log_nugget) if kernel is _SMOOTH else (1.0, -3.0)
+    usual = kernel.params(d, log_w, 0.0, log_nugget)
+    prior = Prior.of_lengths(usual, d, own_sd=1.0, nugget_sd=nugget_sd)
+    return OutputModel(likelihood, y, warps, likelihood.covariance(usual), prior, t.cold_fit_steps)
 
 
 def _sites(samples: Samples, rows: Indices) -> Array:
     U = samples.U[rows]
-    Z: Array = U - U[np.argsort(samples.Y[rows, 0])[:20]].mean(axis=0)
+    Z: Array = U - U[np.argsort(samples.values[rows, 0])[:20]].mean(axis=0)
     return Z / (float(np.sqrt((Z * Z).sum(axis=1).mean())) or 1.0)

@@ -1,13 +1,51 @@
-"""Points chosen without a model."""
+"""Points chosen without a model: the first design, and points in the largest gaps."""
 
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Indices
+from saokrig.doe import Family, spread
 from saokrig.problem import Domain
-from saokrig.trust._samples import Samples
+from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Context
+
+_MOST_AT_ONCE = 100
+
+
+class FirstDesign:
+    """The start or the middle, a Latin hypercube, and more points for workers that would wait."""
+
+    def __init__(self, context: Context, start: Array | None) -> None:
+        self._domain, self._rng = domain, rng = context.domain, context.rng
+        d = domain.d
+        lead = domain.middle if start is None else start
+        if domain.known is None:
+            points = spread(Family.plain(2 * d, d), rng)
+        else:
+            points = farthest_of(domain.pool, lead[None], 2 * d)
+        # Keep the d that best span the space. A hypercube of d lies in a plane with the middle.
+        points = points[qr((points - lead).T, mode="r", pivoting=True)[1][:d]]
+        self._design = [lead, *points] if start is None else list(points)
+        self._spare: list[Array] = []
+
+    def propose(self, samples: Samples) -> Array | None:
+        """Return a point of the design, or None if it is time for models."""
+        u = next_in_design(self._design, self._domain.d + 1, self._domain, samples)
+        if u is None and len(samples.pending) and samples.usable.sum() <= self._domain.d:
+            self._spare = self._spare or list(self._more(samples.taken))
+            u = take_new(self._spare, self._domain, samples)
+        if u is None and samples.usable.sum() < 2:
+            u = without_model(self._domain, samples, self._rng)
+        return u
+
+    def _more(self, taken: Array) -> Array:
+        n = min(len(taken), _MOST_AT_ONCE) if self._domain.d else 0
+        if n and self._domain.known is None:
+            return spread(Family.around(taken, len(taken) + n), self._rng)
+        return farthest_of(self._domain.pool, taken, n)
 
 
 def next_in_design(queue: list[Array], size: int, domain: Domain, samples: Samples) -> Array | None:
@@ -35,14 +73,14 @@ def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) ->
     """Return a point in the largest gap or, if one sample alone has worked, closer to it."""
     candidates = domain.sample(500, rng)
     if samples.usable.sum() == 1 and samples.failed.any():
-        foothold = samples.U[samples.usable]
+        survivor = samples.U[samples.usable]
         steps = rng.normal(size=candidates.shape)
         steps *= (
-            cdist(foothold, samples.U[samples.failed]).min()
+            cdist(survivor, samples.U[samples.failed]).min()
             / 2
             / np.linalg.norm(steps, axis=1, keepdims=True)
         )
-        candidates = domain.scatter(foothold, steps, rng)
+        candidates = domain.scatter(survivor, steps, rng)
     u = first_new(candidates[farthest_first(candidates, samples.taken)], domain, samples)
     if u is None:
         u = first_new(domain.leftovers(samples.taken, rng), domain, samples)

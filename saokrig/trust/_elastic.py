@@ -1,7 +1,8 @@
-"""SLSQP on models with elastic constraints.
+"""SLSQP on models with elastic constraints, within hard ones.
 
 A slack s >= 0 relaxes each modelled constraint at a price, so a step exists even when the
-region holds no feasible point. SLSQP's variables are v = (z, s).
+region holds no feasible point. SLSQP's variables are v = (z, s). The bounds, the known constraints
+and the edge of failure are hard: functions of z, about a distance in radii, that must be >= 0.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,20 +11,25 @@ import numpy as np
 from scipy.optimize import minimize
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem import as_inequalities, violations
+from saokrig.gp import FailureClassifier
+from saokrig.problem import KnownConstraints, as_inequalities, violations
+from saokrig.trust._strategy import Samples
 
+FAR = 1e3  # a scaled violation beyond this would only cost SLSQP its precision
 _LEAST_SLACKS = 12
+# The classifier's samples: for each variable, and at most. Its length, over their distance.
+_EDGE_POINTS, _MOST_EDGE_POINTS, _EDGE_LENGTH = 20, 150, 8
 
 # Each takes z to values and their gradients, one a row.
-Outputs = Callable[[Array], tuple[Array, Array]]  # f and then the constraints, all of order one
-Wall = Callable[[Array], tuple[Array, Array]]  # a rigid limit, whose values must be >= 0
+Values = Callable[[Array], tuple[Array, Array]]  # f and then the constraints, all of order one
+HardConstraint = Callable[[Array], tuple[Array, Array]]  # values that must be >= 0
 
 
 def descend(
-    outputs: Outputs,
+    outputs: Values,
     equal: Mask,
     price: float,
-    walls: Sequence[Wall],
+    hard: Sequence[HardConstraint],
     start: Array,
     bounds: Sequence[tuple[float, float]],
 ) -> tuple[Array, Array]:
@@ -36,7 +42,7 @@ def descend(
             cache[z.tobytes()] = outputs(z)
         return cache[z.tobytes()]
 
-    # SLSQP's time grows as the cube of its variables, so constraints with most room stay rigid.
+    # SLSQP's time grows as the cube of its variables, so constraints with most room get no slack.
     first = at(start)[0][1:]
     missed = violations(first, equal)
     relaxed = (missed > 0) | equal
@@ -51,11 +57,11 @@ def descend(
 
     def limits(v: Array) -> Array:
         elastic = slacks @ v[d:] + signs * at(v[:d])[0][1 + rows]
-        return np.concatenate([elastic, *(wall(v[:d])[0] for wall in walls)])
+        return np.concatenate([elastic, *(limit(v[:d])[0] for limit in hard)])
 
     def jacobian(v: Array) -> Array:
         elastic = signs[:, None] * at(v[:d])[1][1 + rows]
-        by_z = np.concatenate([elastic, *(wall(v[:d])[1] for wall in walls)])
+        by_z = np.concatenate([elastic, *(limit(v[:d])[1] for limit in hard)])
         J = np.zeros((len(by_z), d + m))
         J[:, :d], J[: len(rows), d:] = by_z, slacks
         return J
@@ -74,6 +80,59 @@ def descend(
     return found.x[:d], np.bincount(rows, np.abs(duals), len(equal)).astype(float)
 
 
-def breach(walls: Sequence[Wall], z: Array) -> float:
-    """Return how far z lies beyond the walls."""
-    return -min([0.0, *(wall(z)[0].min() for wall in walls)])
+def breach(hard: Sequence[HardConstraint], z: Array) -> float:
+    """Return how far z lies beyond the hard constraints."""
+    return -min([0.0, *(limit(z)[0].min() for limit in hard)])
+
+
+def bound_constraints(centre: Array, frame: Array) -> list[HardConstraint]:
+    """Return the faces of the cube that cut the region."""
+    reach = np.linalg.norm(frame, axis=1)
+    normals = np.vstack([frame, -frame]) / np.r_[reach, reach][:, None]
+    room = np.r_[centre / reach, (1 - centre) / reach]
+    normals, room = normals[room < 1], room[room < 1]
+    return [lambda z: (room + normals @ z, normals)] if len(room) else []
+
+
+def known_constraints(
+    known: KnownConstraints | None, centre: Array, frame: Array
+) -> list[HardConstraint]:
+    """Return the known constraints, an equality as two inequalities a hair apart."""
+    if known is None:
+        return []
+    rows, signs = as_inequalities(known.equal)
+    slopes = np.linalg.norm(known.jacobian(centre) @ frame, axis=1)[rows]
+    scales = signs / np.maximum(slopes, 1e-3 * np.linalg.norm(frame, -2))
+    # Allow what the centre itself misses by rounding, which a small region magnifies.
+    play = 1e-9 * known.equal[rows] + np.clip(-scales * known(centre)[rows], 0, 1)
+    cache: dict[bytes, tuple[Array, Array]] = {}
+
+    def limit(z: Array) -> tuple[Array, Array]:
+        if z.tobytes() not in cache:
+            c, J = known.relaxed(centre + frame @ z)
+            values, J = np.clip(scales * c[rows], -1e6, 1e6), J[rows]
+            cache[z.tobytes()] = values + play, scales[:, None] * J @ frame
+        return cache[z.tobytes()]
+
+    return [limit]
+
+
+def failure_constraints(samples: Samples, Z: Array, safety: float) -> list[HardConstraint]:
+    """Return the edge of the region where evaluations fail, `safety` deviations short."""
+    distances = np.linalg.norm(Z, axis=1)
+    rows = np.flatnonzero(samples.usable | samples.failed)
+    most = min(_EDGE_POINTS * Z.shape[1], _MOST_EDGE_POINTS)
+    near = rows[np.argsort(distances[rows], kind="stable")[:most]]
+    if not samples.failed[near].any():
+        return []
+    extent = max(float(np.sqrt(np.mean(distances[near] ** 2))), 1.0)
+    classifier = FailureClassifier(
+        Z[near], samples.usable[near], length=_EDGE_LENGTH * extent, noise=1e-11
+    )
+    scale = 1 / (np.linalg.norm(classifier.bound(np.zeros(Z.shape[1]), 0.0)[1]) + 1e-12)
+
+    def limit(z: Array) -> tuple[Array, Array]:
+        value, gradient = classifier.bound(z, safety)
+        return np.array([scale * value]), scale * gradient[None]
+
+    return [limit]

@@ -4,22 +4,25 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.problem import violations
-from saokrig.trust._samples import Samples
+from saokrig.trust._strategy import Samples
+
+_FIRST_WEIGHT = 3  # of each limit over f, both in their spreads
+_CLEARLY_LESS = 0.999
 
 
 class Merit:
     """f plus the weighted violations. Its weights follow the constraints' multipliers.
 
     Attributes:
-        spreads: Each output's scatter over the first design, which stands for its units.
+        spreads: Each value's scatter over the first design, which stands for its units.
         margins: How far inside each inequality a step aims: by more than rounding.
     """
 
     def __init__(self, samples: Samples) -> None:
         """Start from weights under which each constraint counts a few times as much as f."""
         self._equal = samples.equal
-        self.spreads = np.array([_spread(column) for column in samples.Y[samples.usable].T])
-        self.weights: Array = 3 * self.spreads[0] / self.spreads[1:]
+        self.spreads = np.array([_spread(column) for column in samples.values[samples.usable].T])
+        self.weights: Array = _FIRST_WEIGHT * self.spreads[0] / self.spreads[1:]
         # SLSQP's own error must be covered too, unless the tolerance does that: a step that ends
         # a hair outside is too near to be mended by another.
         uncovered = 1e-10 * self.spreads - np.r_[np.inf, samples.tolerances]
@@ -27,18 +30,18 @@ class Merit:
 
     def __call__(self, samples: Samples) -> Array:
         """Return each sample's merit, less a constant, and infinity where it is unusable."""
-        merits = np.full(len(samples.Y), np.inf)
-        merits[samples.usable] = self.of(samples.Y[samples.usable])
+        merits = np.full(len(samples.values), np.inf)
+        merits[samples.usable] = self.of(samples.values[samples.usable])
         return merits
 
-    def of(self, Y: Array) -> Array:
-        """Return the merits of outputs, one set a row, less a constant."""
-        penalties = self._penalty(Y[:, 1:])
+    def of(self, values: Array) -> Array:
+        """Return the merits of values, one set a row, less a constant."""
+        penalties = self._penalty(values[:, 1:])
         # Measured from the best f, so that a large offset cannot swallow small penalties.
-        merits: Array = Y[:, 0] - Y[np.argmin(Y[:, 0] + penalties), 0] + penalties
+        merits: Array = values[:, 0] - values[np.argmin(values[:, 0] + penalties), 0] + penalties
         return merits
 
-    def standing(self, samples: Samples) -> Array:
+    def feasible_first(self, samples: Samples) -> Array:
         """Return the merits, raised so that no infeasible sample beats the best feasible one.
 
         The weights suit one basin, and elsewhere may be too low to compare by (Deb 2000).
@@ -46,17 +49,17 @@ class Merit:
         merits = self(samples)
         if samples.feasible.any():
             rows = samples.usable & ~samples.feasible
-            floors = merits[samples.feasible].min() + self._penalty(samples.Y[rows, 1:])
+            floors = merits[samples.feasible].min() + self._penalty(samples.values[rows, 1:])
             merits[rows] = np.maximum(merits[rows], floors)
         return merits
 
     def newest_is_nearer_feasible(self, samples: Samples) -> bool:
         """Return whether the newest sample's penalty is clearly the least."""
-        penalties = self._penalty(samples.Y[samples.usable, 1:])
-        return bool(samples.usable[-1] and penalties[-1] < 0.999 * penalties[:-1].min())
+        penalties = self._penalty(samples.values[samples.usable, 1:])
+        return bool(samples.usable[-1] and penalties[-1] < _CLEARLY_LESS * penalties[:-1].min())
 
-    def gain(self, now: Array, change: Array) -> float:
-        """Return the fall in merit when the outputs change."""
+    def reduction(self, now: Array, change: Array) -> float:
+        """Return the reduction of the merit when the values change."""
         return self._repair(now, change) - float(change[0])
 
     def reweigh(self, multipliers: Array, now: Array, change: Array) -> None:

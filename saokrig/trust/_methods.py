@@ -8,11 +8,12 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
 from saokrig.problem import Domain
-from saokrig.trust._auto import AutoStrategy
-from saokrig.trust._noisy.strategy import NoisyStrategy
+from saokrig.trust._exact import ExactSchedule
+from saokrig.trust._noisy import NoisySchedule
 from saokrig.trust._shin.constants import read_constants
 from saokrig.trust._shin.variants import MmKrig, SaoKrig, SaoPr
 from saokrig.trust._strategy import Strategy
+from saokrig.trust._tuning import Context, Tuning
 
 _OF_THE_PAPER: dict[str, Callable[..., Strategy]] = {
     "sao-krig": SaoKrig,
@@ -23,7 +24,12 @@ METHODS = ("auto", *_OF_THE_PAPER)
 
 
 class Method:
-    """A user's choice of method, checked."""
+    """A user's choice of method, checked.
+
+    Attributes:
+        chooses_logs: Whether it may put a variable on a log scale unasked.
+        spends_budget: Whether it goes on after its verdict, if the user has given a budget.
+    """
 
     def __init__(
         self, name: str, options: Mapping[str, Any] | None, tol: float | None, *, noisy: bool
@@ -37,17 +43,17 @@ class Method:
                 f'method="auto" takes no options, but got {dict(options)}. They are for '
                 f"{', '.join(map(repr, _OF_THE_PAPER))}."
             )
-        self._name, self.chooses_logs = name, name == "auto"
-        self.noisy = bool(noisy)
+        self.name, self.noisy = name, bool(noisy)
+        self.chooses_logs = self.spends_budget = name == "auto"
         self._tol = None if tol is None else as_amount("tol", tol)
         self._constants = read_constants(options or {}, self._tol)
 
-    def strategy(
-        self, domain: Domain, start: Array | None, rng: np.random.Generator, *, has_budget: bool
-    ) -> Strategy:
+    def strategy(self, domain: Domain, start: Array | None, rng: np.random.Generator) -> Strategy:
         """Return the method at the beginning of a run. `start` is x0 in the unit cube."""
-        if self._name == "auto" and self.noisy:
-            return NoisyStrategy(domain, start, self._tol or 0.0, rng, stops_early=not has_budget)
-        if self._name == "auto":
-            return AutoStrategy(domain, start, self._tol or 0.0, rng, stops_early=not has_budget)
-        return _OF_THE_PAPER[self._name](domain, start, self._constants, rng, noisy=self.noisy)
+        if self.name != "auto":
+            return _OF_THE_PAPER[self.name](domain, start, self._constants, rng, noisy=self.noisy)
+        if self.noisy:
+            return NoisySchedule(
+                Context(domain, Tuning.under_noise(), self._tol or 0.0, rng), start
+            )
+        return ExactSchedule(Context(domain, Tuning(), self._tol or 0.0, rng), start)

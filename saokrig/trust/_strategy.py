@@ -1,11 +1,100 @@
-"""What an `Optimizer` asks of a method."""
+"""What a method sees of a run, and what the run asks of a method."""
 
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from saokrig._arrays import Array
-from saokrig.problem import TrustRegion
-from saokrig.trust._samples import Samples
+import numpy as np
+
+from saokrig._arrays import Array, Mask
+from saokrig.problem import Ledger, TrustRegion, violations
+
+_ASTRONOMICAL = 1e19
+# A cliff is a gap this many times the spread of the values on either side; the second factor is for
+# an astronomical value, or a single one.
+_CLIFF, _SHEER_CLIFF = 1e3, 1e8
+_SAME_POINT = 1e-11  # in the cube: above the error of a projection, below the least radius
+
+
+class Samples:
+    """A view of the ledger in the unit cube.
+
+    Attributes:
+        U, outputs: All points, and what the simulation yielded at each.
+        goal, values: The goal, and what it makes of those.
+        equal, tolerances: Which limits are equalities, and the violation that each may have.
+        constrained: Whether there are modelled limits.
+        usable: The rows that models may learn from.
+        failed: The rows that failed, or returned a stand-in for failure such as 1e30.
+        feasible: The usable rows that are within the tolerances.
+        pending: The points whose results are still to come.
+        taken: Every point that must not be proposed again.
+    """
+
+    def __init__(self, ledger: Ledger, n: int, pending: Array, spent: Array) -> None:
+        """Show the first n rows. `spent` are points that were asked for, and are in no row."""
+        self.U, self.outputs, self.values = ledger.U[:n], ledger.outputs[:n], ledger.values[:n]
+        self.goal, self.pending, allowed = ledger.goal, pending, ledger.allowed[:n]
+        self.equal, self.tolerances = ledger.equal, ledger.tolerances
+        self._same_within = _SAME_POINT * ~ledger.discrete
+        self.constrained = len(self.equal) > 0
+        self.taken = np.vstack([self.U[allowed], pending, spent])
+        self.usable: Mask = ledger.succeeded[:n] & allowed
+        badness = np.where(np.r_[False, self.equal], np.abs(self.values), self.values)[self.usable]
+        self.usable[self.usable] = ~stand_ins(badness, self.within_tolerance(badness))
+        self.failed: Mask = allowed & ~self.usable
+        self.feasible: Mask = self.usable & self.within_tolerance(self.values)
+
+    def is_new(self, u: Array) -> bool:
+        """Return whether u differs by more than rounding from every point taken."""
+        return not (np.abs(self.taken - u) <= self._same_within).all(axis=1).any()
+
+    def count_distinct(self) -> int:
+        """Return how many different allowed points are evaluated or pending."""
+        return len(np.unique(self.U[self.usable | self.failed], axis=0)) + len(self.pending)
+
+    def within_tolerance(self, values: Array) -> Mask:
+        """Return whether values, one set a row, meet the limits."""
+        return np.asarray((violations(values[..., 1:], self.equal) <= self.tolerances).all(axis=-1))
+
+
+def stand_ins(Y: Array, feasible: Mask) -> Mask:
+    """Return the rows with a value that only says "bad", which would wreck a smooth model."""
+    flagged, f = _above_a_cliff(Y), Y[feasible, 0]
+    if (
+        not feasible.all()
+        and len(f)
+        and flagged[feasible].all()
+        and f.min() < f.max() < _ASTRONOMICAL
+    ):
+        # The jump in f is the price of feasibility, such as a fixed cost.
+        return _above_a_cliff(Y[:, 1:]) | (Y[:, 0] >= _ASTRONOMICAL)
+    return flagged
+
+
+def _above_a_cliff(Y: Array) -> Mask:
+    """Return the rows above a gap that dwarfs the spread of all the values below it.
+
+    Their values are either astronomical, or about equal to each other.
+    """
+    if len(Y) < 2:
+        return np.zeros(len(Y), dtype=bool)
+    ranked = np.sort(Y, axis=0) / 2  # halved, so that differences cannot overflow
+    if ((ranked[0] == ranked[-1]) & (ranked[0] >= _ASTRONOMICAL)).any():  # nothing below, so far
+        return np.ones(len(Y), dtype=bool)
+    below, above = ranked[:-1], ranked[1:]
+    gap, lower_spread, upper_spread = above - below, below - ranked[0], ranked[-1] - above
+    astronomical = (above >= _ASTRONOMICAL) & (
+        above / _SHEER_CLIFF > np.maximum(np.abs(below), np.abs(ranked[0]))
+    )
+    rank = np.arange(len(gap))[:, None]
+    flat_top = (
+        (rank >= 2) & (lower_spread > 0) & (gap / _CLIFF > np.maximum(lower_spread, upper_spread))
+    )
+    flat_top[-1] &= gap[-1] / _SHEER_CLIFF > lower_spread[-1]  # one value alone is no plateau
+    cliff = np.where((astronomical | flat_top) & (above > 0), above, np.inf).min(axis=0)
+    flagged: Mask = (Y / 2 >= cliff).any(axis=1)
+    # Cliffs in different columns could leave no row at all.
+    return flagged if not flagged.all() else ~flagged
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +110,7 @@ class Strategy(Protocol):
 
     first_chances: int  # if this many evaluations fail before any works, the run gives up
     model_steps: int  # proposals that came from a model
-    verdict: str | None  # why it has converged and should stop, as the result's message
+    verdict: str | None  # why it has converged and may stop, as the result's message
 
     def propose(self, samples: Samples) -> Proposal | None:
         """Return a new allowed point, or None if it must wait or finds none."""

@@ -1,41 +1,38 @@
-"""The trust-region subproblem (Shin et al. 2005, eq. 11), solved by SLSQP on the models.
+"""The trust-region subproblem (Shin et al. 2005, eq. 11), solved by SLSQP on the approximation.
 
-Each model is divided by its change over one radius, so that all are of order one.
+Each value is divided by its change over one radius, so that all are of order one.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem import violations
-from saokrig.trust._elastic import Outputs, Wall, breach, descend
-from saokrig.trust._neighbourhood import Neighbourhood
-from saokrig.trust._tuning import TUNING
+from saokrig.problem import Lattice, violations
+from saokrig.trust._approximation import Approximation
+from saokrig.trust._elastic import FAR, HardConstraint, Values, breach, descend
 
-_FAR = 1e3  # a violation beyond this many radii would only cost SLSQP its precision
+SIGHT = 2.0  # in radii: a level beyond this is out of the models' sight
+_ON_LEVEL = 0.02  # of a gap
 
 
 class Subproblem:
-    """Minimize the model of f in the unit ball, within walls and the constraints' models."""
+    """Minimize the approximation of f in the unit ball, within all constraints."""
 
     def __init__(
-        self, models: Neighbourhood, equal: Mask, margins: Array, walls: Sequence[Wall]
+        self, approximation: Approximation, margins: Array, hard: Sequence[HardConstraint]
     ) -> None:
-        """Each inequality is tightened by its entry in `margins`, a row like those of Y."""
-        self._models, self._walls, self._d = models, walls, models.d
-        self._equal = equal[models.columns[1:] - 1]
-        slopes = np.linalg.norm(models.rises(np.zeros(self._d))[1], axis=1)
-        constant = [model.constant for model in models.models]
-        self._sizes = np.where(constant, 1.0, slopes + 1e-3 * models.zoom**2 + 1e-14)
-
-        aims = -margins * np.r_[False, ~equal]
-        units, excesses = [], []
-        for j, model in zip(models.columns, models.models, strict=True):
-            units.append(model.unit(models.now[j]))
-            excesses.append(model.latent(models.now[j]) - model.latent(aims[j]) if j else 0.0)
+        """Each inequality is tightened by its entry in `margins`, which has one for each value."""
+        near, equal = approximation.near, approximation.near.samples.equal
+        self._approximation, self._hard, self._d = approximation, hard, near.d
+        self._equal, self._price = equal[approximation.columns[1:] - 1], near.tuning.elastic_price
+        slopes = np.linalg.norm(approximation.rises(np.zeros(self._d))[1], axis=1)
+        self._sizes = np.where(approximation.constant, 1.0, slopes + 1e-3 * near.zoom**2 + 1e-14)
+        units, excesses = approximation.scales(-margins * np.r_[False, ~equal])
         self._units = units * self._sizes
-        self._offsets = np.clip(excesses / self._sizes, -_FAR, _FAR)
+        self._offsets = np.clip(excesses / self._sizes, -FAR, FAR)
 
     def solve(self, candidates: Array) -> tuple[Array, Array]:
         """Return the best step, and the multipliers in the user's units.
@@ -55,7 +52,7 @@ class Subproblem:
         """Return the same for the flat through `start` that these orthonormal columns span."""
         foot, duals = start - basis @ (basis.T @ start), np.zeros(len(self._equal))
 
-        def along(function: Wall) -> Wall:
+        def along(function: HardConstraint) -> HardConstraint:
             def restricted(y: Array) -> tuple[Array, Array]:
                 values, gradients = function(foot + basis @ y)
                 return values, gradients @ basis
@@ -64,39 +61,39 @@ class Subproblem:
 
         y = _into_ball(basis.T @ start)
         if len(y):
-            y, duals = self._minimize(along(self._values), list(map(along, self._walls)), y)
+            y, duals = self._minimize(along(self._values), list(map(along, self._hard)), y)
         return foot + basis @ y, self._multipliers(duals)
 
     def costs(self, candidates: Array) -> Array:
-        """Return f plus the priced violations at many points, whatever the walls say."""
-        return self._cost(self._models.many_rises(candidates) / self._sizes + self._offsets)
+        """Return f plus the priced violations at many points, whatever the hard constraints say."""
+        return self._cost(self._approximation.many_rises(candidates) / self._sizes + self._offsets)
 
     def total_cost(self, z: Array) -> float:
-        """Return that cost at one point, plus a price for lying beyond the walls."""
-        beyond = breach(self._walls, z)
-        return float(self._cost(self._values(z)[0]) + 10 * TUNING.elastic_price * beyond)
+        """Return that cost at one point, plus a price for lying beyond the hard constraints."""
+        beyond = breach(self._hard, z)
+        return float(self._cost(self._values(z)[0]) + 10 * self._price * beyond)
 
     def _descend(self, start: Array) -> tuple[Array, Array]:
-        return self._minimize(self._values, self._walls, start)
+        return self._minimize(self._values, self._hard, start)
 
     def _minimize(
-        self, outputs: Outputs, walls: Sequence[Wall], start: Array
+        self, outputs: Values, hard: Sequence[HardConstraint], start: Array
     ) -> tuple[Array, Array]:
-        walls, bounds = [_unit_ball, *walls], [(-1.0, 1.0)] * len(start)
-        z, duals = descend(outputs, self._equal, TUNING.elastic_price, walls, start, bounds)
+        hard, bounds = [_unit_ball, *hard], [(-1.0, 1.0)] * len(start)
+        z, duals = descend(outputs, self._equal, self._price, hard, start, bounds)
         return _into_ball(z), duals
 
     def _multipliers(self, duals: Array) -> Array:
-        multipliers = np.zeros(len(self._models.now))
-        multipliers[self._models.columns[1:]] = duals * self._units[0] / self._units[1:]
+        multipliers = np.zeros(len(self._approximation.now))
+        multipliers[self._approximation.columns[1:]] = duals * self._units[0] / self._units[1:]
         return multipliers[1:]
 
     def _cost(self, values: Array) -> Array:
         missed: Array = violations(values[..., 1:], self._equal).sum(axis=-1)
-        return values[..., 0] + TUNING.elastic_price * missed
+        return values[..., 0] + self._price * missed
 
     def _values(self, z: Array) -> tuple[Array, Array]:
-        rises, gradients = self._models.rises(z)
+        rises, gradients = self._approximation.rises(z)
         return rises / self._sizes + self._offsets, gradients / self._sizes[:, None]
 
 
@@ -106,3 +103,62 @@ def _into_ball(z: Array) -> Array:
 
 def _unit_ball(z: Array) -> tuple[Array, Array]:
     return np.array([1 - z @ z]), -2 * z[None]
+
+
+@dataclass(frozen=True)
+class Node:
+    """The subproblem's minimizer with some axes held at levels."""
+
+    u: Array
+    held: Mask
+    multipliers: Array
+    cost: float
+
+
+class Diver:
+    """Rounds the discrete variables one by one, and solves for the rest again each time.
+
+    Rounding them all at once would break an active limit about every other time.
+    """
+
+    def __init__(
+        self, subproblem: Subproblem, lattice: Lattice, origin: Array, frame: Array
+    ) -> None:
+        self._subproblem, self._lattice = subproblem, lattice
+        self._origin, self._frame = origin, frame
+        self._reach = np.linalg.norm(frame, axis=1)
+        self.discrete: Mask = np.isin(np.arange(len(origin)), lattice.axes)
+
+    def best(self) -> Node:
+        """Return the better of a dive and the minimizer in the centre's own slice."""
+        own = self.hold(self._origin, self.discrete)
+        below, above = self._lattice.adjacent(self._origin)
+        out_of_sight = self.discrete & ~(self._in_sight(below) | self._in_sight(above))
+        if (out_of_sight == self.discrete).all():
+            return own
+        return min(own, self.dive(self.hold(own.u, out_of_sight)), key=lambda node: node.cost)
+
+    def hold(self, u: Array, held: Mask) -> Node:
+        """Return the minimizer, from u, among the points that share its values on these axes."""
+        start = np.linalg.solve(self._frame, u - self._origin).astype(float)
+        free = null_space(self._frame[held]) if held.any() else np.eye(len(u))
+        z, multipliers = self._subproblem.solve_along(free, start)
+        found = np.where(held, u, np.clip(self._origin + self._frame @ z, 0, 1))
+        return Node(found, held, multipliers, self._subproblem.total_cost(z))
+
+    def dive(self, node: Node) -> Node:
+        """Hold the remaining axes, the coarsest first, each at the better of two levels."""
+        while (loose := self.discrete & ~node.held).any():
+            nearest, gaps = self._lattice.snap(node.u), self._lattice.gaps(node.u)
+            axis = np.arange(len(gaps)) == np.argmax(loose * gaps / self._reach)
+            other = np.where(node.u < nearest, *self._lattice.adjacent(node.u))
+            levels = [nearest]
+            if (axis & (np.abs(node.u - nearest) > _ON_LEVEL * gaps)).any():
+                levels += [other] if (self._in_sight(other) | (other == self._origin))[axis] else []
+            options = (self.hold(np.where(axis, u, node.u), node.held | axis) for u in levels)
+            node = min(options, key=lambda option: option.cost)
+        return node
+
+    def _in_sight(self, u: Array) -> Mask:
+        near: Mask = np.abs(u - self._origin) < SIGHT * self._reach
+        return near & np.not_equal(u, self._origin)

@@ -1,61 +1,184 @@
-"""The constants of the default method: one set for all problems."""
+"""The constants of the default method: one set for all exact problems, and one under noise."""
 
+import math
 from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from saokrig.problem import Domain
+
+
+@dataclass(frozen=True)
+class Count:
+    """A number that grows with the number of variables d."""
+
+    base: int
+    per_variable: int
+
+    def __call__(self, d: int) -> int:
+        return self.base + self.per_variable * d
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """Distances are shares of the unit cube's diagonal, unless they are said to be in radii."""
+    """Radii and distances are shares of the cube's diagonal, unless another unit is given."""
+
+    noisy: bool = False
 
     # The schedule
-    opening_steps_per_variable: int = 2  # global steps before the first search
-    steps_between_searches: int = 8
-    misses_per_global_step: int = 8
-    patience: int = 10  # evaluations after convergence before stopping, plus:
-    patience_per_variable: int = 3
+    first_samples: Count = Count(1, 3)  # without limits, global steps go on until there are these
+    steps_between_searches: int = 8  # global ones
+    unsuccessful_per_global_step: int = 8
+    patience: Count = Count(10, 3)  # evaluations after convergence, before the run may stop
+    infeasible_patience: int = 3  # the factor on that while no point is feasible
+    hopeless_lag: float = 10.0  # in recent reductions: a search this far behind the best ends,
+    hopeless_radius: float = 0.07  # if its radius is below this,
+    hopeless_steps: Count = Count(0, 2)  # and it has more samples than this
+    same_basin: float = 0.04  # a search ends this near a deeper minimum
+    same_minimum: float = 1e-5  # of each variable's range
 
-    # The region
+    # The first radius
     start_radius: float = 0.12
-    max_radius: float = 0.5
-    restart_share: float = 0.4  # of the distance to a known minimum: a later search's radius
-    shrink_rate: float = 0.18  # halvings at a poor step, in two variables
-    hurry: float = 0.1  # how much each d misses in a row add to that rate
-    squeeze_rate: float = 0.2  # share of the models' metric adopted in a step
-    turn_rate: float = 0.25  # with noise: share of the curvature's shape adopted, times sqrt(d)
+    restart_share: float = 0.4  # of the distance to the nearest known minimum,
+    least_restart_radius: float = 0.01  # but at least this, in the cube's units
+    crowd: Count = Count(0, 3)  # samples near the start that the region need not reach far beyond
 
-    # Local models and steps
-    points_per_term: float = 3.0  # of a quadratic
+    # The next radius. Lengths of steps are in radii.
+    poor_ratio: float = 0.1
+    good_ratio: float = 0.5
+    long_step: float = 0.8  # a good step longer than this makes the region grow
+    growth: float = 2.0
+    max_radius: float = 0.5
+    short_step: float = 0.25  # after a successful step shorter than this, the radius moves
+    short_step_reach: float = 3.0  # towards this multiple of the step,
+    least_factor: float = 0.33  # but by no smaller a factor than this
+    shrink_rate: float = 0.18  # halvings after a poor step, in two variables
+    inner_step: float = 0.5  # a poor step shorter than this counts twice
+    hurry: float = 0.1  # what each d unsuccessful steps in a row add to the rate
+    shape_rate: float = 0.2  # the share of the models' metric that the region adopts in a step
+    turn_rate: float = 0.25
+
+    # Stopping a local search. Radii are in the cube's units.
+    idle_steps: int = 3  # in a row, with negligible predicted and actual reductions
+    least_radius: float = 1e-10
+    accurate_within: float = 2.0  # the factor by which a reduction may differ from its prediction
+    noise_radius: float = 3e-3  # in a larger region, what looks like noise may be basins
+    noise_error: float = 0.6  # of f's scatter: a model with larger errors finds mostly noise
+    depth_radius: float = 3e-2  # in a larger region, the basin's depth is not known yet
+    depth_distance: float = 1e-3  # samples beyond this show that depth
+    resting_step: float = 2e-7  # after a shorter step, x has stopped moving
+    resting_share: float = 1e-10  # of the depth: a negligible reduction then,
+    moving_share: float = 1e-18  # and while x still moves
+    tolerance_share: float = 1e-3  # of what the tolerances on the active limits are worth
+    most_tolerance_worth: float = 1e-5  # of f's spread, for one limit
+    probes: Count = Count(0, 2)  # at most, in one search
+
+    # Local models
+    points_per_term: float = 3.0  # of a quadratic, but within the next two
     most_points: int = 200
-    least_points_per_variable: int = 3
-    reach: float = 15.0  # in radii, beyond which points are dropped
-    core_per_variable: int = 4  # the nearest points, which set a model's scale
+    enough_points: Count = Count(0, 5)
+    reach: float = 15.0  # in radii: points beyond are dropped, unless fewer than the next remain
+    least_points: Count = Count(1, 3)
+    core_points: Count = Count(0, 4)  # the nearest, which set a model's scale
     cluster: float = 0.1  # of their distance from the centre: points this close count as one
+    limit_reach: float = 2.0  # a limit gets a model if this many times its range could reach 0
     stretch_sd: float = 1.6  # of the logarithms of a metric's stretches, times sqrt(d)
     axis_sd: float = 0.7  # what a stretch along an axis may add to that
-    noisy_stretch_sd: float = 0.5
+    log_nugget: tuple[float, float] = (-20.0, 8.0)  # the prior's mean and standard deviation
     cold_fit_steps: int = 20
     warm_fit_steps: int = 5
-    own_fits: int = 6  # constraints with a covariance of their own, unless more bind
-    elastic_price: float = 30.0
+    own_fits: int = 6  # limits with a covariance of their own, unless more are active
+
+    # Local steps
+    elastic_price: float = 30.0  # of a violation, with each value over its change in a radius
+    worthwhile_share: float = 0.01  # of a negligible reduction: a step that predicts less is idle
+    crowded: float = 1e-3  # of a step's length: a sample this near makes it needless
     optimism: float = 2.2  # standard deviations, in the lower confidence bound
-    venture_steps: int = 3  # of steepest descent on that bound
+    bound_steps: int = 3  # of steepest descent on that bound
+    least_credit: float = 0.3  # of the minimizer's predicted reduction, which that step keeps
     jitter: float = 0.3  # of a step's length
+    least_probe: float = 0.04  # the share of a probe that must point where the models are blind
+
+    # The safety margin from the predicted failure region, as a count of recent failures
+    forgiveness: float = 0.7  # what a success takes off the count
+    most_failures: float = 6.0
+    neutral_failures: float = 3.0  # the count at which steps aim at the edge itself
+    margin_per_failure: float = 0.5  # standard deviations of the classifier
 
     # While steps are awaited
     awaited_per_term: float = 2.0  # of a quadratic; further workers take global steps
     same_step: float = 0.1  # of a step's length: a pending point this near makes it needless
-    doubt: float = 0.3  # of a step's length: how far from it its companions go
+    companion_distance: float = 0.3  # of a step's length
 
-    # Leaving a basin
-    hopeless_gains: float = 10.0  # recent gains that it lags the best point by
-    hopeless_radius: float = 0.07
-    same_basin: float = 0.04
+    # Neighbour moves, to other levels of the discrete variables
+    move_levels: float = 2.0  # in the radius of their models
+    move_radii: tuple[float, float] = (0.03, 0.3)  # limits of that, along continuous axes
+    move_cluster: float = 0.01  # in radii: the points that polished the centre are left out
+    move_dives: int = 3
+    tries_per_slice: int = 3
+    early_move_below: float = 1e-3  # of f's spread: a step that predicts less can wait for a move
+    early_move_factor: float = 2.0  # that predicts this many times more;
+    early_move_backoff: float = 100.0  # if none does, look again at a prediction this much smaller
 
     # Global steps
-    spacing: float = 0.02
+    spacing: float = 0.02  # from other samples, and twice that from minima and pending points
     global_fit_steps: int = 8
+    global_log_nugget: float = -20.0
     most_global_points: int = 150
     additive_up_to: int = 20  # variables
+    least_log_improvement: float = -25.0  # an expected improvement that is as good as none
+
+    # Under noise alone. Heights are over the minimum, in standard deviations of the noise.
+    confidence: float = 2.0  # standard errors by which a limit must hold, or a rival win
+    aim_beyond: float = 1.2  # the factor on those with which a step aims inside a limit
+    exact_limit: tuple[float, float] = (3e-5, 1e-3)  # latent noise that is none: for g, and for h
+    least_noise: float = 1e-9  # of f's spread
+    least_knee: float = 10.0  # the height up to which a warp of f stays linear
+    averaging_reach: float = 4.0  # in radii, within which every sample helps to average,
+    most_averaged: int = 300  # up to so many
+    centre_reach: float = 1.5  # in radii, within which another sample may become the centre
+    rim: float = 0.8  # in radii: where the height is held within the next two
+    rim_heights: tuple[float, float] = (5.0, 15.0)
+    steep_height: float = 100.0  # above this, the region shrinks twice as fast
+    rim_share: float = 0.02  # of the rim's height: a larger predicted reduction stops shrinking
+    rim_growth_rate: float = 0.3  # doublings in a step, times sqrt(d)
+    level_cover: float = 1.2  # gaps between levels that the region always spans
+    slope_heights: tuple[float, float] = (0.7, 14.0)  # of the samples around the minimum,
+    slope_reach: float = 2.0  # which lie within so many radii of it
+    minimizer_every: int = 6  # one step in so many is the minimizer, as the answer must be a sample
+    least_prediction: float = 0.005  # the height of the centre below which it need not be
+    steady_steps: Count = Count(10, 8)  # in a row that predict less than the noise: convergence
+    first_stay: Count = Count(4, 1)  # such steps before the first excursion,
+    stay_growth: int = 6  # and the factor on that for each further one
+    least_excursions: int = 2  # before the run may stop
+    rival_distance: float = 1.0  # in radii from every known minimum, at a rival's start
+    same_noisy_basin: float = 0.7  # in radii
+    same_noisy_minimum: float = 0.5  # in radii
+    rival_steps: tuple[Count, Count] = (Count(2, 1), Count(8, 8))  # at least, and at most
+    rival_lag: float = 5.0  # in its predicted reductions: a rival this far behind is dropped
+    rival_idle_steps: Count = Count(4, 1)
+
+    @classmethod
+    def under_noise(cls) -> Self:
+        """Return the constants for a function whose results scatter."""
+        return cls(
+            noisy=True,
+            first_samples=Count(5, 6),  # a few noisy samples can point anywhere
+            steps_between_searches=6,
+            start_radius=0.15,
+            stretch_sd=0.5,
+            log_nugget=(-5.0, 5.0),
+            global_log_nugget=-6.0,
+            awaited_per_term=math.inf,
+        )
 
 
-TUNING = Tuning()
+@dataclass(frozen=True)
+class Context:
+    """What all parts of the method share, and none changes but by drawing from the generator."""
+
+    domain: Domain
+    tuning: Tuning
+    tol: float  # the user's: a relative reduction of f that is not worth an evaluation
+    rng: np.random.Generator

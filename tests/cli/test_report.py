@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 from saokrig import Optimizer, Real, Response
 from saokrig.cli import main
 from saokrig.cli._summary import describe_result
-from saokrig.run._stored import StoredRun
+from saokrig.run._tally import StoredRun
 
 BOUNDS = [Real(0.1, 100, name="width $\\b{$"), Real(0, 1, name="\x1b[2Jheight")]
 

@@ -42,7 +42,7 @@ def test_a_table_may_grow_and_be_saved_with_fewer_digits(run, path):
 def test_repeats_in_a_table_all_count_once(path):
     for _ in range(2):
         with Optimizer(SQUARE, data=(X[[0, 0, 0]], [1, 1, 2]), journal=path) as optimizer:
-            assert optimizer._snapshot(None).history.f.tolist() == [1, 1, 2]
+            assert optimizer._run.result().history.f.tolist() == [1, 1, 2]
 
 
 def test_a_row_that_was_changed_is_pointed_out(path):

@@ -174,7 +174,8 @@ def test_a_result_is_synced_before_the_strategy_sees_it(path, monkeypatch):
     with Optimizer(SQUARE, journal=path) as optimizer:
         x = optimizer.ask()
         monkeypatch.setattr(os, "fsync", lambda fd: (sync(fd), order.append(strict(path)[-1]["f"])))
-        monkeypatch.setattr(optimizer._strategy, "observe", lambda *_: order.append("used"))
+        strategy = optimizer._run._planner.strategy
+        monkeypatch.setattr(strategy, "observe", lambda *_: order.append("used"))
         optimizer.tell(x, 7.0)
     assert order == [7.0, "used"]
 

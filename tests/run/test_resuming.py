@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from saokrig import Choice, Integer, Optimizer, Real, Response, Status, minimize_sao
-from saokrig.run._book import Book
+from saokrig.run._planner import Planner
 from saokrig.trust._methods import METHODS
 
 SQUARE = [(0, 1), (0, 1)]
@@ -173,14 +173,14 @@ def test_an_old_result_told_again_does_not_settle_a_pending_point_beside_it(path
 
 def test_the_replay_does_not_use_up_max_time(run, path, monkeypatch):
     run(bowl, journal=path, die=4)
-    clock, apply = [0.0], Book.apply
+    clock, resume = [0.0], Planner.resume
 
-    def slow(book, *events):
-        clock[0] += 1000 * (len(events) > 1)
-        apply(book, *events)
+    def slow(planner, events):
+        clock[0] += 1000
+        resume(planner, events)
 
     monkeypatch.setattr(time, "time", lambda: clock[0])
-    monkeypatch.setattr(Book, "apply", slow)
+    monkeypatch.setattr(Planner, "resume", slow)
     assert run(bowl, journal=path, max_time=500).nfev == 12
     assert clock == [1000]
 

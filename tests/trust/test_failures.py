@@ -5,7 +5,7 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 from saokrig import Response, Status, minimize_sao
 from saokrig.gp._classifier import FailureClassifier
-from saokrig.trust._samples import stand_ins
+from saokrig.trust._strategy import stand_ins
 
 SQUARE = [(0, 1), (0, 1)]
 

@@ -1,4 +1,4 @@
-"""`SAO`: an `Optimizer` behind pymoo's interface of an algorithm."""
+"""`SAO`: a run behind pymoo's interface of an algorithm."""
 
 import math
 import time
@@ -24,8 +24,8 @@ from saokrig._checks import as_count
 from saokrig._loop import attach_result
 from saokrig._status import MESSAGES, Status
 from saokrig.integrations.pymoo._variables import coding_of
-from saokrig.optimizer import Optimizer
 from saokrig.problem import Response, as_floats, read_outcome
+from saokrig.run import open_run
 
 _OF_ANY_ALGORITHM = frozenset(signature(Algorithm).parameters) - {"kwargs"}
 
@@ -73,7 +73,7 @@ class SAO(Algorithm):  # type: ignore[misc]
         self.batch_size, self.x0 = batch_size, x0
         self.method, self.options, self.tol = method, options, tol
         self.journal, self.retry_failed = journal, retry_failed
-        self._evaluated: list[Individual] = []  # one for each row of the optimizer's history
+        self._evaluated: list[Individual] = []  # one for each row of the run's history
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Share what has been evaluated, or `save_history` would copy it all at each step."""
@@ -81,13 +81,13 @@ class SAO(Algorithm):  # type: ignore[misc]
         copy = memo[id(self)] = object.__new__(type(self))
         state = dict(vars(self))
         if self.history is None:  # so pymoo marks a copy for its history, which never runs on
-            del state["_optimizer"]
+            del state["_run"]
         copy.__dict__ = deepcopy(state, memo)
         return copy
 
     def run(self) -> Any:
         """Run to the end, release any journal, and return the result."""
-        with self._optimizer:
+        with self._run:
             return super().run()
 
     def next(self) -> None:
@@ -95,8 +95,8 @@ class SAO(Algorithm):  # type: ignore[misc]
         try:
             super().next()
         except BaseException as mishap:
-            self._optimizer._out.clear()  # a later step hands these points out again
-            attach_result(mishap, self._optimizer._snapshot(Status.INTERRUPTED))
+            self._run.take_back()  # a later step hands these points out again
+            attach_result(mishap, self._run.result(Status.INTERRUPTED))
             raise
 
     def result(self) -> Any:
@@ -104,7 +104,7 @@ class SAO(Algorithm):  # type: ignore[misc]
         result = super().result()
         if result.opt is not None and np.isinf(result.CV).all():  # a failure is never the answer
             result.opt = result.X = result.F = result.CV = result.G = result.H = None
-        if hasattr(self, "_optimizer"):
+        if hasattr(self, "_run"):
             ours = self._our_result()
             result.data = {**result.data, "sao": ours}
             result.success, result.message = ours.success, ours.message
@@ -118,7 +118,7 @@ class SAO(Algorithm):  # type: ignore[misc]
             )
         self.batch_size = as_count("batch_size", self.batch_size)
         self._coding, self.start_time = coding_of(problem), time.time()
-        self._optimizer = Optimizer(
+        self._run = open_run(
             self._coding.bounds,
             x0=None if self.x0 is None else self._coding.encode(self.x0),
             method=self.method,
@@ -133,12 +133,12 @@ class SAO(Algorithm):  # type: ignore[misc]
         try:
             self._recall()
         except BaseException:
-            self._optimizer.close()
+            self._run.close()
             raise
 
     def _recall(self) -> None:
         """Take over what the journal holds. It counts against the termination."""
-        earlier = self._optimizer._snapshot(None)
+        earlier = self._run.result()
         self.evaluator.n_eval += earlier.nfev
         history = earlier.history
         for x, f, g, h in zip(history.X, history.f, history.g, history.h, strict=True):
@@ -148,38 +148,38 @@ class SAO(Algorithm):  # type: ignore[misc]
             self._keep(individual)
 
     def _infill(self) -> Population:
-        optimizer = self._optimizer
+        run = self._run
         # pymoo's way to prolong a run is to give its checkpoint a new termination.
-        optimizer._budget = self._budget() or optimizer._budget
-        X = optimizer.ask(self.batch_size)
-        if not len(X) and not optimizer.done:
-            X = optimizer.ask()[None]  # raises the error that says what is awaited
+        run.budget = self._budget() or run.budget
+        X = run.ask(self.batch_size)
+        if not len(X) and run.goes_on():
+            raise RuntimeError(run.why_no_point())
         return Population.new(X=[self._coding.decode(x) for x in X])
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
-        optimizer = self._optimizer
+        run = self._run
         told = Population(infills)
         # All are read first, so that a batch that is refused can be mended and told again.
         results = [(self._coding.encode(i.X), self._read(i, "An individual")) for i in told]
         for individual, (x, response) in zip(told, results, strict=True):
-            optimizer.tell(x, response)
-            if len(optimizer._ledger) > len(self._evaluated):  # unless the journal had it already
+            run.tell(x, read_outcome(response))
+            if len(run.ledger) > len(self._evaluated):  # unless the journal had it already
                 self._keep(individual)
         self.pop = Population(self._evaluated)
-        if optimizer.done:
+        if not run.goes_on():
             self.termination.terminate()
 
     _initialize_infill, _initialize_advance = _infill, _advance
 
     def _post_advance(self) -> None:
         # While all have failed, pymoo's terminations subtract one infinite violation from another.
-        quiet = not self._optimizer._ledger.any_succeeded
+        quiet = not self._run.ledger.any_succeeded
         with np.errstate(invalid="ignore" if quiet else None):
             super()._post_advance()
 
     def _finalize(self) -> None:
         self._our_result()  # which the journal notes
-        self._optimizer.close()
+        self._run.close()
 
     def _budget(self) -> int | None:
         limit = _most_evaluations(self.termination, self.batch_size)
@@ -205,17 +205,17 @@ class SAO(Algorithm):  # type: ignore[misc]
     def _keep(self, individual: Individual) -> None:
         """Add the next row. pymoo would take a NaN, or a point out of bounds, for the best."""
         failed = read_outcome(Response(individual.F, individual.G, individual.H)).cause is not None
-        if failed or self._optimizer._ledger.off_limits[len(self._evaluated)]:
+        if failed or self._run.ledger.off_limits[len(self._evaluated)]:
             individual.CV = np.array([np.inf])
         self._evaluated.append(individual)
 
     def _our_result(self) -> OptimizeResult:
-        optimizer = self._optimizer
+        run = self._run
         if not self.termination.has_terminated():
-            return optimizer._snapshot(None)
-        if (reason := optimizer._reason_to_stop()) is not None:
-            return optimizer._snapshot(reason)
-        result = optimizer._snapshot(Status.CALLBACK)
+            return run.result()
+        if (reason := run.reason_to_stop()) is not None:
+            return run.result(reason)
+        result = run.result(Status.CALLBACK)
         result.message = result.message.replace(
             MESSAGES[Status.CALLBACK], "pymoo's termination stopped the run."
         )

@@ -8,7 +8,7 @@ from saokrig.problem import TrustRegion
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]], dtype=bool)
 
 
-class Box:
+class TrustBox:
     """The points of the cube within the radius of the centre in every variable.
 
     Its own coordinates z are 0 at the centre, and span 2 from face to face.

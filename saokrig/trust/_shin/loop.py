@@ -8,15 +8,14 @@ import numpy as np
 from saokrig._arrays import Array, Indices
 from saokrig.problem import Domain
 from saokrig.trust._design import first_new, next_in_design, take_new, without_model
+from saokrig.trust._elastic import failure_constraints, known_constraints
 from saokrig.trust._merit import Merit
-from saokrig.trust._samples import Samples
-from saokrig.trust._shin.box import Box
+from saokrig.trust._shin.box import TrustBox
 from saokrig.trust._shin.constants import Constants
-from saokrig.trust._shin.models import Fit, Models
+from saokrig.trust._shin.models import BoxModels, Fitter
 from saokrig.trust._shin.rules import Iterate, StoppingRules
-from saokrig.trust._shin.subproblem import Subproblem
-from saokrig.trust._strategy import Proposal
-from saokrig.trust._walls import failure_walls, known_walls
+from saokrig.trust._shin.subproblem import BoxSubproblem
+from saokrig.trust._strategy import Proposal, Samples
 
 _MOST_VARIABLES = 50  # the micro-GA's designs and fits then take up to a minute each
 _NEGLIGIBLE = 1e-12  # of |f|: a predicted decrease that is not worth an evaluation
@@ -24,13 +23,13 @@ _IDLE_STAGES = 100  # running without a new point, after which any will do
 
 
 @dataclass(frozen=True, eq=False)
-class Step(Proposal):
+class Minimizer(Proposal):
     """The subproblem's solution x*."""
 
-    promise: float  # the denominator of eq. 14
+    predicted: float  # the denominator of eq. 14
 
 
-class Loop(ABC):
+class PaperMethod(ABC):
     """An iteration hands out a design, waits for all of it, and then proposes x*."""
 
     def __init__(
@@ -42,7 +41,7 @@ class Loop(ABC):
         *,
         noisy: bool,
     ) -> None:
-        """`start` is the user's x0, which the optimizer hands out itself."""
+        """`start` is the user's x0, which the run hands out itself."""
         if domain.d > _MOST_VARIABLES:
             raise ValueError(
                 f"{domain.d} variables are too many for the paper's methods, whose limit is "
@@ -62,7 +61,7 @@ class Loop(ABC):
         self._merit: Merit | None = None
         self._centre = 0  # a row of the samples, as are:
         self._members: list[int] = []  # this iteration's, and the centre that it began with
-        self._vouched_for: frozenset[int] = frozenset()  # those at which it has converged
+        self._converged_rows: frozenset[int] = frozenset()  # those at which it has converged
         self._sampled = True  # whether this iteration's design has been made
         self._resumed = False
         self._surveyed: set[bytes] = set()  # the slices whose adjacent levels have been tried
@@ -86,46 +85,48 @@ class Loop(ABC):
     def observe(self, samples: Samples, proposal: Proposal | None) -> None:
         row = len(samples.U) - 1
         self._members.append(row)
-        if isinstance(proposal, Step):
+        if isinstance(proposal, Minimizer):
             ratio = -np.inf  # a failed evaluation gives no evidence for the models
             if samples.usable[[self._centre, row]].all():
                 merits = self._penalty(samples)(samples)
-                ratio = (merits[self._centre] - merits[row]) / proposal.promise  # eq. 14
+                ratio = (merits[self._centre] - merits[row]) / proposal.predicted  # eq. 14
             self._conclude(samples, row, ratio)
 
     def withdraw(self, proposal: Proposal) -> None:
-        if isinstance(proposal, Step):  # the same models would only give the same point
+        if isinstance(proposal, Minimizer):  # the same models would only give the same point
             self._sampled = False
 
     def converged_at(self, U: Array, row: int) -> bool:
-        return not self._domain.d or row in self._vouched_for
+        return not self._domain.d or row in self._converged_rows
 
     @abstractmethod
-    def _make_fit(self) -> Fit:
+    def _make_fit(self) -> Fitter:
         """Return the way to fit a model."""
 
     @abstractmethod
-    def _first_design(self, box: Box) -> Array:
+    def _first_design(self, box: TrustBox) -> Array:
         """Return the points that join the start."""
 
     @abstractmethod
-    def _next_design(self, samples: Samples, box: Box) -> Array:
+    def _next_design(self, samples: Samples, box: TrustBox) -> Array:
         """Return a later iteration's new points."""
 
     @abstractmethod
     def _resize(self, ratio: float, length: float) -> None:
         """Set the radius after a step of this trust ratio and length."""
 
-    def _box(self, centre: Array) -> Box:
-        return Box(centre, self._radius)
+    def _box(self, centre: Array) -> TrustBox:
+        return TrustBox(centre, self._radius)
 
-    def _missing_points(self, samples: Samples, box: Box) -> list[Array]:
+    def _missing_points(self, samples: Samples, box: TrustBox) -> list[Array]:
         """Return what the models still need after the design."""
         return []
 
-    def _fitted_rows(self, samples: Samples, box: Box) -> Indices:
+    def _fitted_rows(self, samples: Samples, box: TrustBox) -> Indices:
         """Return the samples within two radii, so that a model is also right at the faces."""
-        return np.flatnonzero(Box(box.centre, 2 * box.radius).contains(samples.U) & samples.usable)
+        return np.flatnonzero(
+            TrustBox(box.centre, 2 * box.radius).contains(samples.U) & samples.usable
+        )
 
     def _compared(self, row: int | None) -> tuple[int, int] | None:
         """Return the rows that the stopping rules compare, given that of x* if it has one.
@@ -134,7 +135,7 @@ class Loop(ABC):
         """
         return None if row is None else (self._centre, row)
 
-    def _next_stage(self, samples: Samples) -> Step | None:
+    def _next_stage(self, samples: Samples) -> Minimizer | None:
         """Queue more samples, or return x*, or end an iteration that has none."""
         self._recentre(samples)
         box = self._box(samples.U[self._centre])
@@ -148,26 +149,28 @@ class Loop(ABC):
             self._conclude(samples, None, -np.inf)
         return None
 
-    def _solve(self, samples: Samples, box: Box) -> Step | None:
+    def _solve(self, samples: Samples, box: TrustBox) -> Minimizer | None:
         """Return the subproblem's solution, unless it is not worth an evaluation."""
         rows = self._fitted_rows(samples, box)
-        models = Models(self._fit, box.coordinates(samples.U[rows]), samples.Y[rows])
-        walls = known_walls(self._domain.known, box.centre, np.diag(box.half_sides))
+        models = BoxModels(self._fit, box.coordinates(samples.U[rows]), samples.values[rows])
+        hard = known_constraints(self._domain.known, box.centre, np.diag(box.half_sides))
         if (samples.failed & box.contains(samples.U)).sum() > 1:  # one may be an accident
-            walls += failure_walls(samples, box.coordinates(samples.U), caution=0.5)
-        z, multipliers = Subproblem(models, box, samples.equal, walls).solve(self._c.ga, self._rng)
+            hard += failure_constraints(samples, box.coordinates(samples.U), safety=0.5)
+        z, multipliers = BoxSubproblem(models, box, samples.equal, hard).solve(
+            self._c.ga, self._rng
+        )
         if (u := first_new([box.centre + box.half_sides * z], self._domain, samples)) is None:
             return None
         now, then = models(box.coordinates(np.array([box.centre, u])))
         merit = self._penalty(samples)
         merit.reweigh(multipliers, now, then - now)
-        promise = merit.gain(now, then - now)
-        worthwhile = promise > _NEGLIGIBLE * abs(samples.Y[self._centre, 0])
-        return Step(u, promise, region=box.record()) if worthwhile else None
+        predicted = merit.reduction(now, then - now)
+        worthwhile = predicted > _NEGLIGIBLE * abs(samples.values[self._centre, 0])
+        return Minimizer(u, predicted, region=box.record()) if worthwhile else None
 
     def _conclude(self, samples: Samples, row: int | None, ratio: float) -> None:
         """End an iteration: resize, move the centre and apply the stopping rules."""
-        U, f = samples.U, samples.Y[:, 0].tolist()
+        U, f = samples.U, samples.values[:, 0].tolist()
         old, radius, compared = self._centre, self._radius, self._compared(row)
         self._resize(ratio, 0.0 if row is None else float(np.abs(U[row] - U[old]).max()))
         self._recentre(samples)
@@ -193,15 +196,15 @@ class Loop(ABC):
 
     def _stop(self, samples: Samples, verdict: str) -> None:
         """Stop, unless the penalty has lured the centre away from the best feasible point."""
-        box, f = self._box(samples.U[self._centre]), samples.Y[:, 0]
+        box, f = self._box(samples.U[self._centre]), samples.values[:, 0]
         floor = f[self._centre] - max(self._c.eps2, self._c.eps3 * abs(f[self._centre]))
-        near = Box(box.centre, 2 * box.radius).contains(samples.U) & (f >= floor)
+        near = TrustBox(box.centre, 2 * box.radius).contains(samples.U) & (f >= floor)
         best = int(np.argmin(np.where(samples.feasible, f, np.inf)))
         if samples.feasible.any() and not near[best] and not self._resumed:
             self._centre, self._members, self._resumed = best, [best], True
             self._radius, self._rules = self._c.gamma0 * self._c.radius, StoppingRules(self._c)
         else:
-            self.verdict, self._vouched_for = verdict, frozenset(np.flatnonzero(near).tolist())
+            self.verdict, self._converged_rows = verdict, frozenset(np.flatnonzero(near).tolist())
 
     def _recentre(self, samples: Samples) -> None:
         """Move to the member of least penalty, which is x* if its trust ratio is positive."""

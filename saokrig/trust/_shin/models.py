@@ -32,26 +32,26 @@ class Surface(Protocol):
     def gradient(self, T: Array) -> Array: ...
 
 
-Fit = Callable[[int, Array, Array], Surface]  # takes the output's column, the sites and y
+Fitter = Callable[[int, Array, Array], Surface]  # takes the output's column, the sites and y
 
 
-class Models:
+class BoxModels:
     """The models of f and of every constraint, in the outputs' own units.
 
     Attributes:
         scales: Each output's standard deviation over the sites.
     """
 
-    def __init__(self, fit: Fit, Z: Array, Y: Array) -> None:
-        levels, shifts, scales = zip(*map(standardize, Y.T), strict=True)
-        self._surfaces = [fit(column, Z, y) for column, y in enumerate(levels)]
+    def __init__(self, fit: Fitter, Z: Array, Y: Array) -> None:
+        standard, shifts, scales = zip(*map(standardize, Y.T), strict=True)
+        self._surfaces = [fit(column, Z, y) for column, y in enumerate(standard)]
         self.scales = np.array(scales)
         self._shifts = np.r_[0.0, shifts[1:]]  # f's would only cost its differences their digits
 
     def __call__(self, T: Array) -> Array:
         """Return a row of outputs for each point, f less a constant."""
-        levels = np.array([surface.mean(T) for surface in self._surfaces]).T
-        outputs: Array = self._shifts + self.scales * levels
+        standard = np.array([surface.mean(T) for surface in self._surfaces]).T
+        outputs: Array = self._shifts + self.scales * standard
         return outputs
 
     def standard_slopes(self, z: Array) -> Array:
@@ -59,32 +59,32 @@ class Models:
         return np.vstack([surface.gradient(z[None]) for surface in self._surfaces])
 
 
-def fit_quadratic(column: int, Z: Array, y: Array) -> Surface:
-    """Return the quadratic of least squares (eq. 1)."""
-    return Polynomial(Z, y, degree=2)
+class QuadraticFit:
+    """The quadratic of least squares (eq. 1)."""
+
+    def __call__(self, column: int, Z: Array, y: Array) -> Surface:
+        return Polynomial(Z, y, degree=2)
 
 
 class KrigingFit:
     """Maximizes eq. 7 by the micro-GA, seeded with the output's last parameters, and by BFGS."""
 
     def __init__(self, ga: MicroGA, rng: np.random.Generator, *, noisy: bool) -> None:
-        self._kernel = replace(_KERNEL, nugget=None) if noisy else _KERNEL
-        self._ga, self._rng = ga, rng
+        self._ga, self._rng, self._noisy = ga, rng, noisy
         self._previous: dict[int, Array] = {}
 
     def __call__(self, column: int, Z: Array, y: Array) -> Surface:
-        likelihood = Likelihood(self._kernel, Z)
+        kernel = replace(_KERNEL, nugget=None) if self._noisy else _KERNEL
+        likelihood = Likelihood(kernel, Z)
         # With 3 d + 1 samples for 2 d parameters, the bare likelihood often prefers white noise.
-        usual = self._kernel.params(
+        usual = kernel.params(
             Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=-5
         )
         prior = Prior.of_lengths(usual, Z.shape[1], own_sd=1.0, common_sd=1.0)
         params = self._previous.get(column, usual)
         if y.any():
             few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * Z.shape[1])]
-            params = evolve(
-                Likelihood(self._kernel, Z[few]), y[few], params, prior, self._ga, self._rng
-            )
+            params = evolve(Likelihood(kernel, Z[few]), y[few], params, prior, self._ga, self._rng)
         covariance = likelihood.covariance(params)
         if y.any():
             covariance = maximize(

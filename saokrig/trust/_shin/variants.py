@@ -9,20 +9,20 @@ from saokrig._arrays import Array, Indices
 from saokrig.doe import Family, farthest_points, orthogonal_family, spread
 from saokrig.gp import Trend
 from saokrig.trust._design import farthest_of
-from saokrig.trust._samples import Samples
-from saokrig.trust._shin.box import Box
-from saokrig.trust._shin.loop import Loop
-from saokrig.trust._shin.models import Fit, KrigingFit, fit_quadratic
+from saokrig.trust._shin.box import TrustBox
+from saokrig.trust._shin.loop import PaperMethod
+from saokrig.trust._shin.models import Fitter, KrigingFit, QuadraticFit
 from saokrig.trust._shin.rules import next_radius
+from saokrig.trust._strategy import Samples
 
 
-class _OnKriging(Loop):
+class _OnKriging(PaperMethod):
     """Starts from an OA-based optimal Latin hypercube of 3 d points, where 3 d has an array."""
 
-    def _make_fit(self) -> Fit:
+    def _make_fit(self) -> Fitter:
         return KrigingFit(self._c.ga, self._rng, noisy=self._noisy)
 
-    def _first_design(self, box: Box) -> Array:
+    def _first_design(self, box: TrustBox) -> Array:
         family = orthogonal_family(3 * self._domain.d, self._domain.d, self._rng)
         return box.from_unit(spread(family, self._rng, self._c.ga))
 
@@ -32,7 +32,7 @@ class SaoKrig(_OnKriging):
 
     _refining = False  # whether the last step was poor, and the radius was kept
 
-    def _next_design(self, samples: Samples, box: Box) -> Array:
+    def _next_design(self, samples: Samples, box: TrustBox) -> Array:
         old, d = samples.taken[box.contains(samples.taken)], self._domain.d
         family = Family.around(box.to_unit(old), max(3 * d, len(old) + d))
         return box.from_unit(spread(family, self._rng, self._c.ga))
@@ -44,30 +44,30 @@ class SaoKrig(_OnKriging):
             self._radius = next_radius(self._radius, ratio, length, self._c)
 
 
-class SaoPr(Loop):
+class SaoPr(PaperMethod):
     """A quadratic in a trust region, through the centre and just enough fresh samples."""
 
     _rank = 0  # of this iteration's samples, when more were last added
 
-    def _make_fit(self) -> Fit:
-        return fit_quadratic
+    def _make_fit(self) -> Fitter:
+        return QuadraticFit()
 
-    def _first_design(self, box: Box) -> Array:
+    def _first_design(self, box: TrustBox) -> Array:
         family = Family.plain(comb(self._domain.d + 2, 2) - 1, self._domain.d)
         return box.from_unit(spread(family, self._rng, self._c.ga))
 
-    def _next_design(self, samples: Samples, box: Box) -> Array:
+    def _next_design(self, samples: Samples, box: TrustBox) -> Array:
         self._rank = 0
         return self._first_design(box)
 
-    def _missing_points(self, samples: Samples, box: Box) -> list[Array]:
+    def _missing_points(self, samples: Samples, box: TrustBox) -> list[Array]:
         rank = _quadratic_rank(box.coordinates(samples.U[self._fitted_rows(samples, box)]))
         if not self._rank < rank < self._full_rank:  # enough, or the last ones did not help
             return []
         self._rank, tried = rank, box.to_unit(samples.U[self._members])
         return list(box.from_unit(farthest_points(self._full_rank - rank, tried, self._rng)))
 
-    def _fitted_rows(self, samples: Samples, box: Box) -> Indices:
+    def _fitted_rows(self, samples: Samples, box: TrustBox) -> Indices:
         return np.array([row for row in self._members if samples.usable[row]])
 
     def _resize(self, ratio: float, length: float) -> None:
@@ -87,10 +87,10 @@ class MmKrig(_OnKriging):
 
     _last: int | None = None  # the row of the last x*
 
-    def _box(self, centre: Array) -> Box:
-        return Box(centre, 1.0)
+    def _box(self, centre: Array) -> TrustBox:
+        return TrustBox(centre, 1.0)
 
-    def _next_design(self, samples: Samples, box: Box) -> Array:
+    def _next_design(self, samples: Samples, box: TrustBox) -> Array:
         if len(left := self._domain.leftovers(samples.taken, self._rng)):
             return farthest_of(left, samples.taken, self._domain.d)
         if self._domain.known is None:
@@ -101,7 +101,7 @@ class MmKrig(_OnKriging):
         """The region stays the whole space."""
 
     def _compared(self, row: int | None) -> tuple[int, int] | None:
-        """Return successive x*. A model that promises nothing has its x* at the centre."""
+        """Return successive x*. A model that predicts no reduction has its x* at the centre."""
         previous, self._last = self._last, self._centre if row is None else row
         return None if previous is None else (previous, self._last)
 

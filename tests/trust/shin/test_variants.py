@@ -22,7 +22,7 @@ def steps_of(history):
 def test_sao_krig_refines_once_before_it_shrinks_and_sao_pr_does_not(method, designs):
     optimizer, radii = Optimizer(SQUARE, method=method, options=QUICK, rng=0), []
     while len(X := optimizer.ask(99)):  # a constant function makes every iteration poor
-        radii += [optimizer._strategy._radius] * (len(X) > 1)
+        radii += [optimizer._run._planner.strategy._radius] * (len(X) > 1)
         for x in X:
             optimizer.tell(x, 1.0)
     assert radii == np.repeat(0.5 * 0.25 ** np.arange(7), designs).tolist()

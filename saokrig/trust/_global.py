@@ -9,6 +9,7 @@ from saokrig._arrays import Array, Indices
 from saokrig.gp import (
     GAUSSIAN,
     MATERN52,
+    Acquisition,
     Additive,
     FailureClassifier,
     Kernel,
@@ -19,57 +20,55 @@ from saokrig.gp import (
     Warp,
     objective_warps,
 )
-from saokrig.problem import Domain
 from saokrig.trust._design import first_new
-from saokrig.trust._samples import Samples
-from saokrig.trust._tuning import TUNING
+from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Context
 
 _FULL, _ADDITIVE = Kernel(MATERN52), Kernel(Additive(GAUSSIAN))
-_HOPELESS = -25.0  # a log expected improvement that is as good as none
+_LENGTH_SD = 0.8  # of the logarithm of each length scale, about their mean
+_FRESH_EVERY = 4  # samples, after which the additive model is fitted from scratch
 _EXCLUDED = 1e9  # lowers a score below any other, yet keeps the excluded in order
 
 
-class Explorer:
+class GlobalSearch:
     """Looks for a better basin than those that local searches have found."""
 
-    def __init__(self, domain: Domain, rng: np.random.Generator, *, noisy: bool = False) -> None:
-        self._log_nugget = -6.0 if noisy else -20.0
-        self._noisy = noisy
-        self._domain, self._rng = domain, rng
-        self._spacing = TUNING.spacing * domain.d**0.5
-        self._full: Array | None = None  # the last models' parameters
-        self._additive: Array | None = None
-        self._fitted: tuple[int, OutputModel, FailureClassifier | None] | None = (
-            None  # to so many samples
-        )
+    def __init__(self, context: Context) -> None:
+        self._domain, self._tuning, self._rng = context.domain, context.tuning, context.rng
+        self._spacing = context.tuning.spacing * context.domain.d**0.5
+        self._params: dict[str, Array] = {}  # of the last models
+        self._cache: tuple[int, OutputModel, FailureClassifier | None] | None = None
 
-    def propose(self, samples: Samples, merits: Array, bottoms: Array) -> Array | None:
-        """Return a new point away from the bottoms of known basins, or None if none is left."""
+    def propose(self, samples: Samples, merits: Array, minima: Array) -> Array | None:
+        """Return a new point away from the known minima, or None if none is left."""
         ranked = np.argsort(merits, kind="stable")
         ranked = ranked[samples.usable[ranked]]
         # Under noise, keeping the best of each cluster would keep the luckiest.
-        kept = self._thin(samples.U, np.sort(ranked) if self._noisy else ranked)
+        kept = self._thin(samples.U, np.sort(ranked) if self._tuning.noisy else ranked)
         kept = ranked[np.isin(ranked, kept)]
-        if self._fitted is None or self._fitted[0] != len(merits):
+        if self._cache is None or self._cache[0] != len(merits):
             model = self._fit(self._sites(samples.U[kept]), merits[kept])
-            self._fitted = len(merits), model, self._viability(samples)
-        _, model, viability = self._fitted
+            self._cache = len(merits), model, self._classifier(samples)
+        _, model, classifier = self._cache
         awaited = samples.pending[self._thin(samples.pending, np.arange(len(samples.pending)))]
-        process = model.posterior.believing(self._sites(awaited))
-        best = (process.mean(process.Z) if self._noisy else process.y).min()
-        shunned = np.vstack([bottoms, samples.pending])
+        posterior = model.posterior.believing(self._sites(awaited))
+        latent = posterior.mean(posterior.Z) if self._tuning.noisy else posterior.y
+        worth: Acquisition = LogImprovement(latent.min())
+        shunned = np.vstack([minima, samples.pending])
         # The longer failures run, the surer the next point must be, to tell luck from an outage.
         streak = len(samples.U) - 1 - np.flatnonzero(~samples.failed)[-1]
         least_chance = 1 - 0.5 / (1 + streak)
 
         def score(T: Array) -> Array:
-            scores = LogImprovement(best)(process, self._sites(T))
+            scores = worth(posterior, self._sites(T))
             room = _gaps(T, samples.taken) / self._spacing
-            # Where the model expects nothing, doubt the model, and go where no one has been.
-            np.maximum(scores, _HOPELESS + np.log(room + 1e-300), out=scores)
+            # Where the model expects nothing, doubt the model, and go to the largest gap.
+            np.maximum(
+                scores, self._tuning.least_log_improvement + np.log(room + 1e-300), out=scores
+            )
             room = np.minimum(room, _gaps(T, shunned) / self._spacing / 2)
-            if viability is not None:
-                log_chance = viability.log_chance(self._sites(T))
+            if classifier is not None:
+                log_chance = classifier.log_chance(self._sites(T))
                 scores += log_chance
                 room = np.minimum(room, np.exp(log_chance) / least_chance)
             scores[room < 1] = -_EXCLUDED * (2 - room[room < 1])
@@ -82,24 +81,26 @@ class Explorer:
 
         Where such a sum holds, it predicts combinations of values that were never sampled.
         """
-        d = Z.shape[1]
-        prior = Prior.of_lengths(
-            _FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=self._log_nugget), d, own_sd=0.8
-        )
-        full = refit(Likelihood(_FULL, Z), y, objective_warps(y), prior, self._full)
-        self._full = full.posterior.params
-        if not 1 < d <= TUNING.additive_up_to:
+        d, nugget = Z.shape[1], self._tuning.global_log_nugget
+        usual = _FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=nugget)
+        full = self._refit("full", Likelihood(_FULL, Z), y, objective_warps(y), usual)
+        if not 1 < d <= self._tuning.additive_up_to:
             return full
-        short = 1.5 + 0.5 * np.log(d)
-        prior = Prior.of_lengths(
-            _ADDITIVE.params(d, log_w=short, log_q=-3.0, log_nugget=self._log_nugget), d, own_sd=0.8
-        )
-        # Its likelihood has a maximum at each scale of ripple, so now and then start afresh.
-        additive = refit(
-            Likelihood(_ADDITIVE, Z), y, [], prior, self._additive if len(y) % 4 else None
-        )
-        self._additive = additive.posterior.params
+        if len(y) % _FRESH_EVERY == 0:  # its likelihood has a maximum at each scale of ripple
+            self._params.pop("additive", None)
+        usual = _ADDITIVE.params(d, log_w=1.5 + 0.5 * np.log(d), log_q=-3.0, log_nugget=nugget)
+        additive = self._refit("additive", Likelihood(_ADDITIVE, Z), y, [], usual)
         return min(full, additive, key=lambda model: model.cost)
+
+    def _refit(
+        self, name: str, likelihood: Likelihood, y: Array, warps: Sequence[Warp], usual: Array
+    ) -> OutputModel:
+        t, prior = self._tuning, Prior.of_lengths(usual, self._domain.d, own_sd=_LENGTH_SD)
+        steps = t.global_fit_steps if name in self._params else t.cold_fit_steps
+        start = likelihood.covariance(self._params.get(name, usual))
+        model = OutputModel(likelihood, y, warps, start, prior, steps)
+        self._params[name] = model.posterior.params
+        return model
 
     def _maximize(self, score: Callable[[Array], Array], leaders: Array) -> Array:
         """Return candidates, best first, after two rounds of refinement."""
@@ -120,7 +121,7 @@ class Explorer:
             T = np.vstack([top, around(top.repeat(40, axis=0), width)])
         return best_first(T)
 
-    def _viability(self, samples: Samples) -> FailureClassifier | None:
+    def _classifier(self, samples: Samples) -> FailureClassifier | None:
         if not samples.failed.any():
             return None
         kinds = (samples.usable, samples.failed)
@@ -131,7 +132,7 @@ class Explorer:
 
     def _thin(self, U: Array, rows: Indices) -> Indices:
         """Return the rows, in order, less those near an earlier one: clusters would rule a fit."""
-        kept, most = rows[:0], TUNING.most_global_points
+        kept, most = rows[:0], self._tuning.most_global_points
         for first in range(0, len(rows), most):  # by blocks, since a long run needs only the first
             block = rows[first : first + most]
             block = block[_gaps(U[block], U[kept]) > self._spacing]
@@ -154,11 +155,3 @@ def _gaps(T: Array, U: Array) -> Array:
     least = squares.min(axis=1, initial=np.inf) + (T * T).sum(axis=1)
     gaps: Array = np.sqrt(np.maximum(least, 0.0))
     return gaps
-
-
-def refit(
-    likelihood: Likelihood, y: Array, warps: Sequence[Warp], prior: Prior, previous: Array | None
-) -> OutputModel:
-    start = likelihood.covariance(prior.centre if previous is None else previous)
-    steps = TUNING.cold_fit_steps if previous is None else TUNING.global_fit_steps
-    return OutputModel(likelihood, y, warps, start, prior, steps)

@@ -1,0 +1,98 @@
+"""From a user's arguments to a run. Bad ones are refused before a journal is written to."""
+
+import time
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from saokrig._algebra import own_algebra
+from saokrig._arrays import Seed
+from saokrig._checks import as_amount, as_count, as_generator, check_choice
+from saokrig.problem import (
+    BoundsLike,
+    Constraint,
+    ConstraintsLike,
+    DirectGoal,
+    Json,
+    Ledger,
+    Space,
+    prepare_domain,
+    read_constraints,
+)
+from saokrig.run._earlier import read_earlier
+from saokrig.run._events import Settings
+from saokrig.run._header import Header
+from saokrig.run._journal import Journal
+from saokrig.run._planner import Planner
+from saokrig.run._run import Run
+from saokrig.trust import Method
+
+
+def open_run(
+    bounds: BoundsLike,
+    *,
+    x0: ArrayLike | None = None,
+    constraints: ConstraintsLike = (),
+    known_constraints: ConstraintsLike = (),
+    method: str = "auto",
+    options: Mapping[str, Any] | None = None,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    tol: float | None = None,
+    feasibility_tol: ArrayLike = 1e-6,
+    integrality: ArrayLike | None = None,
+    noisy: bool = False,
+    data: Any = None,
+    journal: str | PathLike[str] | None = None,
+    retry_failed: bool = False,
+    rng: Seed = None,
+) -> Run:
+    """Return a run, resumed if the journal has one. The arguments are those of `Optimizer`."""
+    chosen = Method(method, options, tol, noisy=noisy)
+    space = Space(bounds, size=None if x0 is None else np.size(x0), integrality=integrality)
+    budget = 100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
+    seconds = np.inf if max_time in (None, np.inf) else as_amount("max_time", max_time)
+    check_choice("retry_failed", retry_failed, (True, False))
+    if retry_failed and journal is None:
+        raise ValueError("retry_failed tries a journal's failures again, so it needs journal.")
+    known, limits = _read_constraints(constraints, known_constraints)
+    rows, generator = read_earlier(data, space, limits), as_generator(rng)
+
+    file = None if journal is None else Journal(journal, Header.of(space, generator))
+    try:
+        generator = generator if file is None else file.header.rewind(generator)
+        with own_algebra():
+            domain, start = prepare_domain(
+                space, known, x0, generator, choose_logs=chosen.chooses_logs
+            )
+        ledger = Ledger(domain, DirectGoal(), feasibility_tol)
+        settings = Settings.of(space, method, budget, feasibility_tol, limits, noisy=chosen.noisy)
+        spends = chosen.spends_budget and max_evals is not None
+        planner = Planner(ledger, chosen, start, generator)
+        run = Run(ledger, settings, planner, file, spends_budget=spends)
+        run.resume(rows, retry_failed=retry_failed)
+    except BaseException:
+        if file is not None:
+            file.close()
+        raise
+    run.deadline = time.time() + seconds
+    return run
+
+
+def _read_constraints(
+    constraints: ConstraintsLike, known: ConstraintsLike
+) -> tuple[list[Constraint], Json]:
+    """Return the cheap constraints, and the limits of any that `minimize_sao` evaluates."""
+    given = read_constraints(constraints, "constraints")
+    for constraint in given:
+        if constraint.matrix is None and not constraint.in_response:
+            raise ValueError(
+                f"{constraint.label} is nonlinear, and an Optimizer calls nothing expensive. "
+                "Tell its value in Response(f, g=..., h=...), or pass it in "
+                "known_constraints if it is a cheap formula."
+            )
+    cheap = [c for c in given if not c.in_response] + read_constraints(known, "known_constraints")
+    return cheap, {c.label: c.limits for c in given if c.in_response}

@@ -1,0 +1,157 @@
+"""Keeps a strategy in step with a run's events, whether they are live or a journal's."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from saokrig._algebra import own_algebra
+from saokrig._arrays import Array
+from saokrig.problem import Ledger, TrustRegion, find_rounded
+from saokrig.run._checkpoint import fingerprint, restore, save
+from saokrig.run._events import Ask, Cancel, Data, Event, Extra, Propose, Replan, Result, Told
+from saokrig.run._resume import evaluations, in_force
+from saokrig.trust import Method, Proposal, Samples
+
+_SAME_PROPOSAL = 1e-9  # in the cube: another machine's arithmetic, rather than another decision
+_SHOWN = 500  # of many rows that answer no proposal. Each takes time in proportion to all the rows.
+_LEAST_STRIDE, _STRIDE_SHARE = 100, 0.02  # rows between checkpoints, whose size grows with the rows
+
+
+class Planner:
+    """Gets proposals from the strategy, and shows it their results.
+
+    Attributes:
+        ready: The point that is prepared and not yet asked for, and its proposal.
+        idle: Whether the strategy has no point to give until it hears more.
+        following: Whether the strategy is behind the asks. After it has proposed something
+            else, it gets their results as extra data, until a `Replan`.
+        regions: The trust regions in the user's units, by row.
+    """
+
+    def __init__(
+        self, ledger: Ledger, method: Method, start: Array | None, rng: np.random.Generator
+    ) -> None:
+        self._ledger, self._space, self._rng = ledger, ledger.domain.space, rng
+        u = None if start is None else self._space.to_unit(start)
+        self.strategy = method.strategy(ledger.domain, u, rng)
+        # x0 goes out as given: the way through the cube would round it.
+        self.ready = self._start = None if start is None or u is None else (start, Proposal(u))
+        self.idle, self.following = False, True
+        self.regions: dict[int, TrustRegion] = {}
+        self._awaited: dict[int, tuple[Array, Proposal | None]] = {}
+        self._spent = np.empty((0, self._space.d))  # asked points that came back rounded, or never
+        self._seen = self._checkpointed = 0  # rows of the ledger
+        self._origin = ""
+
+    def follow(self, events: Sequence[Event]) -> None:
+        """Take in events, whose evaluations the ledger has already."""
+        with own_algebra():
+            for event in events:
+                match event:
+                    case Propose():
+                        self._propose()
+                    case Replan():
+                        self.following, self.idle = True, False
+                    case Ask() if event.id not in self._awaited:
+                        self._awaited[event.id] = event.x, self._claim(event.x)
+                    case Result(number, told):
+                        if number not in self._awaited:
+                            self._awaited[number] = told.x, self._claim(told.x)
+                        self._observe(told.x, self._settle(number, told.x))
+                    case Extra() | Data():
+                        self._observe(event.evaluation.x, None)
+                    case Cancel() if event.id in self._awaited:
+                        if (proposal := self._settle(event.id, None)) is not None:
+                            self.strategy.withdraw(proposal)
+
+    def resume(self, events: Sequence[Event]) -> None:
+        """Take in a journal's events: those before its last checkpoint that fits, all at once."""
+        self._origin, first = fingerprint(self._state(), self._shared()), 0
+        for i, event in enumerate(events):
+            if isinstance(event, Propose) and event.checkpoint:
+                state = restore(event.checkpoint, self._seal(events[:i]), self._shared())
+                if state is not None:
+                    self.strategy, self._awaited, self._spent, self._seen, regions, rng = state
+                    self._rng.bit_generator.state = rng
+                    self.regions |= regions
+                    self.ready, self._checkpointed, first = None, self._seen, i
+        self.follow(events[first:])
+
+    def checkpoint(self, events: Sequence[Event]) -> str | None:
+        """Return the state after all of a journal's events, if it is time to save that again."""
+        if self._seen - self._checkpointed < max(_LEAST_STRIDE, _STRIDE_SHARE * self._seen):
+            return None
+        text = save(self._state(), self._seal(in_force(events)), self._shared())
+        self._checkpointed = self._seen
+        return text
+
+    def _state(self) -> list[object]:
+        regions = {row: r for row, r in self.regions.items() if row >= self._checkpointed}
+        rng = self._rng.bit_generator.state
+        return [self.strategy, self._awaited, self._spent, self._seen, regions, rng]
+
+    def _shared(self) -> list[object]:
+        return [self._ledger.domain, self._ledger.domain.lattice, self._rng]
+
+    def _seal(self, events: Sequence[Event]) -> str:
+        """Return a digest of all that the state after these events depends on."""
+        ledger, n = self._ledger, len(evaluations(events))
+        ids = np.array([event.id for event in events if isinstance(event, Ask | Cancel | Told)])
+        rows = [ledger.U[:n], ledger.values[:n], ledger.allowed[:n]]
+        return fingerprint([self._origin, self._start, ids, ledger.tolerances, *rows], [])
+
+    def _propose(self) -> None:
+        if self.following and self.ready is None and not self.idle:
+            proposal = self.strategy.propose(self._samples())
+            self.idle = proposal is None
+            if proposal is not None:
+                self.ready = self._space.to_user(proposal.u), proposal
+
+    def _claim(self, x: Array) -> Proposal | None:
+        """Return the strategy's proposal if it is x. Otherwise stop following."""
+        self._propose()
+        if (ready := self.ready) is not None:
+            gaps = self._space.to_unit(ready[0]) - self._space.to_unit(x)
+            if (np.abs(gaps) <= _SAME_PROPOSAL).all():
+                self.ready = None
+                return ready[1]
+        self.following = False
+        if ready is not self._start:  # a new x0 waits for the end of the replay
+            self._withdraw_ready()
+        return None
+
+    def _withdraw_ready(self) -> None:
+        if self.ready is not None:
+            self.strategy.withdraw(self.ready[1])
+        self.ready = None
+
+    def _settle(self, number: int, told: Array | None) -> Proposal | None:
+        (x, proposal), self.idle = self._awaited.pop(number), False
+        if told is None or not np.array_equal(told, x):
+            self._spent = np.vstack([self._spent, self._space.to_unit(x)])
+        return proposal
+
+    def _observe(self, x: Array, proposal: Proposal | None) -> None:
+        row, self._seen, self.idle = self._seen, self._seen + 1, False
+        if proposal is not None and (region := proposal.region) is not None:
+            outline = None if region.outline is None else self._space.relaxed(region.outline)
+            centre = self._space.to_user(region.centre)
+            self.regions[row] = replace(region, centre=centre, outline=outline)
+        if self._ledger.allowed[row]:
+            self._forestall(x)
+        if proposal is not None or row >= len(self._ledger) - _SHOWN:
+            self.strategy.observe(self._samples(), proposal)
+
+    def _forestall(self, x: Array) -> None:
+        """Drop the prepared point if it has just been evaluated. A table may hold x0 rounded."""
+        if self.ready is not None and self.ready is self._start:
+            if find_rounded(x, self.ready[0][None], self._space) is not None:
+                self._spent = np.vstack([self._spent, self.ready[1].u])
+                self._withdraw_ready()
+        elif self.ready is not None and np.array_equal(x, self.ready[0]):
+            self._withdraw_ready()
+
+    def _samples(self) -> Samples:
+        X = np.reshape([x for x, _ in self._awaited.values()], (-1, len(self._space.lower)))
+        return Samples(self._ledger, self._seen, self._space.to_unit(X), self._spent)

@@ -1,0 +1,306 @@
+"""`Run`: the budget, the pending points and stopping. Each event is written before it counts."""
+
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from saokrig._arrays import Array
+from saokrig._status import MESSAGES, Status
+from saokrig.problem import Evaluation, Ledger, Outcome, Response, find_rounded, last_digit
+from saokrig.run._earlier import check_fit, check_limits, new_rows
+from saokrig.run._events import (
+    Ask,
+    Cancel,
+    Data,
+    Event,
+    Extra,
+    Propose,
+    Refused,
+    Replan,
+    Result,
+    Settings,
+    Stop,
+    Stray,
+    Told,
+    Void,
+)
+from saokrig.run._journal import Journal
+from saokrig.run._planner import Planner
+from saokrig.run._resume import evaluations, in_force, last_stop, only, strays, to_void
+from saokrig.run._tally import Tally
+
+_FAILURE_STREAK = 20  # and one more for each variable
+_SINGLE = 2e-7  # the relative error of single precision
+
+
+class Run(Tally):
+    """One optimization, whoever evaluates its points. Without a journal, nothing is written.
+
+    Attributes:
+        budget: The most evaluations. It may be raised at any time.
+        deadline: The time after which a result is the last that leads to a new point.
+    """
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        settings: Settings,
+        planner: Planner,
+        journal: Journal | None,
+        *,
+        spends_budget: bool,
+    ) -> None:
+        super().__init__(ledger, settings)
+        self._planner, self._journal, self._spends_budget = planner, journal, spends_budget
+        self.deadline, self._late = np.inf, False
+        self._out: set[int] = set()  # the pending points that this object has handed out
+        self._last_id = max((e.id for e in self._events if isinstance(e, Ask | Told)), default=0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *mishap: object) -> None:
+        self.close()
+
+    def resume(self, rows: Sequence[Evaluation], *, retry_failed: bool) -> None:
+        """Replay the journal and add what is new. Nothing is written unless all of it fits."""
+        past, settings = [*self._events], self.settings
+        news: list[Event] = [] if only(Settings, past)[-1:] == [settings] else [settings]
+        if ids := to_void(in_force(past), retry_failed=retry_failed):
+            news.append(Void(ids))
+        known = evaluations(in_force(past + news))
+        worked = [event.evaluation for event in known if event.evaluation.outcome.cause is None]
+        if self._journal is not None and worked:
+            for earlier in only(Settings, past)[-1:]:
+                check_limits(earlier.limits, settings.limits, self._journal.path)
+        rows = new_rows(rows, known, self.space)
+        check_fit(rows, worked)
+        news += [Data(self._new_id(), row) for row in rows]
+        self._count(*(events := in_force(past + news)))
+        if self._journal is None:
+            self._planner.follow(events)
+            return
+        self._planner.resume(events)
+        self._journal.add(*news)
+        for number, paid in list(self.refused.items()):
+            with suppress(ValueError):  # unless what it clashed with has been mended
+                self.ledger.check(paid.outcome)
+                self._note(Result(number, paid))
+        for row in rows if self.pending else ():
+            if (twin := self._find(row.x)) is not None:  # evaluated by other means meanwhile
+                self._note(Cancel(twin))
+        for ask in list(self.pending.values()):
+            if self.ledger.violation(ask.x):  # of a constraint that has been added since
+                self._note(Cancel(ask.id))
+        self._note_strays(0)
+        self._flush()
+
+    def ask(self, count: int) -> Array:
+        """Return up to so many points as rows, first those that a journal shows as pending."""
+        self._check_open()
+        ids = self._owed()[:count]
+        for number in ids:
+            self._note(Ask(number, self.pending[number].x))
+        while len(ids) < count and (x := self._prepare()) is not None:
+            ids.append(self._new_id())
+            self._note(Ask(ids[-1], x))
+        if ids:
+            self._flush()
+            self._out.update(ids)
+        return self.points(ids)
+
+    def tell(self, x: ArrayLike, outcome: Outcome, duration: float | None = None) -> None:
+        """Take the outcome at any point. It took, by default, the time since that was asked for."""
+        self._check_open()
+        number = self._find(point := self.space.point(x, "x"))
+        if number not in self._out and self._told_before(point, outcome, number):
+            self._flush()  # in case that is why
+            return
+        if duration is None:
+            duration = np.nan if number is None else time.time() - self.pending[number].time
+        told = Evaluation(point, outcome, duration)
+        try:
+            self.ledger.check(outcome)
+        except ValueError as error:
+            if number is not None:
+                error.add_note(self._kept_where())
+                self._commit(Refused(number, told))
+            raise
+        self._commit(Extra(self._new_id(), told) if number is None else Result(number, told))
+        self._late = time.time() >= self.deadline
+        reason = None if self._journal is None else self.reason_to_stop()
+        if reason == Status.FAILURES or (reason is not None and not self.pending):
+            self.result(reason)  # puts it on record, for a report and for the next start
+
+    def cancel(self, x: ArrayLike) -> None:
+        """Give up a pending point."""
+        self._check_open()
+        if (number := self._find(point := self.space.point(x, "x"))) is None:
+            raise ValueError(f"{point} is not a pending point.")
+        self._commit(Cancel(number))
+
+    def take_back(self) -> None:
+        """Expect no result for the points handed out so far, and hand them out again."""
+        self._out.clear()
+
+    def points(self, ids: Iterable[int]) -> Array:
+        """Return these pending points as rows."""
+        return np.reshape([self.pending[i].x for i in ids], (-1, len(self.space.lower)))
+
+    def goes_on(self) -> bool:
+        """Return whether a result is awaited or a point is left, which this may have to find."""
+        return bool(self._out or self._owed()) or self._prepare() is not None
+
+    def reason_to_stop(self) -> Status | None:
+        """Return why no new point may be asked for, if none may."""
+        if self._failing():
+            return Status.FAILURES
+        if self._verdict() is not None:
+            return Status.CONVERGED
+        if self.nfev >= self.budget:
+            return Status.MAX_EVALS
+        if self._exhausted():
+            return Status.EXHAUSTED
+        return Status.MAX_TIME if self._late else None
+
+    def why_no_point(self) -> str:
+        """Return the message for an `ask` that got nothing."""
+        why = "The method must wait for results."
+        if not self._out:
+            why = f"The run is done. {self.result(self.reason_to_stop()).message}"
+        elif self.nfev + len(self._out) >= self.budget:
+            why = MESSAGES[Status.MAX_EVALS].format(budget=self.budget)
+        remedy = f" Tell or cancel the {len(self._out)} pending." if self._out else ""
+        return f"There is no point to ask for. {why}{remedy}"
+
+    def result(self, status: Status | None = None) -> OptimizeResult:
+        """Return the run so far. A status says how it has stopped, and the journal notes that."""
+        ledger, strategy = self.ledger, self._planner.strategy
+        best = self._answer(history := ledger.history(self._planner.regions))
+        all_seen = status == Status.EXHAUSTED and ledger.domain.is_covered_by(
+            ledger.U[ledger.allowed & ~history.failed]
+        )
+        converged = best is not None and bool(all_seen or strategy.converged_at(ledger.U, best.row))
+        shown = Status.RUNNING if status is None else status
+        stop = Stop(shown, self._verdict(), converged, int(strategy.model_steps))
+        if status is not None and self._journal is not None and last_stop(self._events) != stop:
+            with suppress(OSError, ValueError):  # no evaluation depends on it
+                self._commit(stop)
+        result = self._result(history, best, stop)
+        if refused := [(paid.x.copy(), paid.outcome) for paid in self.refused.values()]:
+            result.refused = [(x, Response(o.f, o.g, o.h, o.info)) for x, o in refused]
+        return result
+
+    def close(self) -> None:
+        """Release the journal."""
+        if self._journal is not None:
+            self._journal.close()
+
+    def _owed(self) -> list[int]:
+        """Return the pending points that nobody here has been given, as far as they may run."""
+        if self._late or self._failing():
+            return []
+        room = max(self.budget - self.nfev - len(self._out), 0)
+        return [number for number in self.pending if number not in self._out][:room]
+
+    def _prepare(self) -> Array | None:
+        """Return the next new point, which stays the same until it is asked for."""
+        planner = self._planner
+        if self.reason_to_stop() is not None or self.nfev + len(self.pending) >= self.budget:
+            return None
+        if not planner.following:
+            self._note(Replan())
+        if planner.ready is None and not planner.idle:
+            self._note(Propose(None if self._journal is None else planner.checkpoint(self._events)))
+        return None if planner.ready is None else planner.ready[0]
+
+    def _verdict(self) -> str | None:
+        return None if self._spends_budget else self._planner.strategy.verdict
+
+    def _exhausted(self) -> bool:
+        return self._planner.idle and self._planner.following and not self.pending
+
+    def _failing(self) -> bool:
+        streak, limit = self.failure_streak, _FAILURE_STREAK + self.space.d
+        if streak == self.nfev > 0:  # probably a mistake, unless the data shows otherwise
+            limit = min(limit, self.budget, streak if self._exhausted() else limit)
+            if not self.ledger.any_succeeded:
+                limit = min(limit, self._planner.strategy.first_chances)
+        return streak >= limit
+
+    def _find(self, x: Array) -> int | None:
+        """Return the id of the pending point that x is, or is a rounding of; ours before others."""
+        ids = sorted(self.pending, key=lambda number: number not in self._out)
+        place = find_rounded(x, self.points(ids), self.space)
+        return None if place is None else ids[place]
+
+    def _told_before(self, x: Array, outcome: Outcome, number: int | None) -> bool:
+        """Return whether a script that was run again tells what the journal has already.
+
+        It does not if x is the pending point of this number, to all the digits that x has.
+        """
+        if number is not None:
+            digits = 0.501 * 10.0 ** np.array([last_digit(value) for value in x.tolist()])
+            if np.isclose(self.pending[number].x, x, rtol=_SINGLE, atol=digits).all():
+                return False
+        old = (event.evaluation for event in evaluations(self._events))
+        return any(np.array_equal(e.x, x) and e.outcome.to_json() == outcome.to_json() for e in old)
+
+    def _new_id(self) -> int:
+        self._last_id += 1
+        return self._last_id
+
+    @property
+    def _events(self) -> list[Event]:
+        return [] if self._journal is None else self._journal.events
+
+    def _note(self, event: Event) -> None:
+        """Apply an event that can wait for the next flush."""
+        if self._journal is not None:
+            self._journal.add(event)
+        self._apply(event)
+
+    def _commit(self, event: Event) -> None:
+        """Write an event and apply it. If the write fails, it still counts in memory."""
+        rows = len(self.ids)
+        try:
+            if self._journal is not None:
+                self._journal.add(event)
+            self._flush()
+        finally:
+            self._apply(event)
+            self._note_strays(rows)
+        self._flush()
+
+    def _apply(self, event: Event) -> None:
+        self._count(event)
+        self._out.intersection_update(self.pending)
+        self._planner.follow([event])
+
+    def _note_strays(self, first_row: int) -> None:
+        ids, now = self.ids[first_row:], self.ledger.strays[first_row:].tolist()
+        if self._journal is not None and (any(now) or not first_row):
+            before = strays(self._events)
+            pairs = zip(ids, now, strict=True)
+            self._journal.add(*(Stray(i, v) for i, v in pairs if v != before.get(i, 0.0)))
+
+    def _flush(self) -> None:
+        if self._journal is not None:
+            self._journal.flush()
+
+    def _check_open(self) -> None:
+        if self._journal is not None and self._journal.closed:
+            raise RuntimeError("This optimizer is closed. Make a new one on the same journal.")
+
+    def _kept_where(self) -> str:
+        if self._journal is None:
+            return "The evaluation is kept in the result's `refused`."
+        return (
+            f"The evaluation is kept in the result's `refused`, and in the journal "
+            f"{self._journal.path}. If that is the journal of another problem, use a new path."
+        )

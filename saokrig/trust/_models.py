@@ -1,0 +1,136 @@
+"""Models of the outputs around the centre of a trust region. They know nothing of the goal.
+
+They are fitted to the nearest samples only, recentred and rescaled, so that their conditioning
+and their cost stay level as the region shrinks.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.spatial.distance import cdist
+
+from saokrig._arrays import Array, Indices, Mask
+from saokrig.gp import SCALES, SHAPE, JointMean, Likelihood, MetricKernel, OutputModel, Warp
+from saokrig.trust._region import Region
+from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Tuning
+
+_KERNEL = MetricKernel()
+_SPARE = 100  # further samples to look at, in case the nearest are in clusters
+
+
+@dataclass
+class Memory:
+    """What one step's models hand on to the next.
+
+    Attributes:
+        params: The kernel's parameters, by output.
+        active: The columns of the limits that had a multiplier in the last subproblem.
+        noise: The standard deviation of f's samples, in a noisy search.
+    """
+
+    params: dict[int, Array] = field(default_factory=dict)
+    active: list[int] = field(default_factory=list)
+    noise: float = 0.0
+
+    def reshape(self, region: Region, outputs: Sequence[int], rate: float) -> None:
+        """Move a share of these outputs' mean metric from the models into the region.
+
+        The next models expect the region's shape, so curvature outlives the samples that showed it.
+        """
+        moved = rate * np.mean([self.params[j][SHAPE] for j in outputs if j in self.params], axis=0)
+        if region.adopt(moved):
+            self.params = {j: np.r_[p[SHAPE] - moved, p[SCALES]] for j, p in self.params.items()}
+
+
+class Neighbourhood:
+    """The samples to which local models are fitted.
+
+    Attributes:
+        centre, rows: The centre, and those samples.
+        core: The nearest of them, or under noise all.
+        zoom: What z is multiplied by, to give the core a mean square distance of 1.
+        sites: The rows' z, so multiplied.
+        close: Half a radius, or less if a point that far out would not be in the core.
+    """
+
+    def __init__(self, samples: Samples, Z: Array, centre: int, among: Mask, t: Tuning) -> None:
+        """Z holds every sample's z."""
+        self.samples, self.Z, self.centre, self.tuning = samples, Z, centre, t
+        self.d: int = Z.shape[1]
+        distances, allowed = np.linalg.norm(Z, axis=1), np.flatnonzero(among)
+        self.rows = self._nearest(distances, allowed)
+        self.core = self.rows[: t.core_points(self.d)]
+        if t.noisy:  # the newest rather than the nearest, which would say least about the slope
+            newest = allowed[distances[allowed] < t.averaging_reach][-t.most_averaged :]
+            self.rows = self.core = np.union1d(self.rows, newest)
+        self.zoom = 1 / (float(np.sqrt(np.mean(distances[self.core] ** 2))) or 1.0)
+        self.close, self.sites = min(0.5, 1 / self.zoom), Z[self.rows] * self.zoom
+
+    def blind_directions(self) -> Array:
+        """Return, as columns, the directions in which the samples hardly differ."""
+        directions: Array = null_space(self.sites, rcond=1e-3)
+        return directions
+
+    def _nearest(self, distances: Array, rows: Indices) -> Indices:
+        """Return enough rows for a quadratic, the nearest first, and none far out."""
+        t, d, Z = self.tuning, self.d, self.Z
+        for_quadratic = min(t.points_per_term * math.comb(d + 2, 2), t.most_points)
+        most = int(max(t.enough_points(d), for_quadratic))
+        near = rows[np.argsort(distances[rows], kind="stable")[: most + _SPARE]]
+        # From afar, the cluster at the end of an earlier search tells no more than one point.
+        alike = cdist(Z[near], Z[near]) < t.cluster * distances[near, None]
+        near = near[~np.tril(alike, -1).any(axis=1)][:most]
+        chosen: Indices = near[: max(t.least_points(d), int((distances[near] < t.reach).sum()))]
+        return chosen
+
+
+class LocalModels:
+    """Models of some outputs, as rises of their latent values from the centre.
+
+    Attributes:
+        outputs: The columns that have a model, in rising order.
+        each: Their models, which take `zoom` times z.
+    """
+
+    def __init__(
+        self,
+        near: Neighbourhood,
+        memory: Memory,
+        own: Mapping[int, Sequence[Warp]],
+        shared: Sequence[int] = (),
+    ) -> None:
+        """Fit the `own` outputs, each with the best of its warps, from `memory` and into it.
+
+        The `shared` ones cost one more factorization together.
+        """
+        t, Y, self._zoom = near.tuning, near.samples.outputs[near.rows], near.zoom
+        likelihood = Likelihood(_KERNEL, near.sites)
+        prior = _KERNEL.prior(near.d, t.stretch_sd, t.axis_sd, t.log_nugget)
+        models: dict[int, OutputModel] = {}
+        for j, warps in own.items():
+            steps = t.warm_fit_steps if j in memory.params else t.cold_fit_steps
+            start = likelihood.covariance(memory.params.get(j, prior.centre))
+            models[j] = OutputModel(likelihood, Y[:, j], warps, start, prior, steps)
+            memory.params[j] = models[j].posterior.params
+        if shared:
+            scales = np.median([memory.params[j][SCALES] for j in own], axis=0)
+            common = likelihood.covariance(np.r_[prior.centre[SHAPE], scales])
+            models |= {j: OutputModel(likelihood, Y[:, j], [], common, prior, 0) for j in shared}
+        self.outputs = sorted(models)
+        self.each = [models[j] for j in self.outputs]
+        self._mean = JointMean([model.posterior for model in self.each])
+        self._origin = self._mean(np.zeros(near.d))[0]
+
+    def rises(self, z: Array) -> tuple[Array, Array]:
+        """Return each model's rise from the centre to z, and its gradient."""
+        latent, gradients = self._mean(self._zoom * z)
+        return latent - self._origin, self._zoom * gradients
+
+    def many_rises(self, T: Array) -> Array:
+        """Return the rises at many points, one point a row."""
+        latent = [model.posterior.mean(self._zoom * T) for model in self.each]
+        return np.array(latent).T - self._origin

@@ -1,1 +1,0 @@
-"""The default method for a function whose results scatter."""

@@ -1,0 +1,97 @@
+"""The default method's outer loop: a first design, then local searches and global steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from saokrig._arrays import Array
+from saokrig.trust._design import FirstDesign, without_model
+from saokrig.trust._global import GlobalSearch
+from saokrig.trust._merit import Merit
+from saokrig.trust._search import LocalSearch
+from saokrig.trust._steps import Step
+from saokrig.trust._strategy import Proposal, Samples
+from saokrig.trust._tuning import Context
+
+
+class Schedule(ABC):
+    """Decides whether the next point is a design point, a local step or a global step.
+
+    It is a `Strategy`. Its two kinds differ in when they start and end local searches.
+    """
+
+    _VERDICT: ClassVar[str]
+
+    def __init__(self, context: Context, start: Array | None) -> None:
+        """`start` is the user's x0, which the run hands out itself."""
+        self._context, self._tuning, self._d = context, context.tuning, context.domain.d
+        self._design, self._global = FirstDesign(context, start), GlobalSearch(context)
+        self.first_chances, self.model_steps = 2 * self._d + 1, 0
+        self.verdict: str | None = None
+        self._merit: Merit | None = None
+        self._global_steps_due = 0
+        self._candidates: list[int] = []  # rows from which the next search may start
+
+    def propose(self, samples: Samples) -> Proposal | None:
+        if (u := self._design.propose(samples)) is not None:
+            return Proposal(u)
+        if samples.usable.sum() < 2 or not self._d:
+            return None
+        if self._merit is None:
+            self._merit, missing = Merit(samples), self._tuning.first_samples(self._d)
+            if not samples.constrained:  # a merit's kinks make a poor global model
+                self._global_steps_due = max(missing - samples.count_distinct(), 0)
+        self._plan(self._merit)
+        steps = self._local_step, self._global_step
+        for step in reversed(steps) if self._global_steps_due else steps:
+            if (proposal := step(samples, self._merit)) is not None:
+                self.model_steps += 1
+                return proposal
+        u = without_model(self._context.domain, samples, self._context.rng)
+        return None if u is None else Proposal(u)
+
+    def observe(self, samples: Samples, proposal: Proposal | None) -> None:
+        if self._merit is None:
+            return
+        owner = next((search for search in self._searches() if proposal in search.awaited), None)
+        if owner is not None and isinstance(proposal, Step):
+            owner.observe(samples, proposal)
+        else:
+            self._candidates.append(len(samples.U) - 1)
+        satisfied = self._review(samples, self._merit, local=owner is not None)
+        self.verdict = self._VERDICT if satisfied else None
+
+    def withdraw(self, proposal: Proposal) -> None:
+        for search in self._searches():
+            search.awaited = [step for step in search.awaited if step is not proposal]
+
+    @abstractmethod
+    def converged_at(self, U: Array, row: int) -> bool: ...
+
+    @abstractmethod
+    def _searches(self) -> Sequence[LocalSearch]:
+        """Return the searches whose steps may still be awaited."""
+
+    @abstractmethod
+    def _minima(self) -> list[int]:
+        """Return the rows of the known minima, which global steps stay away from."""
+
+    @abstractmethod
+    def _ranking(self, samples: Samples, merit: Merit) -> Array:
+        """Return the merits by which samples of different basins compare."""
+
+    @abstractmethod
+    def _local_step(self, samples: Samples, merit: Merit) -> Step | None:
+        """Return a step of the search whose turn it is, which may be a new one."""
+
+    @abstractmethod
+    def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
+        """Take stock after a result, `local` if of a search. Return whether the run may stop."""
+
+    def _plan(self, merit: Merit) -> None:  # noqa: B027
+        pass
+
+    def _global_step(self, samples: Samples, merit: Merit) -> Proposal | None:
+        self._global_steps_due = max(self._global_steps_due - 1, 0)
+        u = self._global.propose(samples, self._ranking(samples, merit), samples.U[self._minima()])
+        return None if u is None else Proposal(u)

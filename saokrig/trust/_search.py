@@ -1,0 +1,210 @@
+"""A local search: the trust-region iteration from a start to a minimum, one evaluation a step."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array, Indices
+from saokrig.trust._approximation import Approximation, approximate
+from saokrig.trust._merit import Merit
+from saokrig.trust._models import Memory, Neighbourhood
+from saokrig.trust._neighbours import NeighbourMoves
+from saokrig.trust._region import Region
+from saokrig.trust._rules import count_failures, failure_margin, reduction_ratio, shrunk
+from saokrig.trust._steps import Step, StepFinder
+from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Context
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The subproblem's minimizer z.
+
+    Attributes:
+        u: The same in the cube.
+        tangents: Orthonormal columns that span the directions that no hard constraint blocks.
+        predicted: The reduction of the merit from the centre to z.
+        repairs: Whether z would make an infeasible centre feasible.
+    """
+
+    approximation: Approximation
+    z: Array
+    u: Array
+    tangents: Array
+    predicted: float
+    repairs: bool
+
+
+class LocalSearch(ABC):
+    """All that a search does in the same way with and without noise.
+
+    Attributes:
+        centre: The row from which it steps.
+        now, errors: The values there, each inequality as high as it may well be, and their
+            standard errors.
+        members: The rows that it started from or proposed.
+        awaited: Its steps whose results are still to come.
+        idle: Its steps in a row that found no reduction worth having.
+    """
+
+    def __init__(self, context: Context, merit: Merit, start: int, region: Region) -> None:
+        self._context, self._merit, self.region = context, merit, region
+        self._tuning, self._d = context.tuning, context.domain.d
+        self.centre, self.members, self.idle = start, [start], 0
+        self.now = self.errors = np.empty(0)
+        self.awaited: list[Step] = []
+        self._memory, self._failures, self._probes = Memory(), 0.0, 0
+        self._moves = (
+            NeighbourMoves(context, merit)
+            if len(context.domain.lattice.axes) and not context.tuning.noisy
+            else None
+        )
+        self._cache: Solution | None = None
+
+    def iterate(self, samples: Samples, evaluated: Step | None = None) -> Step | None:
+        """Do one iteration in two calls, between which the run evaluates the step."""
+        if evaluated is None:
+            approximation = self._fit(samples)  # fit
+            self._cache = self._solve(samples, approximation)  # solve
+            return self._choose_step(samples, self._cache)  # evaluate
+        actual = self._actual_reduction(samples, evaluated)
+        ratio = reduction_ratio(actual, evaluated.predicted)  # ratio
+        self.region.radius = self._next_radius(evaluated, actual, ratio)  # radius
+        self.idle = self._next_idle(evaluated, actual, ratio)  # stop, once there are enough
+        return None
+
+    def propose(self, samples: Samples) -> Step | None:
+        """Return the next step, or None if the search is over or has enough steps awaited."""
+        if len(self.awaited) >= self._tuning.awaited_per_term * math.comb(self._d + 2, 2):
+            return None
+        self._recentre(samples)
+        if self._moves is not None:
+            self._moves.arrive(samples.U[self.centre], len(self.members))
+        step = self._trust_region_step(samples)
+        if (step := self._neighbour_move(samples, step) or step) is not None:
+            self.awaited.append(step)
+        return step
+
+    def observe(self, samples: Samples, step: Step) -> None:
+        """Learn from the newest sample, which is the result of an awaited step."""
+        self.members.append(len(samples.U) - 1)
+        self.awaited.remove(step)
+        self._failures = count_failures(self._failures, self._tuning, failed=not samples.usable[-1])
+        if not samples.usable[-1]:
+            self.region.radius = shrunk(self.region.radius, 1, self._d, self._tuning)
+        elif type(step) is Step:
+            self.iterate(samples, evaluated=step)
+        else:
+            self._observe_other(samples, step, self._actual_reduction(samples, step))
+
+    @property
+    def converged(self) -> bool:
+        """Whether it has stopped, and has tried the neighbouring levels too."""
+        return self._stopped and (self._moves is None or self._moves.all_tried)
+
+    @property
+    @abstractmethod
+    def _stopped(self) -> bool:
+        """Whether further steps on the centre's levels would gain nothing."""
+
+    @abstractmethod
+    def _recentre(self, samples: Samples) -> None:
+        """Set the centre for the next step."""
+
+    @abstractmethod
+    def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
+        """Return the point to evaluate: the solution, or one that teaches the models more."""
+
+    @abstractmethod
+    def _spare_step(self, samples: Samples, solution: Solution) -> Step | None:
+        """Return a step for a solution that has been used already."""
+
+    @abstractmethod
+    def _next_radius(self, step: Step, actual: float, ratio: float) -> float: ...
+
+    @abstractmethod
+    def _next_idle(self, step: Step, actual: float, ratio: float) -> int: ...
+
+    @abstractmethod
+    def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
+        """Learn from a probe, a companion or a neighbour move. They have no trust ratio."""
+
+    @abstractmethod
+    def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
+        """Return the reduction that is not worth an evaluation this far from a centre."""
+
+    def _trust_region_step(self, samples: Samples) -> Step | None:
+        old = self._cache
+        if (
+            old is None
+            or len(old.approximation.near.Z) < len(samples.U)
+            or not (self.awaited or self._tuning.noisy)
+        ):
+            step = self.iterate(samples)
+            if step is not None:
+                return step
+        assert self._cache is not None
+        return self._spare_step(samples, self._cache)
+
+    def _fit(self, samples: Samples) -> Approximation:
+        near = self._finder(samples).neighbourhood(self.centre, samples.usable)
+        return approximate(near, self._memory)
+
+    def _solve(self, samples: Samples, approximation: Approximation) -> Solution:
+        """Solve the subproblem, and let its multipliers set the merit's weights."""
+        t, merit = self._tuning, self._merit
+        (self.now,), (self.errors,) = self._cautious(approximation, np.array([self.centre]))
+        margins = merit.margins + t.aim_beyond * t.confidence * self.errors
+        finder, safety = self._finder(samples), failure_margin(self._failures, t)
+        z, multipliers, tangents = finder.solve(approximation, margins, safety)
+        self._memory.active = (1 + np.flatnonzero(multipliers > 0)).tolist()
+        change = approximation.changes(z)
+        merit.reweigh(multipliers, self.now, change)
+        before, after = samples.within_tolerance(np.array([self.now, self.now + change]))
+        predicted = merit.reduction(self.now, change)
+        return Solution(
+            approximation, z, finder.point(z), tangents, predicted, after and not before
+        )
+
+    def _cautious(self, approximation: Approximation, rows: Indices) -> tuple[Array, Array]:
+        """Return the estimates at samples, each inequality as high as it may well be."""
+        values, errors = approximation.estimates(rows)
+        inequalities = np.r_[False, ~approximation.near.samples.equal]
+        return values + self._tuning.confidence * errors * inequalities, errors
+
+    def _actual_reduction(self, samples: Samples, step: Step) -> float:
+        return self._merit.reduction(step.now, samples.values[-1] - step.now)
+
+    def _probe(self, finder: StepFinder, near: Neighbourhood) -> Array | None:
+        """Return a point that tests a direction which the samples have left out, if there is one.
+
+        Steps along a bound soon leave no sample off it, and then nothing shows whether f
+        falls inwards. That must be known before the search may claim to have converged.
+        """
+        u = finder.probe(near) if self._probes < self._tuning.probes(self._d) else None
+        self._probes += u is not None
+        return u
+
+    def _neighbour_move(self, samples: Samples, step: Step | None) -> Step | None:
+        """Return a move to other levels: after the stop, or if it predicts more than this step."""
+        if self._moves is None or self.converged:
+            return None
+        if self._stopped:
+            least = self._negligible(samples, self.centre)
+            return self._moves.final(samples, self.centre, least, waiting=bool(self.awaited))
+        return self._moves.early(samples, self.centre, step) if type(step) is Step else None
+
+    def _reshape(self, approximation: Approximation) -> None:
+        """Let the region adopt some of the metric that f and the active limits agree on."""
+        outputs = approximation.outputs_behind([0, *self._memory.active])
+        self._memory.reshape(self.region, outputs, self._tuning.shape_rate)
+
+    def _finder(self, samples: Samples) -> StepFinder:
+        return StepFinder(self._context, samples, samples.U[self.centre], self.region)
+
+    def _step(self, kind: type[Step], samples: Samples, u: Array, **details: Any) -> Step:
+        drawn = self.region.around(samples.U[self.centre])
+        return kind(u, self.centre, self.now, region=drawn, **details)
