@@ -7,7 +7,7 @@ from benchmarks.suites import DESIGN
 from saokrig.plots import plot_comparison
 from saokrig.plots._files import blank_figure
 from saokrig.studies import compare
-from saokrig.studies._paper import PAPER_MAX_EVALS, PAPER_PROBLEMS, PAPER_SOLVERS
+from saokrig.studies._study import PAPER_MAX_EVALS, PAPER_PROBLEMS, PAPER_SOLVERS
 
 FIGURE = Path(__file__).parents[1] / "docs" / "convergence.png"
 PICTURED = ("goldstein_price", "haupt")  # where the default method leads, and where it lags

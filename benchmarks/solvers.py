@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from saokrig.problem._variables import Variable, levels_of
 from saokrig.studies import Task
-from saokrig.studies._scaled import Scaled
 from saokrig.studies._solvers import SOLVERS as BUILT_IN
+from saokrig.studies._task import Scaled
 
 
 def egobox(task: Task) -> None:

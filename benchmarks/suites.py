@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from saokrig.studies import Problem, get_problem, problem_names
-from saokrig.studies._paper import OFF_CENTRE_RASTRIGIN
+from saokrig.studies._study import OFF_CENTRE_RASTRIGIN
 
 PAPER = ("goldstein_price", "branin", "haupt", "rastrigin_18")
 DESIGN = (

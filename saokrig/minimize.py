@@ -16,7 +16,7 @@ from saokrig._loop import Loop
 from saokrig._progress import progress_bar
 from saokrig.evaluation import Evaluator, Signals, make_pool
 from saokrig.problem import BoundsLike, Constraint, ConstraintsLike, History, read_constraints
-from saokrig.run import open_run
+from saokrig.run import open_run, run_options
 
 __all__ = ["minimize_sao"]
 
@@ -104,6 +104,7 @@ def minimize_sao(
         Exception: The first error of `fun`, if the first 2d + 1 evaluations all fail. Whatever
             is raised during a run, `KeyboardInterrupt` too, has the run so far as `.result`.
     """
+    of_run = run_options(locals())
     if not callable(fun):
         raise TypeError(f"fun must be callable, not {fun!r}.")
     if callback is not None:
@@ -114,26 +115,10 @@ def minimize_sao(
     evaluator = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
     signals = Signals(signal.SIGINT) if journal is None else Signals(signal.SIGINT, signal.SIGTERM)
     pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
+    of_run["constraints"] = [replace(c, in_response=c.matrix is None) for c in given]
     with (
         signals,
-        open_run(
-            bounds,
-            x0=x0,
-            constraints=[replace(c, in_response=c.matrix is None) for c in given],
-            known_constraints=known_constraints,
-            method=method,
-            options=options,
-            max_evals=max_evals,
-            max_time=max_time,
-            tol=tol,
-            feasibility_tol=feasibility_tol,
-            integrality=integrality,
-            noisy=noisy,
-            data=data,
-            journal=journal,
-            retry_failed=retry_failed,
-            rng=rng,
-        ) as run,
+        open_run(**of_run) as run,
         progress_bar(progress, max_evals and int(max_evals), "evaluations") as show,
     ):
         _check_recorded(expensive, run.ledger.history())

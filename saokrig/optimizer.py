@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 from saokrig._arrays import Array, Seed
 from saokrig._checks import as_count
 from saokrig.problem import BoundsLike, ConstraintsLike, read_outcome
-from saokrig.run import open_run
+from saokrig.run import open_run, run_options
 
 __all__ = ["Optimizer"]
 
@@ -44,24 +44,7 @@ class Optimizer:
         retry_failed: bool = False,
         rng: Seed = None,
     ) -> None:
-        self._run = open_run(
-            bounds,
-            x0=x0,
-            constraints=constraints,
-            known_constraints=known_constraints,
-            method=method,
-            options=options,
-            max_evals=max_evals,
-            max_time=max_time,
-            tol=tol,
-            feasibility_tol=feasibility_tol,
-            integrality=integrality,
-            noisy=noisy,
-            data=data,
-            journal=journal,
-            retry_failed=retry_failed,
-            rng=rng,
-        )
+        self._run = open_run(**run_options(locals()))
 
     def __enter__(self) -> Self:
         return self

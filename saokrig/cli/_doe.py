@@ -5,21 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from saokrig import Real
+from saokrig import Real, doe
 from saokrig._arrays import Array, Mask
 from saokrig._checks import MAX_POINTS, as_count, check_limit
 from saokrig.cli._files import add_table_arguments, check_out, print_csv, table_options
-from saokrig.doe import (
-    MOST_POINTS,
-    find_construction,
-    inherited_lhs,
-    maximin_points,
-    min_distance,
-    oa_lhs,
-    optimal_lhs,
-    phi_p,
-    why_no_array,
-)
 from saokrig.problem import Space, read_points
 from saokrig.tables import Options, write_csv
 
@@ -36,7 +25,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="lhs",
         help="an optimal Latin hypercube (default), one on an orthogonal array, or maximin points",
     )
-    parser.add_argument("--optimizer", choices=MOST_POINTS, help="of a hypercube (default: swaps)")
+    parser.add_argument(
+        "--optimizer", choices=doe.MOST_POINTS, help="of a hypercube (default: swaps)"
+    )
     parser.add_argument(
         "--effort", type=float, metavar="X", help="search X times as long for a hypercube"
     )
@@ -79,8 +70,10 @@ def run(options: Namespace) -> int:
     rows = [space.names, *X.tolist()]
     if options.out:
         write_csv(options.out, rows)
-        quality = f"least distance {min_distance(whole, bounds=bounds):.4g}"
-        print(f"Saved {options.out}: {kind}; {quality}, phi_p {phi_p(whole, bounds=bounds):.4g}")
+        quality = f"least distance {doe.min_distance(whole, bounds=bounds):.4g}"
+        print(
+            f"Saved {options.out}: {kind}; {quality}, phi_p {doe.phi_p(whole, bounds=bounds):.4g}"
+        )
     else:
         print_csv(rows)
     if options.plot:
@@ -116,17 +109,17 @@ def _design_for(options: Namespace, bounds: list[Real], old: Array) -> tuple[Arr
         for flag in ("optimizer", "effort"):
             if getattr(options, flag) is not None:
                 raise ValueError(f"--{flag} is for Latin hypercubes, not for maximin points.")
-        return maximin_points(n, bounds, old, rng=options.seed), f"{n} maximin points{around}"
+        return doe.maximin_points(n, bounds, old, rng=options.seed), f"{n} maximin points{around}"
     effort = 1.0 if options.effort is None else options.effort
     settings = {"optimizer": options.optimizer or "swaps", "effort": effort, "rng": options.seed}
     kind = f"a Latin hypercube of {n} points{around}"
     if inside:
-        return inherited_lhs(n + inside, bounds, old, **settings), kind
+        return doe.inherited_lhs(n + inside, bounds, old, **settings), kind
     if options.kind == "lhs" or not d:
-        return optimal_lhs(n, bounds, **settings), kind
-    if (construction := find_construction(n, d)) is None:
-        raise ValueError(f"{why_no_array(n, d)} --kind lhs takes any size.")
-    return oa_lhs(n, bounds, **settings), f"{kind} on {construction}"
+        return doe.optimal_lhs(n, bounds, **settings), kind
+    if (construction := doe.find_construction(n, d)) is None:
+        raise ValueError(f"{doe.why_no_array(n, d)} --kind lhs takes any size.")
+    return doe.oa_lhs(n, bounds, **settings), f"{kind} on {construction}"
 
 
 def _variable(text: str) -> Real:

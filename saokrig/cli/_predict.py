@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from saokrig import surrogates
+from saokrig import surrogates, tables
 from saokrig._arrays import Array, Indices
 from saokrig.cli._files import (
     MODEL_FILE,
@@ -20,16 +20,6 @@ from saokrig.cli._files import (
 from saokrig.cli._summary import name_rows, printable, warn
 from saokrig.cli._table_runs import numeric_columns
 from saokrig.surrogates import output_names, variable_names
-from saokrig.tables import (
-    Table,
-    extended,
-    is_figure,
-    listed,
-    read_table,
-    readings,
-    records,
-    write_csv,
-)
 
 _MAX_ROWS = 1_000_000
 _MOST_VARIABLES = 5  # named in the warning
@@ -67,9 +57,11 @@ def run(options: Namespace) -> int:
     mean, std = model.predict(X, return_std=True)
     values = np.stack([mean, std], axis=-1).reshape(len(X), -1).tolist()
     headings = [f"{name}_{kind}" for name in output_names(model) for kind in ("mean", "std")]
-    lines, delimiter = extended(table, headings, dict(zip(rows.tolist(), values, strict=True)))
+    lines, delimiter = tables.extended(
+        table, headings, dict(zip(rows.tolist(), values, strict=True))
+    )
     if out:
-        write_csv(out, lines, delimiter)
+        tables.write_csv(out, lines, delimiter)
     with reader_may_leave():
         if out:
             print(printable(f"Saved {out}: {len(X):,} point{'s' * (len(X) > 1)} predicted"))
@@ -83,19 +75,19 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _open(options: Namespace, model: Any) -> tuple[Table, dict[int, int]]:
+def _open(options: Namespace, model: Any) -> tuple[tables.Table, dict[int, int]]:
     """Return the table, and each variable's column. One that never varied need not have one."""
     names = options.inputs or variable_names(model)
     if len(names) != model.n_features_in_:
         raise ValueError(
             f"--inputs must name a column for each of the model's {model.n_features_in_} "
-            f"variables, {listed(variable_names(model))}."
+            f"variables, {tables.listed(variable_names(model))}."
         )
     varies = np.ptp(model.X_train_, axis=0) > 0
     needed = {i: name for i, name in enumerate(names) if varies[i] or options.inputs}
     is_named = bool(options.inputs) or hasattr(model, "feature_names_in_")
     headings = list(needed.values())
-    table = read_table(
+    table = tables.read_table(
         options.table,
         headings if is_named else [],
         table_options(options),
@@ -112,12 +104,12 @@ def _open(options: Namespace, model: Any) -> tuple[Table, dict[int, int]]:
     return table, columns
 
 
-def _by_position(table: Table, d: int) -> list[int]:
+def _by_position(table: tables.Table, d: int) -> list[int]:
     """Return the columns for a model whose variables have no names."""
-    if all(map(is_figure, table.names)):
+    if all(map(tables.is_figure, table.names)):
         raise ValueError(f"{table.label} needs a first row of headings, such as x0, x1.")
     columns = numeric_columns(table, range(len(table.names))).inputs
-    headings = listed([table.names[j] for j in columns])
+    headings = tables.listed([table.names[j] for j in columns])
     if len(columns) != d:
         raise ValueError(
             f"The model has {d} variable{'s' * (d > 1)} and no names, and the columns of numbers "
@@ -129,12 +121,12 @@ def _by_position(table: Table, d: int) -> list[int]:
     return columns
 
 
-def _points(table: Table, columns: dict[int, int], model: Any) -> tuple[Array, Indices]:
+def _points(table: tables.Table, columns: dict[int, int], model: Any) -> tuple[Array, Indices]:
     """Return the points that can be predicted, and the numbers of their rows."""
     if not (used := list(columns.values())):
-        raise ValueError(f"{table.label} has no column for {listed(variable_names(model))}.")
-    table = records(table, used)
-    readable = [row for row in table.rows if all(readings(row.at(j)) for j in used)]
+        raise ValueError(f"{table.label} has no column for {tables.listed(variable_names(model))}.")
+    table = tables.records(table, used)
+    readable = [row for row in table.rows if all(tables.readings(row.at(j)) for j in used)]
     X = np.tile(model.X_train_[0], (len(readable), 1))
     X[:, list(columns)] = replace(table, rows=readable).outputs(used)
     if not (finite := np.isfinite(X).all(axis=1)).any():
@@ -155,4 +147,4 @@ def _warn_outside(model: Any, X: Array, rows: Indices, headings: dict[int, str])
         where = name_rows(rows[outside[:, i]].tolist())
         warn(f"  {headings[i]} is outside {lower[i]:.6g} to {upper[i]:.6g} in {where}")
     if others := variables[_MOST_VARIABLES:]:
-        warn(f"  and so are {listed([headings[i] for i in others])}")
+        warn(f"  and so are {tables.listed([headings[i] for i in others])}")

@@ -7,22 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from saokrig import tables
 from saokrig._arrays import Array, Indices, Mask
 from saokrig._checks import MAX_POINTS
 from saokrig.cli._files import table_options
 from saokrig.cli._summary import listing, name_rows, printable
 from saokrig.problem import BOOKKEEPING, CLOCK, DATE, history_notes
-from saokrig.tables import (
-    Table,
-    as_text,
-    fold,
-    has_no_value,
-    is_figure,
-    listed,
-    read_table,
-    readings,
-    records,
-)
 
 _FEWEST_RUNS = 3
 _COUNTER = re.compile(
@@ -93,7 +83,9 @@ def read_runs(options: Namespace) -> Runs:
     if twice := [name for name in named if named.count(name) > 1]:
         raise ValueError(f"The column {twice[0]!r} is given twice.")
     reading = table_options(options)
-    table = read_table(options.table, named, reading, max_rows=MAX_POINTS, optional=options.ignore)
+    table = tables.read_table(
+        options.table, named, reading, max_rows=MAX_POINTS, optional=options.ignore
+    )
     if not table.rows:
         raise ValueError(f"{table.label} has no rows below its headings.")
     outputs = table.columns(options.output)
@@ -105,11 +97,11 @@ def read_runs(options: Namespace) -> Runs:
     return _runs(table, guess, outputs, noise)
 
 
-def _ignored(table: Table, names: list[str]) -> list[int]:
+def _ignored(table: tables.Table, names: list[str]) -> list[int]:
     return [j for name in names for j in table.header.matches(name) or table.columns([name])]
 
 
-def _runs(table: Table, guess: Guess, outputs: list[int], noise: list[int]) -> Runs:
+def _runs(table: tables.Table, guess: Guess, outputs: list[int], noise: list[int]) -> Runs:
     names = table.names
     left_out = [(names[j] or "(no heading)", why) for j, why in sorted(guess.left_out.items())]
     if not guess.inputs:
@@ -119,19 +111,21 @@ def _runs(table: Table, guess: Guess, outputs: list[int], noise: list[int]) -> R
         )
     # Copies of a column are one input, and columns of one name that differ are refused.
     inputs = list(dict.fromkeys(table.columns([names[j]])[0] for j in guess.inputs))
-    table = records(table, inputs, outputs)
+    table = tables.records(table, inputs, outputs)
     values = table.outputs(used := [*inputs, *outputs, *noise])
     whole = np.isfinite(values).all(axis=1) & ~marked_failed(table, used)
     if whole.sum() < _FEWEST_RUNS:
         gappy = [names[j] for j, c in zip(used, values.T, strict=True) if not np.isfinite(c).all()]
         raise ValueError(
             f"A model needs at least {_FEWEST_RUNS} complete runs, but {table.label} has "
-            f"{whole.sum()}." + f" Numbers are missing in {listed(gappy)}." * bool(gappy)
+            f"{whole.sum()}." + f" Numbers are missing in {tables.listed(gappy)}." * bool(gappy)
         )
     X, Y, stds = np.hsplit(values[whole], [len(inputs), len(inputs) + len(outputs)])
     numbers = np.array([row.number for row in table.rows])
     if not np.ptp(X, axis=0).any():
-        raise ValueError(f"No input varies in {table.label}: {listed([names[j] for j in inputs])}.")
+        raise ValueError(
+            f"No input varies in {table.label}: {tables.listed([names[j] for j in inputs])}."
+        )
     for i, k in np.argwhere(stds < 0)[:1]:
         place = table.place(table.rows[np.flatnonzero(whole)[i]], noise[k])
         raise ValueError(f"{place}: a standard deviation cannot be negative.")
@@ -149,7 +143,7 @@ def _runs(table: Table, guess: Guess, outputs: list[int], noise: list[int]) -> R
     )
 
 
-def numeric_columns(table: Table, among: Sequence[int]) -> Guess:
+def numeric_columns(table: tables.Table, among: Sequence[int]) -> Guess:
     """Return the columns that hold numbers, other than the runs' own."""
     guess = Guess([j for j in among if table.names[j] or any(table.texts(j))])
     guess.leave_out({j: _why_no_variable(table, j) for j in guess.inputs})
@@ -158,13 +152,13 @@ def numeric_columns(table: Table, among: Sequence[int]) -> Guess:
     return guess
 
 
-def guess_inputs(table: Table, outputs: Sequence[int], taken: Sequence[int]) -> Guess:
+def guess_inputs(table: tables.Table, outputs: Sequence[int], taken: Sequence[int]) -> Guess:
     """Return the likely inputs of these outputs, among the columns that are not taken."""
     among = [j for j in range(len(table.names)) if j not in (*outputs, *taken)]
     if history_notes(table) and "f" in table.names:
         return Guess([j for j in among if j < table.names.index("f")])
     guess = numeric_columns(table, among)
-    table = records(table, guess.inputs, outputs)
+    table = tables.records(table, guess.inputs, outputs)
     values = _read(table, guess.inputs)
     worked = np.isfinite(table.outputs(outputs)).all(axis=1)
     filled = np.isfinite(values)
@@ -178,7 +172,7 @@ def guess_inputs(table: Table, outputs: Sequence[int], taken: Sequence[int]) -> 
         signs = {
             "stands after an output": guess.inputs[0] < min(outputs) < j,
             "is missing where runs failed": fails_too,
-            "is named like a run time": CLOCK.match(fold(table.names[j]).replace("_", " ")),
+            "is named like a run time": CLOCK.match(tables.fold(table.names[j]).replace("_", " ")),
             "follows from the inputs before it": _follows(complete, j, guess.inputs),
         }
         # One sign of being a result may be chance, and more may stem from a column in doubt.
@@ -190,14 +184,14 @@ def guess_inputs(table: Table, outputs: Sequence[int], taken: Sequence[int]) -> 
     return guess
 
 
-def marked_failed(table: Table, used: Sequence[int]) -> Mask:
+def marked_failed(table: tables.Table, used: Sequence[int]) -> Mask:
     """Return the rows that a column "failed" marks, as a history's does."""
     found = [j for j in table.header.matches("failed") if j not in used]
     flags = table.texts(found[-1]) if found else [""] * len(table.rows)
-    return np.array([fold(flag) in ("true", "1", "yes") for flag in flags], dtype=bool)
+    return np.array([tables.fold(flag) in ("true", "1", "yes") for flag in flags], dtype=bool)
 
 
-def _read(table: Table, columns: Sequence[int]) -> Array:
+def _read(table: tables.Table, columns: Sequence[int]) -> Array:
     """Return an array as wide as the table, with NaN in all but these columns."""
     values = np.full((len(table.rows), len(table.names)), np.nan)
     try:
@@ -207,14 +201,14 @@ def _read(table: Table, columns: Sequence[int]) -> Array:
     return values
 
 
-def _why_no_variable(table: Table, column: int) -> str | None:
-    name = fold(table.names[column])
-    cells = [cell for cell in table.cells(column) if not has_no_value(cell)]
+def _why_no_variable(table: tables.Table, column: int) -> str | None:
+    name = tables.fold(table.names[column])
+    cells = [cell for cell in table.cells(column) if not tables.has_no_value(cell)]
     if not cells:
         return "empty"
-    if 2 * sum(bool(DATE.match(as_text(cell))) for cell in cells) > len(cells):
+    if 2 * sum(bool(DATE.match(tables.as_text(cell))) for cell in cells) > len(cells):
         return "dates or times"
-    if 2 * sum(map(is_figure, cells)) <= len(cells):
+    if 2 * sum(map(tables.is_figure, cells)) <= len(cells):
         return "text"
     if _NEVER_INPUT.fullmatch(name):
         return "notes"
@@ -224,11 +218,11 @@ def _why_no_variable(table: Table, column: int) -> str | None:
     return None if name else "no heading"
 
 
-def _numbers(table: Table, column: int) -> list[float]:
-    return [min(found.values()) for cell in table.cells(column) if (found := readings(cell))]
+def _numbers(table: tables.Table, column: int) -> list[float]:
+    return [min(found.values()) for cell in table.cells(column) if (found := tables.readings(cell))]
 
 
-def _counts_up(table: Table, column: int) -> bool:
+def _counts_up(table: tables.Table, column: int) -> bool:
     values = _numbers(table, column)
     return len(values) >= _FEWEST_COUNTED and bool(np.all(np.diff(values) == 1))
 

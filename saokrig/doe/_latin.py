@@ -1,25 +1,31 @@
-"""Optimal Latin hypercubes: plain, on an orthogonal array, and around old points."""
+"""Optimal Latin hypercubes: plain, on an orthogonal array, and around old points.
+
+Point i of a Kronecker sequence is (i / n, i a mod 1), for a vector of slopes a. Ranking its
+columns gives a Latin hypercube. Slopes near p / n or p / (n + 1) give the good lattice points
+of those moduli, and others give the patterns in between.
+"""
 
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_choice, check_limit, warn_user
 from saokrig.doe._criteria import P, phi_of_distances
 from saokrig.doe._family import Family
-from saokrig.doe._flow import spread_by_flow
-from saokrig.doe._lattice import best_lattice
 from saokrig.doe._orthogonal import find_construction, why_no_array
-from saokrig.doe._swaps import spread_by_swaps
+from saokrig.doe._spreading import spread_by_flow, spread_by_swaps
 from saokrig.microga import Genes, MicroGA
 from saokrig.problem import BoundsLike, Space
 
 MOST_POINTS = {"swaps": MAX_POINTS, "micro-ga": 1000}  # the micro-GA scores every pair anew
 _MOST_EFFORT = 1000
 _LATTICE_VARIABLES = 3  # with more, the flow gives the better start
+_SLOPES_PER_FINALIST = 100
+_FINALISTS = 30
 
 
 def optimal_lhs(
@@ -154,3 +160,26 @@ def spread_by_keys(family: Family, ga: MicroGA, rng: np.random.Generator) -> Arr
     with own_algebra():
         design: Array = decode(ga.evolve(cost, family.levels.size, rng))[0]
     return design
+
+
+def best_lattice(n: int, d: int, effort: float, rng: np.random.Generator) -> Array:
+    """Return the levels of the design of greatest least distance, among random slopes."""
+    finalists = int(np.ceil(effort * min(n, _FINALISTS)))
+    designs = (_ranked(n, _good_slopes(n, d, rng)) for _ in range(finalists))
+    best = max(designs, key=lambda design: KDTree(design).query(design, [2])[0].min())
+    return rng.permutation(rng.permutation(best), axis=1)
+
+
+def _good_slopes(n: int, d: int, rng: np.random.Generator) -> Array:
+    """Return the best of some slopes, judged on the torus, where distance depends on lag alone."""
+    slopes = rng.random((d - 1, _SLOPES_PER_FINALIST))
+    lags = np.arange(1, 1.5 * n ** (1 - 1 / d))[:, None]  # the nearest pair's is among these
+    turns = lags * slopes[:, None]
+    squares = (lags / n) ** 2 + ((turns - np.rint(turns)) ** 2).sum(axis=0)
+    return slopes[:, squares.min(axis=0).argmax()]
+
+
+def _ranked(n: int, slopes: Array) -> Array:
+    i = np.arange(1, n + 1)
+    points = np.column_stack([i, np.outer(i, slopes) % 1])
+    return points.argsort(axis=0).argsort(axis=0).astype(float)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from saokrig._arrays import Array
-from saokrig.evaluation._signals import Caller, Terminated
+from saokrig.evaluation._system import Caller, Terminated
 from saokrig.evaluation._transport import Raised, ValueOrText
 from saokrig.problem import Constraint, Outcome, describe, read_outcome
 

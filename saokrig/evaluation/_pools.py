@@ -7,7 +7,7 @@ from typing import Protocol
 from saokrig._arrays import Array
 from saokrig.evaluation._evaluator import Evaluator, Report
 from saokrig.evaluation._processes import Lost, Processes, Work
-from saokrig.evaluation._signals import Caller
+from saokrig.evaluation._system import Caller
 from saokrig.evaluation._transport import Parcel
 from saokrig.problem import Outcome
 

@@ -20,8 +20,15 @@ from multiprocessing.connection import Connection
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias, TypeVar
 
-from saokrig.evaluation._signals import Caller, Signals, Terminated
-from saokrig.evaluation._system import detach, die_as_orphan, signal_group, start_sheltered
+from saokrig.evaluation._system import (
+    Caller,
+    Signals,
+    Terminated,
+    detach,
+    die_as_orphan,
+    signal_group,
+    start_sheltered,
+)
 from saokrig.evaluation._transport import Parcel, Raised
 
 Job = TypeVar("Job", bound=Callable[[Caller], object])

@@ -11,8 +11,7 @@ from saokrig.evaluation._evaluator import Evaluator
 from saokrig.evaluation._executors import ExecutorPool, LocalExecutorPool
 from saokrig.evaluation._pools import OwnProcesses, Pool, ThisProcess
 from saokrig.evaluation._processes import Work
-from saokrig.evaluation._signals import Caller
-from saokrig.evaluation._system import count_cores
+from saokrig.evaluation._system import Caller, count_cores
 from saokrig.evaluation._transport import Parcel
 
 _MOST_PROCESSES = 512

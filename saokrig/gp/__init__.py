@@ -1,4 +1,8 @@
-"""Private: the Gaussian process."""
+"""Private: the one Gaussian process, under the search and the estimators alike.
+
+A `Kernel` and some sites make a `Likelihood`, `maximize` finds its parameters, and a `Posterior`
+predicts. An `Acquisition` says what that makes a point worth. `OutputModel` adds units and a warp.
+"""
 
 from saokrig.gp._acquisition import Acquisition, ConfidenceBound, LogImprovement, Predictor
 from saokrig.gp._classifier import FailureClassifier
@@ -14,9 +18,8 @@ from saokrig.gp._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, LOG_Q, ROUNDING, Ke
 from saokrig.gp._likelihood import KnownNoise, Likelihood
 from saokrig.gp._maximize import Prior, evolve, maximize
 from saokrig.gp._metric import SCALES, SHAPE, JointMean, MetricKernel, Stretch
-from saokrig.gp._model import OutputModel
+from saokrig.gp._model import OutputModel, Warp, constraint_warps, objective_warps
 from saokrig.gp._polynomials import DEGREES, Polynomial, Trend
 from saokrig.gp._posterior import Posterior, standardize
-from saokrig.gp._warps import Warp, constraint_warps, objective_warps
 
 __all__: list[str] = []

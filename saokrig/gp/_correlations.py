@@ -9,7 +9,7 @@ Notation, for d variables:
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import blas
@@ -35,8 +35,7 @@ class Derivatives(NamedTuple):
 class Correlation(Protocol):
     """A correlation whose parameters are log w, then its exponents if it has any."""
 
-    def exponents(self, d: int) -> int:
-        """Return the number of parameters after log w."""
+    exponents: ClassVar[int] = 0  # for each variable
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         """Return the (t, n) correlations of targets with sites."""
@@ -49,13 +48,10 @@ class Correlation(Protocol):
 
 
 @dataclass(frozen=True)
-class Radial:
+class Radial(Correlation):
     """A correlation that depends on the weighted distance alone."""
 
     profile: Callable[[Array], tuple[Array, Array]]  # square -> (correlation, slope), new arrays
-
-    def exponents(self, d: int) -> int:
-        return 0
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         return self._evaluate(params, T, Z)[0]
@@ -100,15 +96,14 @@ class Radial:
 
 
 @dataclass(frozen=True)
-class PowerExponential:
+class PowerExponential(Correlation):
     """exp(-sum_k theta_k |x_k - z_k|^p_k) (Shin et al. 2005, eq. 4).
 
     We write theta = w^p / 2, which keeps w an inverse length whatever p is, and gives the
     Gaussian correlation at p = 2.
     """
 
-    def exponents(self, d: int) -> int:
-        return d
+    exponents: ClassVar[int] = 1
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         total = np.zeros((len(T), len(Z)))
@@ -151,13 +146,10 @@ class PowerExponential:
 
 
 @dataclass(frozen=True)
-class Additive:
+class Additive(Correlation):
     """The mean of one-variable correlations: for a sum of functions of one variable each."""
 
     part: Radial
-
-    def exponents(self, d: int) -> int:
-        return 0
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         d, total = Z.shape[1], np.zeros((len(T), len(Z)))
@@ -185,14 +177,11 @@ class Additive:
 
 
 @dataclass(frozen=True)
-class SeparableMatern32:
+class SeparableMatern32(Correlation):
     """The product over the variables of (1 + s) exp(-s), where s = sqrt(3) w |x - z|.
 
     Unlike a radial correlation, it can follow a kink that runs along the other axes.
     """
-
-    def exponents(self, d: int) -> int:
-        return 0
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         R = np.empty((len(T), len(Z)))

@@ -57,14 +57,14 @@ class Kernel:
         nugget = (-20.0, 20.0) if self.known_noise else (LEAST_LOG_NUGGET, 5.0)
         if self.nugget is not None:
             nugget = (np.log(max(self.nugget, _LEAST_FIXED_NUGGET)),) * 2
-        exponents = [(1.0, 2.0)] * self.correlation.exponents(d)
+        exponents = [(1.0, 2.0)] * self.correlation.exponents * d
         q = (-12.0, 14.0) if self.quadratic else (_ABSENT, _ABSENT)
         lower, upper = np.array([(-6.0, 5.0)] * d + exponents + [q, nugget]).T
         return lower, upper
 
     def params(self, d: int, log_w: float, log_q: float, log_nugget: float) -> Array:
         """Return the parameter vector nearest to these values."""
-        exponents = np.full(self.correlation.exponents(d), 1.9)
+        exponents = np.full(self.correlation.exponents * d, 1.9)
         params: Array = np.clip(
             np.r_[np.full(d, log_w), exponents, log_q, log_nugget], *self.limits(d)
         )
@@ -72,7 +72,7 @@ class Kernel:
 
     def reach(self, d: int) -> Array:
         """Return how far one step of a fit may move each parameter."""
-        return np.array([1.5] * d + [0.3] * self.correlation.exponents(d) + [4.0, 6.0])
+        return np.array([1.5] * d + [0.3] * self.correlation.exponents * d + [4.0, 6.0])
 
     def among(self, params: Array, sites: Sites) -> tuple[Array, Derivatives, Array]:
         """Return K's upper triangle without the nugget, its derivatives, and the stretch."""

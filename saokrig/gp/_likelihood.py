@@ -18,13 +18,7 @@ from scipy.linalg import blas, lapack
 
 from saokrig._arrays import Array
 from saokrig.gp._correlations import Derivatives
-from saokrig.gp._kernel import (
-    LEAST_LOG_NUGGET,
-    LOG_NUGGET,
-    ROUNDING,
-    Kernel,
-    Sites,
-)
+from saokrig.gp._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, ROUNDING, Kernel, Sites
 from saokrig.gp._polynomials import Trend
 
 _LEAST_VARIANCE = 1e-30  # what is left of a response that the trend explains exactly

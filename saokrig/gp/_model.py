@@ -1,6 +1,7 @@
-"""A model of one output in its own units, which a search refits cheaply at every step."""
+"""A model of one output in its own units, under the monotone warp that suits it best."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,9 +9,90 @@ from saokrig._arrays import Array
 from saokrig.gp._likelihood import Covariance, Factors, Likelihood
 from saokrig.gp._maximize import Prior, maximize
 from saokrig.gp._posterior import Posterior, standardize
-from saokrig.gp._warps import Plain, Warp
 
 _WARP_EVIDENCE = 0.2  # the log likelihood, for each sample, by which a warp must win
+
+
+class Warp:
+    """An increasing map from outputs y to warped values v. This one leaves them as they are."""
+
+    def forward(self, y: Array) -> Array:
+        return y
+
+    def backward(self, v: Array) -> Array:
+        return v
+
+    def slope(self, y: Array) -> Array:
+        """Return dv/dy."""
+        return np.ones_like(y)
+
+
+@dataclass(frozen=True)
+class Log(Warp):
+    """Linear within about `knee` of the least value and logarithmic above: for objectives."""
+
+    least: float
+    knee: float
+
+    def forward(self, y: Array) -> Array:
+        return np.log1p((y - self.least) / self.knee)
+
+    def backward(self, v: Array) -> Array:
+        return self.least + self.knee * np.expm1(np.minimum(v, 50))
+
+    def slope(self, y: Array) -> Array:
+        return 1 / (y - self.least + self.knee)
+
+
+@dataclass(frozen=True)
+class Root(Warp):
+    """As `Log`, but a square root: for objectives that grow faster than a bowl."""
+
+    least: float
+    knee: float
+
+    def forward(self, y: Array) -> Array:
+        return np.expm1(np.log1p((y - self.least) / self.knee) / 2)
+
+    def backward(self, v: Array) -> Array:
+        return self.least + self.knee * ((v + 1) * np.abs(v + 1) - 1)
+
+    def slope(self, y: Array) -> Array:
+        return 0.5 / self.knee / np.sqrt(1 + (y - self.least) / self.knee)
+
+
+@dataclass(frozen=True)
+class Asinh(Warp):
+    """Linear within about `knee` of zero and logarithmic on both sides: for constraints."""
+
+    knee: float
+
+    def forward(self, y: Array) -> Array:
+        return np.arcsinh(y / self.knee)
+
+    def backward(self, v: Array) -> Array:
+        return self.knee * np.sinh(np.clip(v, -50, 50))
+
+    def slope(self, y: Array) -> Array:
+        return 1 / np.hypot(y, self.knee)
+
+
+def objective_warps(y: Array, least_knee: float = 0.0) -> list[Warp]:
+    """Return the warps worth trying for these values of an objective."""
+    gap = float(np.median(y) - y.min())
+    if gap <= 1e-200 * np.ptp(y):
+        return []
+    logs = [Log(y.min(), max(share * gap, least_knee)) for share in (5, 1, 0.2, 0.03)]
+    roots = [Root(y.min(), max(share * gap, least_knee)) for share in (0.2, 0.03)]
+    return [*logs, *roots]
+
+
+def constraint_warps(y: Array) -> list[Warp]:
+    """Return the warps worth trying for these values of a constraint."""
+    size = float(np.median(np.abs(y)))
+    if size <= 1e-200 * np.abs(y).max():
+        return []
+    return [Asinh(share * size) for share in (1, 0.1)]
 
 
 class OutputModel:
@@ -33,7 +115,7 @@ class OutputModel:
     ) -> None:
         """Choose a warp, then improve on the start by so many steps, which may be none."""
         self.constant, self.cost = bool(y.min() == y.max()), 0.0
-        self._warp = Plain() if self.constant else _likeliest_warp(start.factors, y, warps)
+        self._warp = Warp() if self.constant else _likeliest_warp(start.factors, y, warps)
         latent, self._shift, self._scale = standardize(self._warp.forward(y))
         if steps and not self.constant:
             start, cost = maximize(likelihood, latent, start, prior, steps=steps)
@@ -56,7 +138,7 @@ class OutputModel:
 
     def change(self, y: float, rise: float) -> float:
         """Return the change in the output when the latent value rises from that of y."""
-        if abs(rise * self._scale) < 1e-6 or isinstance(self._warp, Plain):
+        if abs(rise * self._scale) < 1e-6 or type(self._warp) is Warp:
             return rise * self.unit(y)  # the difference below would be mostly rounding
         return float(self._warp.backward(self._warp.forward(np.array(y)) + rise * self._scale) - y)
 
@@ -68,12 +150,12 @@ class OutputModel:
 def _likeliest_warp(factors: Factors, y: Array, warps: Sequence[Warp]) -> Warp:
     """Return the warp of highest likelihood, Jacobian included (Box and Cox 1964), or none."""
     if not warps:
-        return Plain()
+        return Warp()
 
     def cost_per_sample(warp: Warp) -> float:
         latent, _, scale = standardize(warp.forward(y))
         variance = factors.regress(latent)[2]
         return float(0.5 * np.log(variance) + np.log(scale) - np.log(warp.slope(y)).mean())
 
-    costs = [cost_per_sample(Plain()) - _WARP_EVIDENCE, *map(cost_per_sample, warps)]
-    return [Plain(), *warps][int(np.argmin(costs))]
+    costs = [cost_per_sample(Warp()) - _WARP_EVIDENCE, *map(cost_per_sample, warps)]
+    return [Warp(), *warps][int(np.argmin(costs))]

@@ -3,7 +3,7 @@
 from saokrig.gradient._alm.directions import DIRECTIONS
 from saokrig.gradient._alm.minimize import minimize_alm
 from saokrig.gradient._dynamic.problem import DynamicProblem
-from saokrig.gradient._report import format_report
+from saokrig.gradient._result import format_report
 from saokrig.gradient._slp.minimize import minimize_slp
 from saokrig.gradient._slp.multiplicative import MultiplicativeModel
 from saokrig.gradient._yang_kim.check import KKTCheck, check_kkt

@@ -1,4 +1,4 @@
-"""A problem as every gradient-based solver sees it, with its evaluations counted.
+"""A problem as every gradient-based solver sees it: its counted evaluations, and its units.
 
 Minimize f(x) within a box, subject to m rows c(x): first those with c <= 0, then those with
 c == 0. All is in the user's units. No point is evaluated twice, nor outside the box.
@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -18,8 +18,14 @@ from scipy.optimize import OptimizeResult
 from saokrig._arrays import Array, Indices, Mask
 from saokrig._status import Status
 from saokrig.gradient._box import Box
-from saokrig.gradient._differences import CENTRAL_STEP, FORWARD_STEP, differentiate
-from saokrig.gradient._functions import Function, Matrix, dense
+from saokrig.gradient._functions import (
+    CENTRAL_STEP,
+    FORWARD_STEP,
+    Function,
+    Matrix,
+    dense,
+    differentiate,
+)
 from saokrig.problem import describe, violations
 
 _HELD = 10**7  # entries of Jacobians
@@ -238,3 +244,29 @@ class Model:
 
 def _call_plainly(function: Callable[..., Any], x: Array, *args: Any) -> Any:
     return function(x.copy(), *args)
+
+
+class Units(NamedTuple):
+    """Divide x, f and c by these. A scaled multiplier times f / c is the user's."""
+
+    x: Array
+    f: float
+    c: Array
+
+
+def units_at(point: Point, x_units: Array | None = None) -> Units:
+    """Return units in which every gradient has length 1 at a usable point.
+
+    So each constraint is weighed as by Kim and Lee, with |grad f| / |grad c|.
+    """
+    x = point.size if x_units is None else x_units
+    f = float(np.linalg.norm(point.grad * x))
+    c = row_norms(point, x)
+    # A row that is flat here, as x**2 - 1 is at 0, has only its value to go by.
+    c = np.maximum(c, 1e-2 * np.abs(point.c))
+    return Units(x, f or abs(point.f) or 1.0, np.where(c > 0, c, 1.0))
+
+
+def row_norms(point: Point, x_units: Array) -> Array:
+    """Return the length of each constraint's gradient, in these units of x."""
+    return np.asarray(np.sqrt((point.J**2) @ x_units**2))

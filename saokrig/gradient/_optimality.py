@@ -14,8 +14,7 @@ from scipy.optimize import nnls
 
 from saokrig._arrays import Array
 from saokrig.gradient._functions import dense
-from saokrig.gradient._model import Point
-from saokrig.gradient._scaling import row_norms
+from saokrig.gradient._model import Point, row_norms
 
 _NEAR = 1e-2  # of a large move: a limit that is further off gets no multiplier
 _PROBE = 1e-2  # of a large move

@@ -15,8 +15,7 @@ from saokrig.gradient._dynamic.problem import DynamicProblem
 from saokrig.gradient._functions import Limits, Objective
 from saokrig.gradient._model import Model, Point, Stop
 from saokrig.gradient._optimality import Optimality, estimate_multipliers, measure, probe_curvature
-from saokrig.gradient._report import format_report
-from saokrig.gradient._result import make_result
+from saokrig.gradient._result import format_report, make_result
 from saokrig.problem import ConstraintsLike, read_callback, read_constraints, warn_of_unused
 
 TOL = 1e-5

@@ -9,8 +9,11 @@ from saokrig.problem._constraints import (
     ConstraintsLike,
     Sides,
     as_inequalities,
+    read_callback,
     read_constraints,
     violations,
+    warn_of_unused,
+    with_gradient,
 )
 from saokrig.problem._data import read_data, read_points
 from saokrig.problem._data_columns import BOOKKEEPING, CLOCK, DATE, history_notes
@@ -18,7 +21,6 @@ from saokrig.problem._domain import Domain, prepare_domain
 from saokrig.problem._goal import DirectGoal, Goal
 from saokrig.problem._history import Answer, Evaluation, History, TrustRegion, best_answer, best_row
 from saokrig.problem._known import KnownConstraints
-from saokrig.problem._lattice import Lattice
 from saokrig.problem._ledger import Ledger
 from saokrig.problem._response import (
     UNREADABLE,
@@ -31,8 +33,7 @@ from saokrig.problem._response import (
     name_columns,
     read_outcome,
 )
-from saokrig.problem._scipy_calls import read_callback, warn_of_unused, with_gradient
-from saokrig.problem._space import Space, as_points, find_rounded
+from saokrig.problem._space import Lattice, Space, as_points, find_rounded
 from saokrig.problem._variables import (
     BoundsLike,
     Choice,

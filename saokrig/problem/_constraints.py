@@ -1,14 +1,17 @@
-"""scipy's forms of constraint, read into one: lower <= fun(x) <= upper."""
+"""scipy's conventions: its forms of constraint, read into one, and a custom method's calls."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult, OptimizeWarning
 
 from saokrig._arrays import Array, Indices, Mask
+from saokrig._checks import check_callable, warn_user
 from saokrig.problem._response import Columns, Json, as_floats, json_number, name_columns
 
 OneConstraint: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
@@ -158,3 +161,37 @@ def _limits(lb: Any, ub: Any, label: str) -> tuple[Array, Array]:
     if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
         raise ValueError(f"No value meets the limits of {label}: lb is {lb} and ub is {ub}.")
     return lower, upper
+
+
+def read_callback(callback: Any) -> Callable[[OptimizeResult], object] | None:
+    """Return a function of the result so far, for a callback in either of scipy's styles.
+
+    One whose only parameter is named `intermediate_result` gets the result. Any other gets a
+    copy of x.
+    """
+    if callback is None:
+        return None
+    with suppress(TypeError, ValueError):  # it is not callable, or has no signature
+        if list(parameters := signature(callback).parameters) == ["intermediate_result"]:
+            parameter = parameters["intermediate_result"]
+            if parameter.kind is parameter.KEYWORD_ONLY:
+                return lambda result: callback(intermediate_result=result)
+            return lambda result: callback(result)
+    check_callable(callback, "callback", "xk or intermediate_result")
+    return lambda result: callback(result.x.copy())
+
+
+def with_gradient(fun: Any, jac: object) -> Any:
+    """Return the user's function if it gives (value, gradient), as ``jac=True`` says, or None.
+
+    scipy wraps it in a cache of one point, which we take off: threads that shared it would get
+    each other's values, and a gradient asked for later would cost a second call.
+    """
+    cached = type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", 0) is fun
+    return fun.fun if cached else fun if jac is True else None
+
+
+def warn_of_unused(keywords: Mapping[str, object], lead: str) -> None:
+    """Name those that are set, after the words of `lead`. scipy passes None for the others."""
+    if names := [name for name, value in keywords.items() if value is not None]:
+        warn_user(f"{lead}: {', '.join(names)}.", OptimizeWarning)

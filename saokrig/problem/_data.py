@@ -6,21 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from saokrig import tables
 from saokrig._arrays import Array
 from saokrig._checks import MAX_POINTS, check_limit
 from saokrig.problem._data_columns import Layout, Naming, find_layout, find_variables
 from saokrig.problem._history import Evaluation, History
 from saokrig.problem._response import Outcome, read_outcome
 from saokrig.problem._space import Space
-from saokrig.tables import (
-    Options,
-    Table,
-    column_names,
-    read_table,
-    readings,
-    records,
-    table_of_columns,
-)
 
 _KEYS = ("table", "f", "g", "h", "sheet", "decimal", "encoding")
 _SPELLING = 'data={{"table": ..., "{option}": {value}}}'
@@ -44,15 +36,15 @@ def read_data(data: Any, space: Space) -> list[Evaluation]:
     )
 
 
-def read_points(path: str | PathLike[str], space: Space, options: Options) -> Array:
+def read_points(path: str | PathLike[str], space: Space, options: tables.Options) -> Array:
     """Return the points in a table, whether or not it has results."""
     table = _open(path, space, options, Naming())
     variables = find_variables(table, space)
-    return _points(records(table, list(variables.values())), variables, space)
+    return _points(tables.records(table, list(variables.values())), variables, space)
 
 
 def _is_table(source: object) -> bool:
-    return isinstance(source, str | PathLike) or bool(column_names(source))
+    return isinstance(source, str | PathLike) or bool(tables.column_names(source))
 
 
 def _from_pair(X: Any, results: Any, space: Space) -> list[Evaluation]:
@@ -79,9 +71,11 @@ def _from_pair(X: Any, results: Any, space: Space) -> list[Evaluation]:
 
 def _pair_points(X: Any, space: Space) -> Array:
     """Return points whose columns go by name if both sides have names, and else by position."""
-    headings = {name.strip().lower() for name in column_names(X) if isinstance(name, str)}
+    headings = {name.strip().lower() for name in tables.column_names(X) if isinstance(name, str)}
     if headings and (_is_named(space.names) or headings >= set(space.names)):
-        table = table_of_columns(X, "data's X", Options(spelling=_SPELLING), max_rows=MAX_POINTS)
+        table = tables.table_of_columns(
+            X, "data's X", tables.Options(spelling=_SPELLING), max_rows=MAX_POINTS
+        )
         return _points(table, find_variables(table, space), space)
     return space.points(X, "data's X")
 
@@ -91,7 +85,9 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
     X = history.X
     if _is_named(history.x_names) and _is_named(space.names):
         columns = dict(zip(history.x_names, X.T, strict=True))
-        table = table_of_columns(columns, "data's history", Options(), max_rows=MAX_POINTS)
+        table = tables.table_of_columns(
+            columns, "data's history", tables.Options(), max_rows=MAX_POINTS
+        )
         variables = find_variables(table, space)
         for j, name in enumerate(history.x_names):
             if j not in variables.values() and len(set(X[:, j])) > 1:
@@ -109,7 +105,9 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
 def _from_table(given: Mapping[str, Any], space: Space) -> list[Evaluation]:
     if unknown := [key for key in given if key not in _KEYS]:
         raise ValueError(f"data has the key {unknown[0]!r}, but its keys are {list(_KEYS)}.")
-    options = Options(given.get("sheet"), given.get("decimal"), given.get("encoding"), _SPELLING)
+    options = tables.Options(
+        given.get("sheet"), given.get("decimal"), given.get("encoding"), _SPELLING
+    )
     naming = Naming.read(given.get("f"), given.get("g"), given.get("h"))
     table = _open(given["table"], space, options, naming)
     table, layout = find_layout(table, space, naming)
@@ -120,21 +118,21 @@ def _from_table(given: Mapping[str, Any], space: Space) -> list[Evaluation]:
     return list(map(Evaluation, X, _outcomes(table, layout), durations.tolist()))
 
 
-def _open(source: Any, space: Space, options: Options, naming: Naming) -> Table:
+def _open(source: Any, space: Space, options: tables.Options, naming: Naming) -> tables.Table:
     if not isinstance(source, str | PathLike):
-        return table_of_columns(source, "data", options, max_rows=MAX_POINTS)
+        return tables.table_of_columns(source, "data", options, max_rows=MAX_POINTS)
     free = [name for name, is_free in zip(space.names, space.free, strict=True) if is_free]
     optional = [*space.names, *naming.headings]
-    return read_table(source, free, options, max_rows=MAX_POINTS, optional=optional)
+    return tables.read_table(source, free, options, max_rows=MAX_POINTS, optional=optional)
 
 
-def _points(table: Table, variables: dict[int, int], space: Space) -> Array:
+def _points(table: tables.Table, variables: dict[int, int], space: Space) -> Array:
     X = np.tile(space.lower, (len(table.rows), 1))
     X[:, list(variables)] = table.inputs(list(variables.values()))
     return X
 
 
-def _outcomes(table: Table, layout: Layout) -> list[Outcome]:
+def _outcomes(table: tables.Table, layout: Layout) -> list[Outcome]:
     blank = [""] * len(table.rows)
     infos, causes, flags = (
         table.texts(layout.notes[note]) if note in layout.notes else blank
@@ -150,10 +148,10 @@ def _outcomes(table: Table, layout: Layout) -> list[Outcome]:
     return outcomes
 
 
-def _missing_value(table: Table, i: int, columns: list[int]) -> str | None:
+def _missing_value(table: tables.Table, i: int, columns: list[int]) -> str | None:
     """Return the first result of a row that is no number, as a cause of failure."""
     for j in columns:
-        if not readings(cell := table.rows[i].at(j)):
+        if not tables.readings(cell := table.rows[i].at(j)):
             return f"{table.names[j]} is {str(cell).strip() or 'empty'}"
     return None
 

@@ -10,10 +10,8 @@ from scipy.linalg import null_space
 from saokrig._arrays import Array, Mask
 from saokrig._checks import warn_user
 from saokrig.problem._constraints import Constraint
-from saokrig.problem._known import KnownConstraints
-from saokrig.problem._lattice import Lattice
-from saokrig.problem._projection import clip, project
-from saokrig.problem._space import Space
+from saokrig.problem._known import KnownConstraints, clip, project
+from saokrig.problem._space import Lattice, Space
 
 _POOL_SIZE = 400
 _PROJECTIONS = 200  # that stand in for a sample

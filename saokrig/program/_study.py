@@ -1,7 +1,8 @@
-"""A study file, read and checked."""
+"""A study file, read and checked, and the objective and constraints that it states."""
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, as_count
-from saokrig.problem import Choice, Integer, Real, Space
-from saokrig.program._goal import LIMIT_KEYS, Goal, read_limits
+from saokrig.problem import Choice, Integer, Real, Response, Space
 from saokrig.program._inputs import INPUT_KEYS, Inputs, digest
 from saokrig.program._keys import (
     Keys,
@@ -26,8 +26,10 @@ from saokrig.program._keys import (
     blame,
 )
 from saokrig.program._outputs import OUTPUT_KEYS, Output
-from saokrig.program._templates import HERE
+from saokrig.program._templates import HERE, write
 
+_RELATIONS = {"min": ">=", "max": "<=", "equal": "=="}
+LIMIT_KEYS = (*_RELATIONS, "scale")
 _VERSION = 1
 _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "method": as_text,
@@ -47,6 +49,68 @@ _KEYS = (
 _MISPLACED = "This key belongs above the first [table] of the file."
 _DATA_KEYS = ("table", "sheet", "decimal", "encoding")
 _VARIABLE_KEYS = ("min", "max", "log", "step", "integer", "choices", "value", "start")
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A limit on one output, whose violation is measured in units of `scale`."""
+
+    output: str
+    relation: str
+    value: float
+    scale: float
+
+    def __str__(self) -> str:
+        return f"{self.output} {self.relation} {write(self.value)}"
+
+    def column(self, outputs: Mapping[str, float]) -> float:
+        """Return the limit as g <= 0 or h == 0."""
+        excess = (outputs[self.output] - self.value) / self.scale
+        return -excess if self.relation == ">=" else excess
+
+    def is_met(self, outputs: Mapping[str, float], tolerance: float) -> bool:
+        column = self.column(outputs)
+        return (abs(column) if self.relation == "==" else column) <= tolerance
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The output to make least or greatest, and the limits on any."""
+
+    objective: str
+    maximize: bool
+    limits: tuple[Limit, ...]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The outputs that count, the objective first."""
+        return list(dict.fromkeys([self.objective, *(limit.output for limit in self.limits)]))
+
+    def response(self, outputs: Mapping[str, float], info: Any) -> Response:
+        f = outputs[self.objective]
+        return Response(
+            -f if self.maximize else f,
+            g={str(c): c.column(outputs) for c in self.limits if c.relation != "=="},
+            h={str(c): c.column(outputs) for c in self.limits if c.relation == "=="},
+            info=info,
+        )
+
+
+def read_limits(output: str, keys: Keys) -> list[Limit]:
+    """Return the limits in an output's table."""
+    keys.exclude("equal", "min", "max")
+    given = {key: keys.need(key, as_number) for key in _RELATIONS if key in keys}
+    if "min" in given and "max" in given and given["min"] >= given["max"]:
+        raise keys.mistake("min", "It must be less than max. For one value, use equal.")
+    if "scale" in keys and not given:
+        raise keys.mistake("scale", "It scales a limit, and there is no min, max or equal.")
+    scale = keys.get("scale", as_positive)
+    # A limit of 0 has no size of its own, so it borrows the other limit's.
+    size = max(map(abs, given.values()), default=0.0) or 1.0
+    return [
+        Limit(output, _RELATIONS[key], value, scale or abs(value) or size)
+        for key, value in given.items()
+    ]
 
 
 class StudyFile:

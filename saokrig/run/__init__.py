@@ -8,14 +8,13 @@ resumed run applies the same events again.
     _tally       the evaluations and pending points that events add up to, and the result
     _planner     keeps the strategy in step with the events
     _checkpoint  the planner's state as text, which spares a resumed run the old fits
-    _events, _lines, _journal   what can happen, its form in a file, and the file
-    _resume, _earlier           what a new start takes back, and what it takes from `data`
+    _events      what can happen; `_lines` has its form in a file, and `_journal` the file
+    _earlier     what a run takes from `data`
 """
 
-from saokrig.run._events import Ask, Cancel, Result
+from saokrig.run._events import Ask, Cancel, Result, evaluations, in_force
 from saokrig.run._lines import Contents, is_journal, read_journal
-from saokrig.run._opening import open_run
-from saokrig.run._resume import evaluations, in_force
+from saokrig.run._opening import open_run, run_options
 from saokrig.run._run import Run
 from saokrig.run._tally import StoredRun
 

@@ -25,12 +25,12 @@ _COLLECTIONS: dict[str, Any] = {kind.__name__: kind for kind in (list, tuple, se
 
 def fingerprint(state: object, shared: Sequence[object]) -> str:
     """Return a digest of a state, and of the source that gives it its meaning."""
-    return sha256(_source() + _encode(state, shared)).hexdigest()[:32]
+    return sha256(_source() + _encode(state, shared)).hexdigest()
 
 
 def save(state: object, seal: str, shared: Sequence[object]) -> str:
     """Return the state as text. It only refers to the `shared` objects, and leaves caches out."""
-    return f"{seal} {b64encode(zlib.compress(_encode(state, shared))).decode()}"
+    return _sealed(b64encode(zlib.compress(_encode(state, shared))).decode(), seal)
 
 
 def restore(text: object, seal: str, shared: Sequence[object]) -> Any:
@@ -53,13 +53,16 @@ def restore(text: object, seal: str, shared: Sequence[object]) -> Any:
         vars(new).update(build(parts[0]))
         return new
 
-    if not (isinstance(text, str) and text.startswith(f"{seal} ")):
+    if not (isinstance(text, str) and text == _sealed(packed := text.partition(" ")[2], seal)):
         return None
     try:
-        packed = b64decode(text.removeprefix(f"{seal} "))
-        return build(json.loads(zlib.decompressobj().decompress(packed, _MOST_BYTES)))
+        return build(json.loads(zlib.decompressobj().decompress(b64decode(packed), _MOST_BYTES)))
     except (*UNREADABLE, zlib.error):
         return None
+
+
+def _sealed(packed: str, seal: str) -> str:
+    return f"{sha256(ascii(seal + packed).encode()).hexdigest()[:32]} {packed}"
 
 
 def _encode(state: object, shared: Sequence[object]) -> bytes:

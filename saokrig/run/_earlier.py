@@ -10,9 +10,8 @@ import numpy as np
 
 from saokrig._checks import warn_user
 from saokrig.problem import Evaluation, Json, Outcome, Space, read_data
-from saokrig.run._events import Data, Told
+from saokrig.run._events import Data, Told, only
 from saokrig.run._lines import is_journal
-from saokrig.run._resume import only
 from saokrig.run._tally import StoredRun
 
 

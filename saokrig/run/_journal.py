@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saokrig.run._events import Ask, Event, Propose, Told, to_json
-from saokrig.run._header import Header
-from saokrig.run._lines import Contents, encode, read_journal
+from saokrig.run._lines import Contents, Header, encode, read_journal
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock

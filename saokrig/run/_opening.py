@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from inspect import signature
 from os import PathLike
 from typing import Any
 
@@ -24,8 +25,8 @@ from saokrig.problem import (
 )
 from saokrig.run._earlier import read_earlier
 from saokrig.run._events import Settings
-from saokrig.run._header import Header
 from saokrig.run._journal import Journal
+from saokrig.run._lines import Header
 from saokrig.run._planner import Planner
 from saokrig.run._run import Run
 from saokrig.trust import Method
@@ -80,6 +81,11 @@ def open_run(
         raise
     run.deadline = time.time() + seconds
     return run
+
+
+def run_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of an entry point's arguments that are `open_run`'s."""
+    return {name: arguments[name] for name in signature(open_run).parameters if name in arguments}
 
 
 def _read_constraints(

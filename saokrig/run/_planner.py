@@ -9,8 +9,19 @@ from saokrig._algebra import own_algebra
 from saokrig._arrays import Array
 from saokrig.problem import Ledger, TrustRegion, find_rounded
 from saokrig.run._checkpoint import fingerprint, restore, save
-from saokrig.run._events import Ask, Cancel, Data, Event, Extra, Propose, Replan, Result, Told
-from saokrig.run._resume import evaluations, in_force
+from saokrig.run._events import (
+    Ask,
+    Cancel,
+    Data,
+    Event,
+    Extra,
+    Propose,
+    Replan,
+    Result,
+    Told,
+    evaluations,
+    in_force,
+)
 from saokrig.trust import Method, Proposal, Samples
 
 _SAME_PROPOSAL = 1e-9  # in the cube: another machine's arithmetic, rather than another decision
@@ -41,7 +52,7 @@ class Planner:
         self.regions: dict[int, TrustRegion] = {}
         self._awaited: dict[int, tuple[Array, Proposal | None]] = {}
         self._spent = np.empty((0, self._space.d))  # asked points that came back rounded, or never
-        self._seen = self._checkpointed = 0  # rows of the ledger
+        self._seen = self._proposed_at = self._checkpointed = 0  # counts of rows
         self._origin = ""
 
     def follow(self, events: Sequence[Event]) -> None:
@@ -68,7 +79,7 @@ class Planner:
     def resume(self, events: Sequence[Event]) -> None:
         """Take in a journal's events: those before its last checkpoint that fits, all at once."""
         self._origin, first = fingerprint(self._state(), self._shared()), 0
-        for i, event in enumerate(events):
+        for i, event in enumerate(events):  # each holds only the regions since the one before
             if isinstance(event, Propose) and event.checkpoint:
                 state = restore(event.checkpoint, self._seal(events[:i]), self._shared())
                 if state is not None:
@@ -80,7 +91,8 @@ class Planner:
 
     def checkpoint(self, events: Sequence[Event]) -> str | None:
         """Return the state after all of a journal's events, if it is time to save that again."""
-        if self._seen - self._checkpointed < max(_LEAST_STRIDE, _STRIDE_SHARE * self._seen):
+        due = self._seen - self._checkpointed >= max(_LEAST_STRIDE, _STRIDE_SHARE * self._seen)
+        if not due or self._proposed_at == self._seen:  # the models of these rows would be lost
             return None
         text = save(self._state(), self._seal(in_force(events)), self._shared())
         self._checkpointed = self._seen
@@ -104,7 +116,7 @@ class Planner:
     def _propose(self) -> None:
         if self.following and self.ready is None and not self.idle:
             proposal = self.strategy.propose(self._samples())
-            self.idle = proposal is None
+            self.idle, self._proposed_at = proposal is None, self._seen
             if proposal is not None:
                 self.ready = self._space.to_user(proposal.u), proposal
 

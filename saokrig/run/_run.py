@@ -28,10 +28,15 @@ from saokrig.run._events import (
     Stray,
     Told,
     Void,
+    evaluations,
+    in_force,
+    last_stop,
+    only,
+    strays,
+    to_void,
 )
 from saokrig.run._journal import Journal
 from saokrig.run._planner import Planner
-from saokrig.run._resume import evaluations, in_force, last_stop, only, strays, to_void
 from saokrig.run._tally import Tally
 
 _FAILURE_STREAK = 20  # and one more for each variable

@@ -21,10 +21,12 @@ from saokrig.run._events import (
     Settings,
     Stop,
     Told,
+    in_force,
+    last_stop,
+    only,
+    strays,
 )
-from saokrig.run._header import Header
-from saokrig.run._lines import read_journal
-from saokrig.run._resume import in_force, last_stop, only, strays
+from saokrig.run._lines import Header, read_journal
 from saokrig.trust import choose_answer
 
 _LIKE_AN_OUTAGE = 5  # failures running at the end

@@ -14,7 +14,7 @@ from pymoo.problems import get_problem
 
 from saokrig._arrays import Array
 from saokrig.problem import Response
-from saokrig.studies._scaled import Scaled
+from saokrig.studies._task import Scaled
 from saokrig.studies.problems import Problem
 
 _USUAL_POPULATION = 100

@@ -5,14 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from saokrig.plots import (
-    blank_figure,
-    literal,
-    plot_comparison,
-    plot_data_profile,
-    plot_regions,
-    plot_surrogate,
-)
+from saokrig import plots
 from saokrig.problem import Real, Space
 from saokrig.studies._folder import file_name
 from saokrig.studies._page import Exhibit, saved, table, tag, write_page
@@ -70,14 +63,14 @@ def _describe(study: Results, setup: Setup) -> str:
 def overview(study: Results, tol: float) -> Exhibit:
     """Return the data profile."""
     figure = _for_curves(study)
-    plot_data_profile(study, tol, ax=figure.subplots())
+    plots.plot_data_profile(study, tol, ax=figure.subplots())
     return Exhibit("data-profile", figure, "The share of all runs solved, over problems and seeds.")
 
 
 def exhibits(study: Results, setup: Setup) -> Iterator[Exhibit]:
     """Yield a problem's figures. None calls a user's function."""
     figure = _for_curves(study)
-    plot_comparison(study, setup.name, ax=figure.subplots())
+    plots.plot_comparison(study, setup.name, ax=figure.subplots())
     yield Exhibit(
         "convergence",
         figure,
@@ -97,18 +90,18 @@ def exhibits(study: Results, setup: Setup) -> Iterator[Exhibit]:
 
 def _for_curves(study: Results) -> Any:
     """Return a figure with room for the legend."""
-    return blank_figure((6.4, 4.2 + 0.1 * len(study.solvers)))
+    return plots.blank_figure((6.4, 4.2 + 0.1 * len(study.solvers)))
 
 
 def _paths(runs: list[Run], setup: Setup, fun: Any) -> Exhibit:
     columns = min(len(runs), 2 if len(runs) == 4 else 3)
     rows = -(-len(runs) // columns)
-    figure = blank_figure((4.2 * columns + 0.4, 4.2 * rows + 0.4))
+    figure = plots.blank_figure((4.2 * columns + 0.4, 4.2 * rows + 0.4))
     keys: dict[str, Any] = {}
     for place, run in enumerate(runs, start=1):
         ax = figure.add_subplot(rows, columns, place)
-        plot_regions(run.history, _bounds(setup), fun=fun, ax=ax)
-        ax.set_title(literal(f"{run.solver}: {counted(len(run.history), 'call')}"))
+        plots.plot_regions(run.history, _bounds(setup), fun=fun, ax=ax)
+        ax.set_title(plots.literal(f"{run.solver}: {counted(len(run.history), 'call')}"))
         if (legend := ax.get_legend()) is not None:
             labels = (text.get_text() for text in legend.get_texts())
             keys |= dict(zip(labels, legend.legend_handles, strict=True))
@@ -128,9 +121,9 @@ def _paths(runs: list[Run], setup: Setup, fun: Any) -> Exhibit:
 def _surfaces(run: Run, setup: Setup, fun: Any) -> Exhibit:
     history = run.history
     X, f = (values[~history.failed][:_MOST_FITTED] for values in (history.X, history.f))
-    figure = blank_figure((9.6, 4.3))
+    figure = plots.blank_figure((9.6, 4.3))
     axes = figure.subplots(1, 2, subplot_kw={"projection": "3d"})
-    plot_surrogate(fun, Kriging().fit(X, f), _bounds(setup), samples=X, axes=axes)
+    plots.plot_surrogate(fun, Kriging().fit(X, f), _bounds(setup), samples=X, axes=axes)
     return Exhibit(
         "surrogate",
         figure,

@@ -16,8 +16,7 @@ from scipy import optimize
 
 from saokrig import gradient
 from saokrig.minimize import minimize_sao
-from saokrig.studies._scaled import Scaled
-from saokrig.studies._task import Solver, Task
+from saokrig.studies._task import Scaled, Solver, Task
 from saokrig.trust import METHODS
 
 _ENDLESS = 10**7  # a solver's own limit on its work: the budget comes first

@@ -32,25 +32,14 @@ __all__ = [
     "validate",
 ]
 
-_MODULES = {
-    "ExpectedImprovement": "_criteria",
-    "Kriging": "_kriging",
-    "LowerConfidenceBound": "_criteria",
-    "PolynomialRegression": "_polynomial",
-    "PredictedMean": "_criteria",
-    "Regressor": "_regressor",
-    "SobolIndices": "_sobol",
-    "Validation": "_validation",
-    "load": "_loading",
-    "sobol_indices": "_sobol",
-    "validate": "_validation",
-}
+_MODULES = ("_criteria", "_kriging", "_loading", "_polynomial", "_sobol", "_validation")
 
 
 def __getattr__(name: str) -> object:
     # The command and the plots should not wait for scikit-learn to load.
-    if name in _MODULES:
-        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    for module in _MODULES if name in (*__all__, "Regressor") else ():
+        if name in (names := vars(import_module(f"{__name__}.{module}"))):
+            return names[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from saokrig._arrays import Array
 from saokrig._checks import as_amount
 from saokrig.gp import ConfidenceBound, LogImprovement
-from saokrig.surrogates._arguments import as_points
 from saokrig.surrogates._labels import by_name, check_order, input_names, labels
 from saokrig.surrogates._regressor import Core, Regressor
+from saokrig.surrogates._samples import as_points
 from saokrig.surrogates._view import View
 
 

@@ -5,20 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from saokrig import gp
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Indices, Seed
 from saokrig._checks import MAX_POINTS, as_amount, as_generator, check_choice, check_limit
-from saokrig.gp import (
-    CORRELATIONS,
-    DEGREES,
-    GAUSSIAN,
-    LOG_NUGGET,
-    LOG_Q,
-    ROUNDING,
-    Kernel,
-    Posterior,
-    Trend,
-)
 from saokrig.microga import MicroGA
 from saokrig.surrogates._files import Json, as_finite
 from saokrig.surrogates._regressor import Regressor
@@ -32,7 +22,7 @@ _AUTO_KERNELS = ("gaussian", "matern52", "matern32", "separable-matern32")
 class Fit:
     """All that a fit settles. With the samples, they give the model again."""
 
-    kernel: Kernel
+    kernel: gp.Kernel
     params: Array
     degree: int
     widening: float  # of the standard deviations
@@ -52,10 +42,10 @@ class KrigingCore:
                 covariance = likelihood.covariance(settings.params)
             else:
                 covariance = earlier.posterior.extended(likelihood)
-            self.posterior: Posterior = Posterior(likelihood, samples.y, covariance)
+            self.posterior: gp.Posterior = gp.Posterior(likelihood, samples.y, covariance)
         # A variance is a difference of large terms, so a smaller one than this is only rounding.
         prior = settings.kernel.variance(settings.params, samples.Z).mean()
-        self._least_variance = float(ROUNDING * self.posterior.variance * prior)
+        self._least_variance = float(gp.ROUNDING * self.posterior.variance * prior)
 
     @property
     def noise(self) -> float:
@@ -97,7 +87,7 @@ class KrigingCore:
         return mean[self._sample_of_row], std[self._sample_of_row]
 
 
-def widening(kernel: Kernel, samples: Samples) -> float:
+def widening(kernel: gp.Kernel, samples: Samples) -> float:
     """Return the factor by which standard errors grow because the parameters are only estimates.
 
     The usual formula takes them as known, and so runs small (Zimmerman and Cressie 1992). The
@@ -105,7 +95,7 @@ def widening(kernel: Kernel, samples: Samples) -> float:
     A Gaussian correlation without noise is the most easily misled.
     """
     parameters = (samples.Z != samples.Z[0]).any(axis=0).sum() + 3
-    fragile = kernel.correlation == GAUSSIAN and kernel.nugget == 0
+    fragile = kernel.correlation == gp.GAUSSIAN and kernel.nugget == 0
     return float(1.1 + (4.0 if fragile else 1.5) * min(parameters / len(samples.y), 1))
 
 
@@ -178,10 +168,10 @@ class Kriging(Regressor):
         check_limit(len(samples.y), MAX_POINTS, "training points")
         rng = as_generator(self.random_state, "random_state")
         ga = MicroGA() if self.optimizer == "micro-ga" else None
-        degree = DEGREES[self.trend]
+        degree = gp.DEGREES[self.trend]
         distinct, _ = merge_repeats(samples, interpolate=self.nugget == 0)
         kernel, params = likeliest(kernels, degree, distinct, rng, ga)
-        degree = Trend.supported_by(distinct.Z, degree).degree
+        degree = gp.Trend.supported_by(distinct.Z, degree).degree
         settings = Fit(kernel, params, degree, widening(kernel, distinct))
         return KrigingCore(settings, samples)
 
@@ -196,17 +186,17 @@ class Kriging(Regressor):
             "quadratic_kernel": kernel.quadratic,
             "fixed_nugget": kernel.nugget,
             "parameters": settings.params[_stored_order(len(settings.params))].tolist(),
-            "trend": list(DEGREES)[settings.degree],
+            "trend": list(gp.DEGREES)[settings.degree],
             "widening": settings.widening,
         }
 
     def _rebuild(self, settings: Json, samples: Samples) -> KrigingCore:
         n, d = samples.Z.shape
         check_limit(n, MAX_POINTS, "training points")
-        check_choice("kernel", settings["kernel"], tuple(CORRELATIONS))
-        check_choice("trend", settings["trend"], tuple(DEGREES))
-        kernel = Kernel(
-            CORRELATIONS[settings["kernel"]],
+        check_choice("kernel", settings["kernel"], tuple(gp.CORRELATIONS))
+        check_choice("trend", settings["trend"], tuple(gp.DEGREES))
+        kernel = gp.Kernel(
+            gp.CORRELATIONS[settings["kernel"]],
             bool(settings["quadratic_kernel"]),
             settings["fixed_nugget"],
             known_noise=samples.noise is not None,
@@ -215,35 +205,35 @@ class Kriging(Regressor):
         params[_stored_order(len(params))] = as_finite(
             settings["parameters"], params.shape, "parameters"
         )
-        degree, factor = DEGREES[settings["trend"]], as_amount("widening", settings["widening"])
+        degree, factor = gp.DEGREES[settings["trend"]], as_amount("widening", settings["widening"])
         return KrigingCore(Fit(kernel, params, degree, factor), samples)
 
     def _describe(self) -> None:
         d, cores = self.n_features_in_, self._cores
         params = [core.settings.params for core in cores]
         self.kernel_ = self._per_output([_name(core.settings.kernel) for core in cores])
-        self.trend_ = self._per_output([list(DEGREES)[core.settings.degree] for core in cores])
+        self.trend_ = self._per_output([list(gp.DEGREES)[core.settings.degree] for core in cores])
         self.nugget_ = self._per_output([core.nugget for core in cores])
         self.length_scales_ = self._per_output([self._units.unit * np.exp(-p[:d]) for p in params])
-        exponents = [p[d:LOG_Q].copy() for p in params]
+        exponents = [p[d : gp.LOG_Q].copy() for p in params]
         self.exponents_ = self._per_output(exponents) if exponents[0].size else None
 
-    def _kernels(self, *, known_noise: bool) -> list[Kernel]:
+    def _kernels(self, *, known_noise: bool) -> list[gp.Kernel]:
         """Check the options, and return the kernels to choose among."""
-        check_choice("kernel", self.kernel, ("auto", *CORRELATIONS))
+        check_choice("kernel", self.kernel, ("auto", *gp.CORRELATIONS))
         check_choice("optimizer", self.optimizer, ("newton", "l-bfgs", "micro-ga"))
-        check_choice("trend", self.trend, tuple(DEGREES))
+        check_choice("trend", self.trend, tuple(gp.DEGREES))
         check_choice("quadratic_kernel", self.quadratic_kernel, (True, False))
         nugget = None if self.nugget == "auto" else as_amount('nugget, unless "auto",', self.nugget)
         if known_noise and nugget is not None:
             raise ValueError('noise_std says what the noise is, so nugget must stay "auto".')
         names = _AUTO_KERNELS if self.kernel == "auto" else (self.kernel,)
         quadratic = bool(self.quadratic_kernel)
-        return [Kernel(CORRELATIONS[name], quadratic, nugget, known_noise) for name in names]
+        return [gp.Kernel(gp.CORRELATIONS[name], quadratic, nugget, known_noise) for name in names]
 
 
-def _name(kernel: Kernel) -> str:
-    return next(name for name, each in CORRELATIONS.items() if each == kernel.correlation)
+def _name(kernel: gp.Kernel) -> str:
+    return next(name for name, each in gp.CORRELATIONS.items() if each == kernel.correlation)
 
 
 def _stored_order(count: int) -> list[int]:
@@ -252,4 +242,4 @@ def _stored_order(count: int) -> list[int]:
     That order belongs to the format, and must stay even if the kernel's changes.
     """
     places = list(range(count))
-    return [*places[:LOG_Q], places[LOG_Q], places[LOG_NUGGET]]
+    return [*places[: gp.LOG_Q], places[gp.LOG_Q], places[gp.LOG_NUGGET]]

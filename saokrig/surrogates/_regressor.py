@@ -15,9 +15,16 @@ from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
 from saokrig.gp import Predictor
-from saokrig.surrogates._arguments import as_data, as_points, check_output_names, names_of_outputs
 from saokrig.surrogates._files import Json, Saved, write_model
-from saokrig.surrogates._samples import Data, Samples, Units
+from saokrig.surrogates._samples import (
+    Data,
+    Samples,
+    Units,
+    as_data,
+    as_points,
+    check_output_names,
+    names_of_outputs,
+)
 
 _CHUNK_ENTRIES = 250_000  # of a block of covariances or monomials, which bounds the memory
 

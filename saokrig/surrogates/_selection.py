@@ -7,19 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from saokrig import gp
 from saokrig._arrays import Array
-from saokrig.gp import (
-    LEAST_LOG_NUGGET,
-    LOG_NUGGET,
-    LOG_Q,
-    Kernel,
-    KnownNoise,
-    Likelihood,
-    Prior,
-    Trend,
-    evolve,
-    maximize,
-)
 from saokrig.microga import MicroGA
 from saokrig.surrogates._samples import Samples
 
@@ -37,19 +26,19 @@ _by_cost = attrgetter("cost")
 class Summit(NamedTuple):
     """A maximum of one kernel's likelihood."""
 
-    kernel: Kernel
+    kernel: gp.Kernel
     params: Array
     cost: float  # the prior included
     log_unexplained: float  # the variance that other samples leave of one, in the nugget's units
 
 
 def likeliest(
-    kernels: Sequence[Kernel],
+    kernels: Sequence[gp.Kernel],
     degree: int,
     samples: Samples,
     rng: np.random.Generator,
     ga: MicroGA | None = None,
-) -> tuple[Kernel, Array]:
+) -> tuple[gp.Kernel, Array]:
     """Return the likeliest of these kernels, which go from smooth to rough, and its parameters.
 
     With a micro-GA, it finds the starts on the first subset.
@@ -59,7 +48,7 @@ def likeliest(
     if samples.noise is None and not samples.y.any():
         exact = replace(first, nugget=0.0) if _fits_noise(first) else first
         return exact, exact.params(d, *_STARTS[0])
-    order, fewest = rng.permutation(n), max(6 * d, 2 * Trend(degree).basis(samples.Z[:1]).size)
+    order, fewest = rng.permutation(n), max(6 * d, 2 * gp.Trend(degree).basis(samples.Z[:1]).size)
     summits: list[Summit] = []
     starts, former = starts if n <= _SPARSE * d else starts[:1], len(kernels)
     for size in _subset_sizes(n, fewest):
@@ -73,25 +62,25 @@ def likeliest(
     return best.kernel, best.params
 
 
-def likelihood_of(kernel: Kernel, degree: int, samples: Samples) -> Likelihood:
+def likelihood_of(kernel: gp.Kernel, degree: int, samples: Samples) -> gp.Likelihood:
     """Return the likelihood at the samples' sites, with the highest trend that they support."""
-    trend = Trend.supported_by(samples.Z, degree)
+    trend = gp.Trend.supported_by(samples.Z, degree)
     if samples.noise is None:
-        return Likelihood(kernel, samples.Z, trend)
-    return KnownNoise(kernel, samples.Z, trend, samples.noise)
+        return gp.Likelihood(kernel, samples.Z, trend)
+    return gp.KnownNoise(kernel, samples.Z, trend, samples.noise)
 
 
 @dataclass(frozen=True)
 class _Contest:
     """Climbs on one set of samples, whose costs therefore compare."""
 
-    likelihood: Likelihood
+    likelihood: gp.Likelihood
     y: Array
     rng: np.random.Generator
     ga: MicroGA | None
 
     def among(
-        self, kernels: Sequence[Kernel], starts: Sequence[Array], former: int
+        self, kernels: Sequence[gp.Kernel], starts: Sequence[Array], former: int
     ) -> list[Summit]:
         """Climb the first kernel from the starts, then rougher ones for as long as they keep up.
 
@@ -117,14 +106,14 @@ class _Contest:
                 best = min(best, exact, key=_by_cost)
         return best
 
-    def _climb(self, kernel: Kernel, starts: Sequence[Array], rival: float = np.inf) -> Summit:
+    def _climb(self, kernel: gp.Kernel, starts: Sequence[Array], rival: float = np.inf) -> Summit:
         likelihood, y, d = self.likelihood.with_kernel(kernel), self.y, self.likelihood.Z.shape[1]
         prior, starts = _prior(kernel, d), [np.clip(start, *kernel.limits(d)) for start in starts]
         if self.ga is not None:
-            starts = [evolve(likelihood, y, starts[0], prior, self.ga, self.rng)]
+            starts = [gp.evolve(likelihood, y, starts[0], prior, self.ga, self.rng)]
         summits = []
         for start in starts:
-            top, cost = maximize(likelihood, y, likelihood.covariance(start), prior, rival=rival)
+            top, cost = gp.maximize(likelihood, y, likelihood.covariance(start), prior, rival=rival)
             last_pivots = top.factors.L.diagonal()[3 * len(y) // 4 :]
             summits.append(Summit(kernel, top.params, cost, 2 * float(np.log(last_pivots).mean())))
             rival = min(rival, cost)
@@ -143,7 +132,7 @@ def _start_from(summit: Summit) -> Array:
     params = summit.params.copy()
     if _fits_noise(summit.kernel):
         # A nugget too small to matter has no slope, and so could never grow.
-        params[LOG_NUGGET] = max(params[LOG_NUGGET], summit.log_unexplained - 2)
+        params[gp.LOG_NUGGET] = max(params[gp.LOG_NUGGET], summit.log_unexplained - 2)
     return params
 
 
@@ -153,23 +142,23 @@ def _doubts(summit: Summit, n: int, d: int) -> list[Array]:
     No climb leads from the one explanation to the other.
     """
     kernel, params, _, log_unexplained = summit
-    if not kernel.known_noise and params[LOG_NUGGET] < log_unexplained - 2:
+    if not kernel.known_noise and params[gp.LOG_NUGGET] < log_unexplained - 2:
         return []
     # Ripples, at the finest scale that the samples resolve.
     spacing = 2 / np.sqrt(d) * n ** (-1 / d)
-    last = params[LOG_NUGGET] if kernel.known_noise else -12.0
-    ripples = kernel.params(d, np.log(0.5 / spacing), params[LOG_Q], last)
+    last = params[gp.LOG_NUGGET] if kernel.known_noise else -12.0
+    ripples = kernel.params(d, np.log(0.5 / spacing), params[gp.LOG_Q], last)
     # Faint noise may be the slight effect of a variable that was written off.
     revived = params.copy()
     revived[:d] = np.maximum(params[:d], params[:d].max() - 1.5)
-    faint = _fits_noise(kernel) and params[LOG_NUGGET] < -10
+    faint = _fits_noise(kernel) and params[gp.LOG_NUGGET] < -10
     return [revived, ripples] if faint and (revived - params).max() > 1 else [ripples]
 
 
-def _fits_noise(kernel: Kernel) -> bool:
+def _fits_noise(kernel: gp.Kernel) -> bool:
     return kernel.nugget is None and not kernel.known_noise
 
 
-def _prior(kernel: Kernel, d: int) -> Prior:
-    centre = kernel.params(d, log_w=0.0, log_q=-3.0, log_nugget=LEAST_LOG_NUGGET)
-    return Prior.of_lengths(centre, d, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)
+def _prior(kernel: gp.Kernel, d: int) -> gp.Prior:
+    centre = kernel.params(d, log_w=0.0, log_q=-3.0, log_nugget=gp.LEAST_LOG_NUGGET)
+    return gp.Prior.of_lengths(centre, d, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 
 from saokrig.tables._cells import Cell
-from saokrig.tables._grids import Row
-from saokrig.tables._headers import fold
+from saokrig.tables._grids import Row, fold
 from saokrig.tables._table import Table
 from saokrig.tables._writing import Numeral, unguard
 

@@ -1,14 +1,22 @@
-"""What the readers of all formats share: rows of cells, the user's options, and the limits."""
+"""What the readers of all formats share: rows of cells, headings, options and limits."""
 
 import json
-from collections.abc import Iterator, Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from saokrig.tables._cells import Cell
+from saokrig.tables._cells import INVISIBLE, Cell
 
 MAX_BYTES = 100_000_000  # of a file, and of a workbook once unpacked
 MAX_CELLS = 5_000_000
+# After a slash or "in", only a known unit will do: "width/height" is not a width.
+_KNOWN_UNIT = r"(?:[nµμumckMG]?(?:m|g|s|Nm?|Pa|Hz|W|V|A|K|J|Ω|Ohm|rad)|bar|deg|rpm|°[CF]?|%)"
+_UNIT = re.compile(
+    r"(?:\([^()]*\)|\[(?!\d+\])[^\[\]]*\]|, \S{1,8}"
+    rf"|(?:/ ?| in ){_KNOWN_UNIT}(?:[\d²³^/*·]\S*)?)$"
+)
 
 
 class Row(NamedTuple):
@@ -66,3 +74,33 @@ def column_letters(column: int) -> str:
     """Return a spreadsheet's name for a column: A for 0, AA for 26."""
     before, last = divmod(column, 26)
     return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def fold(name: str) -> str:
+    """Return a name without what may differ between two spellings of it."""
+    return " ".join(unicodedata.normalize("NFKC", name.translate(INVISIBLE)).casefold().split())
+
+
+class Header:
+    """A row of headings. A name matches as it is, or else in any case, or else without a unit."""
+
+    def __init__(self, headings: Iterable[str]) -> None:
+        self.names = tuple(heading.strip() for heading in headings)
+        self._spellings: list[tuple[Callable[[str], str], list[str]]] = [
+            (str.strip, list(self.names)),
+            (fold, [fold(name) for name in self.names]),
+            (_loose, [_loose(_UNIT.sub("", name)) for name in self.names]),
+        ]
+
+    def matches(self, name: str, among: Sequence[int] | None = None) -> list[int]:
+        """Return the columns that match a name best."""
+        columns = range(len(self.names)) if among is None else among
+        for spell, spelled in self._spellings:
+            if (key := spell(name)) and (found := [j for j in columns if spelled[j] == key]):
+                return found
+        return []
+
+
+def _loose(name: str) -> str:
+    # numpy's savetxt starts its header with "#".
+    return fold(name.replace("_", " ")).removeprefix("#").strip()

@@ -12,11 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from saokrig.tables._cells import Cell, as_text, is_blank, is_figure
-from saokrig.tables._delimited import check_widths, text_grids
-from saokrig.tables._encodings import decode_text
-from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Options, Row, check_size
-from saokrig.tables._headers import Header
+from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Header, Options, Row, check_size
 from saokrig.tables._table import Table, listed
+from saokrig.tables._text import check_widths, decode_text, text_grids
 from saokrig.tables._workbooks import is_workbook, sheet_grids
 from saokrig.tables._writing import unguard
 

@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from saokrig.tables._cells import Cell, is_blank
-from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Row, check_size
-from saokrig.tables._headers import Header
+from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Header, Row, check_size
 
 _SAVE_AGAIN = "Save it as .xlsx or .csv."
 _OTHER_FORMATS = {

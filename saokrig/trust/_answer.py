@@ -9,25 +9,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from saokrig import gp
 from saokrig._arrays import Array, Indices
-from saokrig.gp import (
-    GAUSSIAN,
-    MATERN32,
-    Kernel,
-    Likelihood,
-    OutputModel,
-    Prior,
-    Warp,
-    constraint_warps,
-    objective_warps,
-)
 from saokrig.problem import Answer, History, Ledger, best_answer, violations
 from saokrig.trust._approximation import is_exact
 from saokrig.trust._merit import Merit
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Tuning
 
-_SMOOTH, _ROUGH = Kernel(GAUSSIAN), Kernel(MATERN32)
+_SMOOTH, _ROUGH = gp.Kernel(gp.GAUSSIAN), gp.Kernel(gp.MATERN32)
 _EVIDENCE = 2.0  # in log likelihood
 _LEAST_NOISE_KEPT = 0.4
 _MOST_POINTS = 500
@@ -75,7 +65,7 @@ def _window(samples: Samples, t: Tuning) -> Indices:
     # While nothing is feasible, the least infeasible point may have any f.
     while len(rows) > least and samples.feasible[rows].any():
         y, Z = samples.values[rows, 0], _sites(samples, rows)
-        model = _fit(_SMOOTH, Z, y, objective_warps(y), t)
+        model = _fit(_SMOOTH, Z, y, gp.objective_warps(y), t)
         f = model.predict(Z)[0]
         best = f[samples.feasible[rows]].min()
         top = best + _WINDOW * model.posterior.noise * model.unit(best)
@@ -91,7 +81,7 @@ def _smooth(
 ) -> tuple[Array, Array]:
     """Return an output's estimates and their standard errors."""
     y = samples.values[rows, column]
-    warps = constraint_warps(y) if column else []
+    warps = gp.constraint_warps(y) if column else []
     smooth = _fit(_SMOOTH, Z, y, warps, t)
     if is_exact(smooth, column, samples.equal, t):
         return y, np.zeros_like(y)
@@ -105,12 +95,16 @@ def _smooth(
     return estimates, 2 * errors
 
 
-def _fit(kernel: Kernel, Z: Array, y: Array, warps: Sequence[Warp], t: Tuning) -> OutputModel:
-    likelihood, d, (log_nugget, nugget_sd) = Likelihood(kernel, Z), Z.shape[1], t.log_nugget
+def _fit(
+    kernel: gp.Kernel, Z: Array, y: Array, warps: Sequence[gp.Warp], t: Tuning
+) -> gp.OutputModel:
+    likelihood, d, (log_nugget, nugget_sd) = gp.Likelihood(kernel, Z), Z.shape[1], t.log_nugget
     log_w, log_nugget = (-0.3, log_nugget) if kernel is _SMOOTH else (1.0, -3.0)
     usual = kernel.params(d, log_w, 0.0, log_nugget)
-    prior = Prior.of_lengths(usual, d, own_sd=1.0, nugget_sd=nugget_sd)
-    return OutputModel(likelihood, y, warps, likelihood.covariance(usual), prior, t.cold_fit_steps)
+    prior = gp.Prior.of_lengths(usual, d, own_sd=1.0, nugget_sd=nugget_sd)
+    return gp.OutputModel(
+        likelihood, y, warps, likelihood.covariance(usual), prior, t.cold_fit_steps
+    )
 
 
 def _sites(samples: Samples, rows: Indices) -> Array:

@@ -6,36 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.gp import Posterior
+from saokrig.trust import _rules as rules
 from saokrig.trust._merit import Merit
-from saokrig.trust._neighbours import NeighbourMove
 from saokrig.trust._region import Region
-from saokrig.trust._rules import (
-    failure_margin,
-    first_radius,
-    has_stopped,
-    is_hopeless,
-    is_idle,
-    negligible_reduction,
-    radius_after_poor_step,
-    radius_after_success,
-)
 from saokrig.trust._schedule import Schedule
 from saokrig.trust._search import LocalSearch, Solution
-from saokrig.trust._steps import Companion, Probe, Step, StepFinder
+from saokrig.trust._steps import Companion, Step, StepFinder
 from saokrig.trust._strategy import Samples
-from saokrig.trust._tuning import Context, Tuning
+from saokrig.trust._tuning import Context
 
 
 class ExactSearch(LocalSearch):
-    """A search that takes every sample at its word.
-
-    Attributes:
-        unsuccessful: The steps that made things worse, since the last good one.
-        recent_reduction: What the last step predicted or achieved, whichever is more.
-    """
-
-    unsuccessful, recent_reduction = 0, np.inf
+    """A search that takes every sample at its word."""
 
     def best(self, samples: Samples) -> int:
         """Return the best of the members."""
@@ -46,10 +28,6 @@ class ExactSearch(LocalSearch):
             rows = rows[self._moves.still_count(samples, rows)]
         return int(rows[np.argmin(self._merit(samples)[rows])])
 
-    @property
-    def _stopped(self) -> bool:
-        return has_stopped(self.idle, self.region.radius, self._tuning)
-
     def _recentre(self, samples: Samples) -> None:
         self.centre = self.best(samples)
         self.now = samples.values[self.centre]
@@ -58,38 +36,25 @@ class ExactSearch(LocalSearch):
         return None if self._stopped else super()._trust_region_step(samples)
 
     def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
-        t, finder, near = self._tuning, self._finder(samples), solution.approximation.near
-        move, predicted = float(np.linalg.norm(self.region.frame @ solution.z)), solution.predicted
-        # However little it gains, a step that reaches feasibility is worth taking.
-        negligible = 0.0 if solution.repairs else self._negligible(samples, self.centre, move)
-        exhausted = predicted <= negligible or move < t.least_radius
-        if self.idle == t.idle_steps - 1 and (u := self._probe(finder, near)) is not None:
-            return self._step(Probe, samples, u, negligible=negligible, exhausted=exhausted)
-        # After one idle step, test the models rather than follow them again.
-        worthwhile = not exhausted if self.idle else predicted > t.worthwhile_share * negligible
-        if worthwhile and finder.is_awaited(solution.z):
-            return None
-        u = None
-        if worthwhile and move >= t.least_radius and not finder.is_crowded(solution.z, near):
-            z, predicted = self._vary(samples, finder, solution)
-            u = finder.admit(z)
-        if u is None:
-            u, predicted = finder.geometry_step(samples.U[self.centre], near.close), 0.0
-        if u is None:
-            return None
-        noise = not solution.repairs and self.region.radius < t.noise_radius
-        step = self._step(
-            Step,
-            samples,
-            u,
-            length=float(np.linalg.norm(finder.coordinates(u))),
-            predicted=predicted,
-            negligible=negligible,
-            exhausted=exhausted,
-            noise=noise and _finds_noise(solution.approximation.objective.posterior, t),
-        )
-        self._reshape(solution.approximation)
+        if type(step := super()._choose_step(samples, solution)) is Step:
+            outputs = solution.approximation.outputs_behind([0, *self._memory.active])
+            self._memory.reshape(self.region, outputs, self._tuning.shape_rate)
         return step
+
+    def _choose_point(
+        self, samples: Samples, finder: StepFinder, solution: Solution
+    ) -> tuple[Array | None, float]:
+        t, near = self._tuning, solution.approximation.near
+        # After one idle step, test the models rather than follow them again.
+        least = solution.negligible * (1 if self.idle else t.worthwhile_share)
+        if solution.predicted > least and solution.move >= t.least_radius:
+            if finder.is_awaited(solution.z):
+                return None, 0.0
+            if not finder.is_crowded(solution.z, near):
+                z, predicted = self._vary(samples, finder, solution)
+                if (u := finder.admit(z)) is not None:
+                    return u, predicted
+        return finder.geometry_step(samples.U[self.centre], near.close), 0.0
 
     def _vary(
         self, samples: Samples, finder: StepFinder, solution: Solution
@@ -99,7 +64,7 @@ class ExactSearch(LocalSearch):
         z, predicted = solution.z, solution.predicted
         if self._memory.active:  # any change could cross such a limit
             return z, predicted
-        if failure_margin(self._failures, t) is None:  # what is least known may be what fails
+        if rules.failure_margin(self._failures, t) is None:  # what is least known may be what fails
             z = finder.lower_confidence_step(approximation, z, solution.tangents)
             at_z = self._merit.reduction(self.now, approximation.changes(z))
             predicted = max(at_z, t.least_credit * predicted)
@@ -123,27 +88,20 @@ class ExactSearch(LocalSearch):
         self.recent_reduction = max(actual, step.predicted)
         if ratio > t.poor_ratio:
             self.unsuccessful = 0
-            return radius_after_success(radius, ratio, step.length_in(radius), self._d, t)
+            return rules.radius_after_success(radius, ratio, step.length_in(radius), self._d, t)
         self.unsuccessful += actual <= 0
         length = step.length if step.predicted else 0.0  # a geometry step counts as a short one
-        return radius_after_poor_step(radius, length, self.unsuccessful, self._d, t)
+        return rules.radius_after_poor_step(radius, length, self.unsuccessful, self._d, t)
 
     def _next_idle(self, step: Step, actual: float, ratio: float) -> int:
         negligible = step.exhausted and actual <= step.negligible
-        idle = is_idle(ratio, step.length, self._tuning, negligible=negligible, noise=step.noise)
+        idle = rules.is_idle(
+            ratio, step.length, self._tuning, negligible=negligible, noise=step.noise
+        )
         return self.idle + 1 if idle else 0
 
-    def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
-        if isinstance(step, Probe):
-            if not step.exhausted or actual > step.negligible:
-                self.idle = 0
-        elif self.best(samples) != self.members[-1]:
-            return
-        elif isinstance(step, NeighbourMove):
-            self.idle, self.unsuccessful, self.recent_reduction = 0, 0, np.inf
-            self.region.radius = max(self.region.radius, step.radius)
-        elif actual > self._negligible(samples, step.centre):
-            self.idle = 0
+    def _is_best(self, samples: Samples, actual: float) -> bool:
+        return self.best(samples) == self.members[-1]
 
     def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
         t, f, depth = self._tuning, float(samples.values[centre, 0]), 0.0
@@ -156,14 +114,7 @@ class ExactSearch(LocalSearch):
         most = t.most_tolerance_worth * self._merit.spreads[0]
         worth = np.minimum(self._merit.weights * samples.tolerances, most)
         of_active = sum(float(worth[j - 1]) for j in self._memory.active)
-        return negligible_reduction(f, depth, move, of_active, self._context.tol, t)
-
-
-def _finds_noise(model: Posterior, t: Tuning) -> bool:
-    """Return whether a model predicts a typical sample little better than a constant does."""
-    errors, scatter = model.leave_one_out()[0] - model.y, model.y - np.median(model.y)
-    # Where most samples lie on one contour, even a fine model is no better than a constant.
-    return bool(np.median(np.abs(errors)) > max(t.noise_error * np.median(np.abs(scatter)), 1e-4))
+        return rules.negligible_reduction(f, depth, move, of_active, self._context.tol, t)
 
 
 @dataclass(frozen=True)
@@ -229,7 +180,7 @@ class ExactSchedule(Schedule):
         start, self._candidates = rows[int(np.argmin(ranking[rows]))], []
         distances = np.linalg.norm(samples.U - samples.U[start], axis=1)
         to_samples, to_minima = distances[samples.usable], distances[self._minima()]
-        region = Region(self._d, first_radius(to_samples, to_minima, self._d, self._tuning))
+        region = Region(self._d, rules.first_radius(to_samples, to_minima, self._d, self._tuning))
         return ExactSearch(self._context, merit, start, region)
 
     def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
@@ -255,7 +206,7 @@ class ExactSchedule(Schedule):
         gaps = np.linalg.norm(samples.U[deeper] - samples.U[best], axis=1)
         if (
             (search.converged and not search.awaited)
-            or is_hopeless(lag, search.recent_reduction, search.region.radius, size, d, t)
+            or rules.is_hopeless(lag, search.recent_reduction, search.region.radius, size, d, t)
             or (gaps < t.same_basin * d**0.5).any()
         ):
             self._finish(samples, search)

@@ -5,26 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from saokrig import gp
 from saokrig._arrays import Array, Indices
-from saokrig.gp import (
-    GAUSSIAN,
-    MATERN52,
-    Acquisition,
-    Additive,
-    FailureClassifier,
-    Kernel,
-    Likelihood,
-    LogImprovement,
-    OutputModel,
-    Prior,
-    Warp,
-    objective_warps,
-)
 from saokrig.trust._design import first_new
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Context
 
-_FULL, _ADDITIVE = Kernel(MATERN52), Kernel(Additive(GAUSSIAN))
+_FULL, _ADDITIVE = gp.Kernel(gp.MATERN52), gp.Kernel(gp.Additive(gp.GAUSSIAN))
 _LENGTH_SD = 0.8  # of the logarithm of each length scale, about their mean
 _FRESH_EVERY = 4  # samples, after which the additive model is fitted from scratch
 _EXCLUDED = 1e9  # lowers a score below any other, yet keeps the excluded in order
@@ -33,11 +20,14 @@ _EXCLUDED = 1e9  # lowers a score below any other, yet keeps the excluded in ord
 class GlobalSearch:
     """Looks for a better basin than those that local searches have found."""
 
+    _cache: tuple[int, gp.OutputModel, gp.FailureClassifier | None] | None = (
+        None  # for so many rows
+    )
+
     def __init__(self, context: Context) -> None:
         self._domain, self._tuning, self._rng = context.domain, context.tuning, context.rng
         self._spacing = context.tuning.spacing * context.domain.d**0.5
         self._params: dict[str, Array] = {}  # of the last models
-        self._cache: tuple[int, OutputModel, FailureClassifier | None] | None = None
 
     def propose(self, samples: Samples, merits: Array, minima: Array) -> Array | None:
         """Return a new point away from the known minima, or None if none is left."""
@@ -53,7 +43,7 @@ class GlobalSearch:
         awaited = samples.pending[self._thin(samples.pending, np.arange(len(samples.pending)))]
         posterior = model.posterior.believing(self._sites(awaited))
         latent = posterior.mean(posterior.Z) if self._tuning.noisy else posterior.y
-        worth: Acquisition = LogImprovement(latent.min())
+        worth: gp.Acquisition = gp.LogImprovement(latent.min())
         shunned = np.vstack([minima, samples.pending])
         # The longer failures run, the surer the next point must be, to tell luck from an outage.
         streak = len(samples.U) - 1 - np.flatnonzero(~samples.failed)[-1]
@@ -76,29 +66,29 @@ class GlobalSearch:
 
         return first_new(self._maximize(score, samples.U[kept[:5]]), self._domain, samples)
 
-    def _fit(self, Z: Array, y: Array) -> OutputModel:
+    def _fit(self, Z: Array, y: Array) -> gp.OutputModel:
         """Return the likelier of a full model and a sum of functions of one variable each.
 
         Where such a sum holds, it predicts combinations of values that were never sampled.
         """
         d, nugget = Z.shape[1], self._tuning.global_log_nugget
         usual = _FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=nugget)
-        full = self._refit("full", Likelihood(_FULL, Z), y, objective_warps(y), usual)
+        full = self._refit("full", gp.Likelihood(_FULL, Z), y, gp.objective_warps(y), usual)
         if not 1 < d <= self._tuning.additive_up_to:
             return full
         if len(y) % _FRESH_EVERY == 0:  # its likelihood has a maximum at each scale of ripple
             self._params.pop("additive", None)
         usual = _ADDITIVE.params(d, log_w=1.5 + 0.5 * np.log(d), log_q=-3.0, log_nugget=nugget)
-        additive = self._refit("additive", Likelihood(_ADDITIVE, Z), y, [], usual)
+        additive = self._refit("additive", gp.Likelihood(_ADDITIVE, Z), y, [], usual)
         return min(full, additive, key=lambda model: model.cost)
 
     def _refit(
-        self, name: str, likelihood: Likelihood, y: Array, warps: Sequence[Warp], usual: Array
-    ) -> OutputModel:
-        t, prior = self._tuning, Prior.of_lengths(usual, self._domain.d, own_sd=_LENGTH_SD)
+        self, name: str, likelihood: gp.Likelihood, y: Array, warps: Sequence[gp.Warp], usual: Array
+    ) -> gp.OutputModel:
+        t, prior = self._tuning, gp.Prior.of_lengths(usual, self._domain.d, own_sd=_LENGTH_SD)
         steps = t.global_fit_steps if name in self._params else t.cold_fit_steps
         start = likelihood.covariance(self._params.get(name, usual))
-        model = OutputModel(likelihood, y, warps, start, prior, steps)
+        model = gp.OutputModel(likelihood, y, warps, start, prior, steps)
         self._params[name] = model.posterior.params
         return model
 
@@ -121,12 +111,12 @@ class GlobalSearch:
             T = np.vstack([top, around(top.repeat(40, axis=0), width)])
         return best_first(T)
 
-    def _classifier(self, samples: Samples) -> FailureClassifier | None:
+    def _classifier(self, samples: Samples) -> gp.FailureClassifier | None:
         if not samples.failed.any():
             return None
         kinds = (samples.usable, samples.failed)
         rows = np.concatenate([self._thin(samples.U, np.flatnonzero(kind)[::-1]) for kind in kinds])
-        return FailureClassifier(
+        return gp.FailureClassifier(
             self._sites(samples.U[rows]), samples.usable[rows], length=1, noise=0.01
         )
 

@@ -10,7 +10,7 @@ from saokrig._checks import as_amount, check_choice
 from saokrig.problem import Domain
 from saokrig.trust._exact import ExactSchedule
 from saokrig.trust._noisy import NoisySchedule
-from saokrig.trust._shin.constants import read_constants
+from saokrig.trust._shin.rules import read_constants
 from saokrig.trust._shin.variants import MmKrig, SaoKrig, SaoPr
 from saokrig.trust._strategy import Strategy
 from saokrig.trust._tuning import Context, Tuning

@@ -13,16 +13,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array
+from saokrig.trust import _rules as rules
 from saokrig.trust._approximation import Approximation
 from saokrig.trust._merit import Merit
 from saokrig.trust._region import Region
-from saokrig.trust._rules import (
-    radius_after_success,
-    radius_for_height,
-    reduction_ratio,
-    rival_has_lost,
-    shrunk,
-)
 from saokrig.trust._schedule import Schedule
 from saokrig.trust._search import LocalSearch, Solution
 from saokrig.trust._steps import Step, StepFinder
@@ -36,19 +30,16 @@ class NoisySearch(LocalSearch):
     """A search whose centre is the sample that the models rate best.
 
     Attributes:
-        predicted: The reduction of the merit from the centre to the models' minimizer.
         steps: The number of its proposals.
     """
 
-    predicted, steps = np.inf, 0
+    steps = 0
+    _rim_height = 0.0  # of the last models, over their minimum
+    _shaping: Sequence[int] = ()  # the outputs whose metric the region is yet to follow
 
     def distance(self, U: Array, row: int) -> float:
         """Return how many radii a sample lies from the centre."""
         return float(np.linalg.norm(self.region.coordinates(U[row] - U[self.centre])))
-
-    @property
-    def _stopped(self) -> bool:
-        return self.idle >= self._tuning.steady_steps(self._d)
 
     def _recentre(self, samples: Samples) -> None:
         if not samples.usable[self.centre]:  # it has turned out to stand in for a failure
@@ -56,8 +47,8 @@ class NoisySearch(LocalSearch):
 
     def _fit(self, samples: Samples) -> Approximation:
         """Fit, and fit again if the models rate another sample better than the centre."""
-        if self._cache is not None:
-            self._adapt(samples, self._cache)
+        if self.steps:
+            self._adapt(samples)
         approximation, t = super()._fit(samples), self._tuning
         near = approximation.near
         within = np.linalg.norm(near.Z[near.rows], axis=1) < t.centre_reach
@@ -71,24 +62,39 @@ class NoisySearch(LocalSearch):
         )
         return approximation
 
-    def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
-        t, noise, finder = self._tuning, self._memory.noise, self._finder(samples)
-        self.predicted = predicted = solution.predicted
+    def _solve(self, samples: Samples, approximation: Approximation) -> Solution:
+        """Solve, and note how far the models rise from there to the region's rim."""
+        solution, finder = super()._solve(samples, approximation), self._finder(samples)
+        domain = self._context.domain
+        rim = finder.scatter(solution.u, np.full((100, 1), self._tuning.rim))
+        if domain.lattice.size == np.inf:  # a smaller region would not bring levels closer
+            rim = np.where(domain.space.discrete, solution.u, rim)
+        f = _predict_f(solution, finder.coordinates(np.vstack([solution.u, rim])))
+        self._rim_height, self._shaping = float(np.median(np.abs(f[1:] - f[0]))), ()
+        if len(approximation.near.rows) > self._tuning.shaping_points(self._d):
+            self._shaping = approximation.outputs_behind([0, *self._memory.active])
+        self.recent_reduction = solution.predicted
+        return solution
+
+    def _choose_point(
+        self, samples: Samples, finder: StepFinder, solution: Solution
+    ) -> tuple[Array | None, float]:
+        t, predicted = self._tuning, solution.predicted
         self.steps += 1
-        self.idle = 0 if predicted > noise else self.idle + 1
-        due = predicted > t.least_prediction * noise and self.steps % t.minimizer_every == 0
+        due = (
+            predicted > t.least_prediction * self._memory.noise
+            and not self.steps % t.minimizer_every
+        )
         repairs = solution.repairs and self.steps % 2 == 0  # noise can undo a repair for ever
-        if (predicted > noise or due or repairs) and not finder.is_awaited(solution.z):
-            candidates = finder.point(solution.z)[None]
+        if (not solution.exhausted or due or repairs) and not finder.is_awaited(solution.z):
+            candidates = solution.u[None]
         else:
             candidates, predicted = self._up_the_slopes(samples, finder, solution)[:10], 0.0
-        for u in map(self._context.domain.project, candidates):
-            if u is not None:  # it may be a repeat
-                length = float(np.linalg.norm(solution.z))
-                return self._step(Step, samples, u, length=length, predicted=predicted)
-        return None
+        allowed = map(self._context.domain.project, candidates)  # repeats among them
+        return next((u for u in allowed if u is not None), None), predicted
 
-    _spare_step = _choose_step
+    def _spare_step(self, samples: Samples, solution: Solution) -> Step | None:
+        return self._choose_step(samples, solution)
 
     def _up_the_slopes(self, samples: Samples, finder: StepFinder, solution: Solution) -> Array:
         """Return candidates below a random height, those farthest from all samples first.
@@ -111,22 +117,15 @@ class NoisySearch(LocalSearch):
             T = np.vstack([top, finder.scatter(top.repeat(30, axis=0), steps)])
         return best_first(T)
 
-    def _adapt(self, samples: Samples, solution: Solution) -> None:
-        finder, t, d, domain = self._finder(samples), self._tuning, self._d, self._context.domain
-        aim = finder.point(solution.z)
-        rim = finder.scatter(aim, np.full((100, 1), t.rim))
-        if domain.lattice.size == np.inf:  # a smaller region would not bring levels closer
-            rim = np.where(domain.space.discrete, aim, rim)
-        f = _predict_f(solution, finder.coordinates(np.vstack([aim, rim])))
-        height = np.median(np.abs(f[1:] - f[0]))
-        self.region.radius = radius_for_height(
-            self.region.radius, height, self.predicted, self._memory.noise, d, t
+    def _adapt(self, samples: Samples) -> None:
+        """Fit the region to the last models. Until now, their spare steps needed the old one."""
+        t, region, noise = self._tuning, self.region, self._memory.noise
+        region.radius = rules.radius_for_height(
+            region.radius, self._rim_height, self.recent_reduction, noise, self._d, t
         )
-        if not samples.constrained and len(solution.approximation.near.rows) > 2 * d + 2:
-            steps, gradient = 0.5 * np.eye(d), solution.approximation.objective.posterior.gradient
-            H = gradient(steps) - gradient(-steps)
-            self.region.turn(H + H.T, solution.tangents, t.turn_rate)
-        self.region.cover(t.level_cover * domain.lattice.gaps(aim))
+        if self._shaping:
+            self._memory.reshape(region, self._shaping, t.shape_rate)
+        region.cover(t.level_cover * self._context.domain.lattice.gaps(samples.U[self.centre]))
 
     def _next_radius(self, step: Step, actual: float, ratio: float) -> float:
         """Only a step that predicted more than the noise is judged by its result."""
@@ -134,15 +133,17 @@ class NoisySearch(LocalSearch):
         if step.predicted <= noise:
             return radius
         if ratio > t.good_ratio and step.length > t.inner_step:
-            return radius_after_success(radius, ratio, step.length_in(radius), self._d, t)
-        poor = reduction_ratio(actual + noise, step.predicted) < t.poor_ratio
-        return shrunk(radius, 1, self._d, t) if poor else radius
+            return rules.radius_after_success(radius, ratio, step.length_in(radius), self._d, t)
+        poor = rules.reduction_ratio(actual + noise, step.predicted) < t.poor_ratio
+        return rules.shrunk(radius, 1, self._d, t) if poor else radius
 
     def _next_idle(self, step: Step, actual: float, ratio: float) -> int:
-        return self.idle
+        return self.idle + 1 if step.exhausted else 0
 
-    def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
-        pass
+    def _is_best(self, samples: Samples, actual: float) -> bool:
+        return actual > self._tuning.confidence * float(
+            np.hypot(self._memory.noise, self.errors[0])
+        )
 
     def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
         return self._memory.noise
@@ -203,27 +204,28 @@ class NoisySchedule(Schedule):
         region.cover(self._tuning.level_cover * self._context.domain.lattice.gaps(samples.U[row]))
         return NoisySearch(self._context, merit, row, region)
 
-    def _plan(self, merit: Merit) -> None:
+    def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
         """Settle the contest with a rival, or call for an excursion."""
         best, rival, d, t = self._best, self._rival, self._d, self._tuning
         if best is None:
-            return
+            return False
         if rival is not None:
             lag = merit.reduction(rival.now, best.now - rival.now)
             doubt = t.confidence * np.hypot(rival.errors[0], best.errors[0])
             if lag < -doubt:
                 self._best, self._rival = rival, None
                 self._beaten.append(best)
-            elif rival_has_lost(lag - doubt, rival.predicted, rival.steps, rival.idle, d, t):
+            elif rules.rival_has_lost(
+                lag - doubt, rival.recent_reduction, rival.steps, rival.idle, d, t
+            ):
                 self._rival = None
                 self._beaten.append(rival)
-        elif best.idle and not self._global_steps_due:
+        elif local and best.idle and not self._global_steps_due:
             self._stay += 1
             if self._stay > t.first_stay(d) * t.stay_growth**self._excursions:
                 self._global_steps_due = t.steps_between_searches
                 self._stay, self._excursions = 0, self._excursions + 1
-
-    def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
         away = self._rival or self._global_steps_due or self._candidates
-        enough = self._excursions >= self._tuning.least_excursions
-        return enough and not away and self._best is not None and self._best.converged
+        return (
+            self._excursions >= t.least_excursions and not away and (self._best or best).converged
+        )

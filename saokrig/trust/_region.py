@@ -52,14 +52,3 @@ class Region:
         if allowed := bool(np.linalg.cond(shape) < _MAX_CONDITION):
             self.shape = shape
         return allowed
-
-    def turn(self, hessian: Array, tangents: Array, rate: float) -> None:
-        values, vectors = np.linalg.eigh(tangents.T @ hessian @ tangents)
-        if not values.any():
-            return
-        logs = np.log(np.maximum(np.abs(values) / np.abs(values).max(), 1e-4))
-        stretch = np.exp(-0.5 * rate / self._d**0.5 * (logs - logs.mean()))
-        axes = tangents @ vectors
-        turned = self.shape + self.shape @ (axes * (stretch - 1)) @ axes.T
-        if np.linalg.cond(turned) < _MAX_CONDITION:
-            self.shape = turned

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.gp import Posterior
 from saokrig.trust._tuning import Tuning
 
 
@@ -90,9 +91,16 @@ def is_idle(ratio: float, length: float, t: Tuning, *, negligible: bool, noise: 
     return negligible or (noise and not accurate)
 
 
-def has_stopped(idle: int, radius: float, t: Tuning) -> bool:
+def finds_noise(model: Posterior, t: Tuning) -> bool:
+    """Return whether a model predicts a typical sample little better than a constant does."""
+    errors, scatter = model.leave_one_out()[0] - model.y, model.y - np.median(model.y)
+    # Where most samples lie on one contour, even a fine model is no better than a constant.
+    return bool(np.median(np.abs(errors)) > max(t.noise_error * np.median(np.abs(scatter)), 1e-4))
+
+
+def has_stopped(idle: int, radius: float, d: int, t: Tuning) -> bool:
     """Return whether a search is over, after so many idle steps in a row."""
-    return idle >= t.idle_steps or radius < t.least_radius
+    return idle >= t.idle_steps(d) or radius < t.least_radius
 
 
 def is_hopeless(lag: float, recent: float, radius: float, size: int, d: int, t: Tuning) -> bool:

@@ -41,7 +41,6 @@ class Schedule(ABC):
             self._merit, missing = Merit(samples), self._tuning.first_samples(self._d)
             if not samples.constrained:  # a merit's kinks make a poor global model
                 self._global_steps_due = max(missing - samples.count_distinct(), 0)
-        self._plan(self._merit)
         steps = self._local_step, self._global_step
         for step in reversed(steps) if self._global_steps_due else steps:
             if (proposal := step(samples, self._merit)) is not None:
@@ -87,9 +86,6 @@ class Schedule(ABC):
     @abstractmethod
     def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
         """Take stock after a result, `local` if of a search. Return whether the run may stop."""
-
-    def _plan(self, merit: Merit) -> None:  # noqa: B027
-        pass
 
     def _global_step(self, samples: Samples, merit: Merit) -> Proposal | None:
         self._global_steps_due = max(self._global_steps_due - 1, 0)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from saokrig._arrays import Array, Indices
+from saokrig.trust import _rules as rules
 from saokrig.trust._approximation import Approximation, approximate
 from saokrig.trust._merit import Merit
 from saokrig.trust._models import Memory, Neighbourhood
-from saokrig.trust._neighbours import NeighbourMoves
+from saokrig.trust._neighbours import NeighbourMove, NeighbourMoves
 from saokrig.trust._region import Region
-from saokrig.trust._rules import count_failures, failure_margin, reduction_ratio, shrunk
-from saokrig.trust._steps import Step, StepFinder
+from saokrig.trust._steps import Probe, Step, StepFinder
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Context
 
@@ -27,7 +27,10 @@ class Solution:
         u: The same in the cube.
         tangents: Orthonormal columns that span the directions that no hard constraint blocks.
         predicted: The reduction of the merit from the centre to z.
+        move: The distance to z, in the cube.
         repairs: Whether z would make an infeasible centre feasible.
+        negligible: The reduction that is not worth an evaluation.
+        exhausted: Whether z predicts no more than that.
     """
 
     approximation: Approximation
@@ -35,7 +38,10 @@ class Solution:
     u: Array
     tangents: Array
     predicted: float
+    move: float
     repairs: bool
+    negligible: float
+    exhausted: bool
 
 
 class LocalSearch(ABC):
@@ -48,21 +54,21 @@ class LocalSearch(ABC):
         members: The rows that it started from or proposed.
         awaited: Its steps whose results are still to come.
         idle: Its steps in a row that found no reduction worth having.
+        unsuccessful: Its steps that made things worse, since the last good one.
+        recent_reduction: What it was lately seen to have left to gain in a step.
     """
+
+    _cache: Solution | None = None  # the last one, which serves until a result comes in
 
     def __init__(self, context: Context, merit: Merit, start: int, region: Region) -> None:
         self._context, self._merit, self.region = context, merit, region
         self._tuning, self._d = context.tuning, context.domain.d
-        self.centre, self.members, self.idle = start, [start], 0
+        self.centre, self.members = start, [start]
+        self.idle, self.unsuccessful, self.recent_reduction = 0, 0, np.inf
         self.now = self.errors = np.empty(0)
         self.awaited: list[Step] = []
         self._memory, self._failures, self._probes = Memory(), 0.0, 0
-        self._moves = (
-            NeighbourMoves(context, merit)
-            if len(context.domain.lattice.axes) and not context.tuning.noisy
-            else None
-        )
-        self._cache: Solution | None = None
+        self._moves = NeighbourMoves(context, merit) if len(context.domain.lattice.axes) else None
 
     def iterate(self, samples: Samples, evaluated: Step | None = None) -> Step | None:
         """Do one iteration in two calls, between which the run evaluates the step."""
@@ -71,7 +77,7 @@ class LocalSearch(ABC):
             self._cache = self._solve(samples, approximation)  # solve
             return self._choose_step(samples, self._cache)  # evaluate
         actual = self._actual_reduction(samples, evaluated)
-        ratio = reduction_ratio(actual, evaluated.predicted)  # ratio
+        ratio = rules.reduction_ratio(actual, evaluated.predicted)  # ratio
         self.region.radius = self._next_radius(evaluated, actual, ratio)  # radius
         self.idle = self._next_idle(evaluated, actual, ratio)  # stop, once there are enough
         return None
@@ -92,9 +98,11 @@ class LocalSearch(ABC):
         """Learn from the newest sample, which is the result of an awaited step."""
         self.members.append(len(samples.U) - 1)
         self.awaited.remove(step)
-        self._failures = count_failures(self._failures, self._tuning, failed=not samples.usable[-1])
+        self._failures = rules.count_failures(
+            self._failures, self._tuning, failed=not samples.usable[-1]
+        )
         if not samples.usable[-1]:
-            self.region.radius = shrunk(self.region.radius, 1, self._d, self._tuning)
+            self.region.radius = rules.shrunk(self.region.radius, 1, self._d, self._tuning)
         elif type(step) is Step:
             self.iterate(samples, evaluated=step)
         else:
@@ -106,17 +114,18 @@ class LocalSearch(ABC):
         return self._stopped and (self._moves is None or self._moves.all_tried)
 
     @property
-    @abstractmethod
     def _stopped(self) -> bool:
-        """Whether further steps on the centre's levels would gain nothing."""
+        return rules.has_stopped(self.idle, self.region.radius, self._d, self._tuning)
 
     @abstractmethod
     def _recentre(self, samples: Samples) -> None:
         """Set the centre for the next step."""
 
     @abstractmethod
-    def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
-        """Return the point to evaluate: the solution, or one that teaches the models more."""
+    def _choose_point(
+        self, samples: Samples, finder: StepFinder, solution: Solution
+    ) -> tuple[Array | None, float]:
+        """Return the solution or a point that teaches more, and the reduction to expect of it."""
 
     @abstractmethod
     def _spare_step(self, samples: Samples, solution: Solution) -> Step | None:
@@ -129,8 +138,8 @@ class LocalSearch(ABC):
     def _next_idle(self, step: Step, actual: float, ratio: float) -> int: ...
 
     @abstractmethod
-    def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
-        """Learn from a probe, a companion or a neighbour move. They have no trust ratio."""
+    def _is_best(self, samples: Samples, actual: float) -> bool:
+        """Return whether the newest sample, with this reduction, beats all the other members."""
 
     @abstractmethod
     def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
@@ -138,14 +147,9 @@ class LocalSearch(ABC):
 
     def _trust_region_step(self, samples: Samples) -> Step | None:
         old = self._cache
-        if (
-            old is None
-            or len(old.approximation.near.Z) < len(samples.U)
-            or not (self.awaited or self._tuning.noisy)
-        ):
-            step = self.iterate(samples)
-            if step is not None:
-                return step
+        stale = old is None or len(old.approximation.near.Z) < len(samples.U)
+        if (stale or not self.awaited) and (step := self.iterate(samples)) is not None:
+            return step
         assert self._cache is not None
         return self._spare_step(samples, self._cache)
 
@@ -158,16 +162,51 @@ class LocalSearch(ABC):
         t, merit = self._tuning, self._merit
         (self.now,), (self.errors,) = self._cautious(approximation, np.array([self.centre]))
         margins = merit.margins + t.aim_beyond * t.confidence * self.errors
-        finder, safety = self._finder(samples), failure_margin(self._failures, t)
+        finder, safety = self._finder(samples), rules.failure_margin(self._failures, t)
         z, multipliers, tangents = finder.solve(approximation, margins, safety)
         self._memory.active = (1 + np.flatnonzero(multipliers > 0)).tolist()
         change = approximation.changes(z)
         merit.reweigh(multipliers, self.now, change)
         before, after = samples.within_tolerance(np.array([self.now, self.now + change]))
         predicted = merit.reduction(self.now, change)
-        return Solution(
-            approximation, z, finder.point(z), tangents, predicted, after and not before
+        move, repairs = float(np.linalg.norm(self.region.frame @ z)), after and not before
+        # However little it gains, a repair is worth a step, unless noise can undo it for ever.
+        negligible = (
+            0.0 if repairs and not t.noisy else self._negligible(samples, self.centre, move)
         )
+        exhausted, u = predicted <= negligible or move < t.least_radius, finder.point(z)
+        return Solution(
+            approximation, z, u, tangents, predicted, move, repairs, negligible, exhausted
+        )
+
+    def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
+        finder, t = self._finder(samples), self._tuning
+        details = {"negligible": solution.negligible, "exhausted": solution.exhausted}
+        about_to_stop = self.idle == t.idle_steps(self._d) - 1
+        if about_to_stop and (u := self._probe(finder, solution.approximation.near)) is not None:
+            return self._step(Probe, samples, u, **details)
+        u, predicted = self._choose_point(samples, finder, solution)
+        if u is None:
+            return None
+        length = float(np.linalg.norm(finder.coordinates(u)))
+        noise = not (t.noisy or solution.repairs) and self.region.radius < t.noise_radius
+        details["noise"] = noise and rules.finds_noise(
+            solution.approximation.objective.posterior, t
+        )
+        return self._step(Step, samples, u, length=length, predicted=predicted, **details)
+
+    def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
+        """Learn from a probe, a companion or a neighbour move. They have no trust ratio."""
+        if isinstance(step, Probe):
+            if not step.exhausted or actual > step.negligible:
+                self.idle = 0
+        elif not self._is_best(samples, actual):
+            return
+        elif isinstance(step, NeighbourMove):
+            self.centre, self.region.radius = self.members[-1], max(self.region.radius, step.radius)
+            self.idle, self.unsuccessful, self.recent_reduction = 0, 0, np.inf
+        elif actual > self._negligible(samples, step.centre):
+            self.idle = 0
 
     def _cautious(self, approximation: Approximation, rows: Indices) -> tuple[Array, Array]:
         """Return the estimates at samples, each inequality as high as it may well be."""
@@ -194,13 +233,9 @@ class LocalSearch(ABC):
             return None
         if self._stopped:
             least = self._negligible(samples, self.centre)
-            return self._moves.final(samples, self.centre, least, waiting=bool(self.awaited))
+            waiting = any(isinstance(each, NeighbourMove) for each in self.awaited)
+            return self._moves.final(samples, self.centre, least, waiting=waiting)
         return self._moves.early(samples, self.centre, step) if type(step) is Step else None
-
-    def _reshape(self, approximation: Approximation) -> None:
-        """Let the region adopt some of the metric that f and the active limits agree on."""
-        outputs = approximation.outputs_behind([0, *self._memory.active])
-        self._memory.reshape(self.region, outputs, self._tuning.shape_rate)
 
     def _finder(self, samples: Samples) -> StepFinder:
         return StepFinder(self._context, samples, samples.U[self.centre], self.region)

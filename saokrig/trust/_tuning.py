@@ -57,10 +57,9 @@ class Tuning:
     inner_step: float = 0.5  # a poor step shorter than this counts twice
     hurry: float = 0.1  # what each d unsuccessful steps in a row add to the rate
     shape_rate: float = 0.2  # the share of the models' metric that the region adopts in a step
-    turn_rate: float = 0.25
 
     # Stopping a local search. Radii are in the cube's units.
-    idle_steps: int = 3  # in a row, with negligible predicted and actual reductions
+    idle_steps: Count = Count(3, 0)  # in a row, with negligible predicted and actual reductions
     least_radius: float = 1e-10
     accurate_within: float = 2.0  # the factor by which a reduction may differ from its prediction
     noise_radius: float = 3e-3  # in a larger region, what looks like noise may be basins
@@ -143,13 +142,13 @@ class Tuning:
     steep_height: float = 100.0  # above this, the region shrinks twice as fast
     rim_share: float = 0.02  # of the rim's height: a larger predicted reduction stops shrinking
     rim_growth_rate: float = 0.3  # doublings in a step, times sqrt(d)
+    shaping_points: Count = Count(2, 2)  # with no more samples, the region keeps its shape
     level_cover: float = 1.2  # gaps between levels that the region always spans
     slope_heights: tuple[float, float] = (0.7, 14.0)  # of the samples around the minimum,
     slope_reach: float = 2.0  # which lie within so many radii of it
     minimizer_every: int = 6  # one step in so many is the minimizer, as the answer must be a sample
     least_prediction: float = 0.005  # the height of the centre below which it need not be
-    steady_steps: Count = Count(10, 8)  # in a row that predict less than the noise: convergence
-    first_stay: Count = Count(4, 1)  # such steps before the first excursion,
+    first_stay: Count = Count(4, 1)  # idle steps before the first excursion,
     stay_growth: int = 6  # and the factor on that for each further one
     least_excursions: int = 2  # before the run may stop
     rival_distance: float = 1.0  # in radii from every known minimum, at a rival's start
@@ -167,6 +166,7 @@ class Tuning:
             first_samples=Count(5, 6),  # a few noisy samples can point anywhere
             steps_between_searches=6,
             start_radius=0.15,
+            idle_steps=Count(10, 8),
             stretch_sd=0.5,
             log_nugget=(-5.0, 5.0),
             global_log_nugget=-6.0,

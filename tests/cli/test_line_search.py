@@ -5,7 +5,7 @@ import pytest
 from saokrig.cli import main
 from saokrig.studies import compare, get_problem
 from saokrig.studies._line_search import runs
-from saokrig.studies._line_search.published import published
+from saokrig.studies._line_search.runs import published
 
 
 def study(*arguments):

@@ -6,11 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist, pdist
 
 from saokrig.doe import OptimalLatinHypercube, inherited_lhs, oa_lhs, optimal_lhs
-from saokrig.doe._energy import nearest
 from saokrig.doe._family import Family
-from saokrig.doe._flow import spread_by_flow
-from saokrig.doe._lattice import best_lattice
-from saokrig.doe._swaps import _Block
+from saokrig.doe._latin import best_lattice
+from saokrig.doe._spreading import _Block, nearest, spread_by_flow
 
 
 def least(levels):

@@ -8,8 +8,7 @@ from saokrig.gp._correlations import GAUSSIAN
 from saokrig.gp._kernel import Kernel
 from saokrig.gp._likelihood import Likelihood
 from saokrig.gp._metric import JointMean, MetricKernel, Stretch
-from saokrig.gp._model import OutputModel
-from saokrig.gp._warps import Asinh, Log, Root
+from saokrig.gp._model import Asinh, Log, OutputModel, Root
 
 RNG = np.random.default_rng(0)
 Z, TARGETS = RNG.normal(size=(40, 3)) / 2, RNG.normal(size=(4, 3)) / 2

@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 
 from saokrig.gradient._alm import directions
 from saokrig.gradient._alm.merit import Merit
-from saokrig.gradient._alm.subproblem import best_step
+from saokrig.gradient._alm.stepper import best_step
 
 RANDOM = st.integers(0, 2**32).map(np.random.default_rng)
 UPDATES = ["bfgs", "self_scaling_bfgs", "dfp", "hoshino", "symmetric_rank_one"]

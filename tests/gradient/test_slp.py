@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog
 
 from saokrig import Response, Status
 from saokrig.gradient import minimize_slp
-from saokrig.gradient._slp.curvature import segments
+from saokrig.gradient._slp.program import segments
 from saokrig.studies import get_problem
 
 HAVERLY = get_problem("pooling_haverly")

@@ -66,7 +66,7 @@ def test_failed_rows_do_not_stop_a_run_and_good_ones_do_not_hide_a_typo(run):
 
 def test_a_long_table_is_all_kept():
     points = np.random.default_rng(2).random((700, 2))
-    result = Optimizer(SQUARE, data=table(points))._snapshot(None)
+    result = Optimizer(SQUARE, data=table(points))._run.result()
     assert_array_equal(result.history.X, points)
     assert result.fun == min(map(bowl, points))
 
@@ -102,7 +102,7 @@ def test_data_with_other_columns_can_be_mended_at_no_cost(run, path):
 def test_a_point_off_its_allowed_values_is_never_the_answer():
     bounds = [Integer(0, 9), Choice([1e-7, 2e-7]), Real(0, 1, step=0.1)]
     points = [[2.5, 1e-7, 0.3], [2, 1.5e-7, 0.3], [2, 1e-7, 0.33], [2, 1e-7, np.float32(0.3)]]
-    result = Optimizer(bounds, data=(points, [0, 1, 2, 3]))._snapshot(None)
+    result = Optimizer(bounds, data=(points, [0, 1, 2, 3]))._run.result()
     assert (result.fun, result.history.feasible.tolist()) == (3, [False, False, False, True])
 
 

@@ -113,7 +113,6 @@ def test_a_journal_that_passed_through_an_editor_goes_on(edit, whole, run, path)
         (lambda text: b'{"format": "saokrig-study", "version": 1}', "not a saokrig journal"),
         (lambda text: b"\0" * 100_000 + b"mesh", "not a saokrig journal"),
         (lambda text: text.decode().encode("utf-16"), "UTF-16"),
-        (lambda text: text.replace(b'"version": 1', b'"version": 2'), "version 2: upgrade"),
         (lambda text: text + text, "another journal begins"),
         (lambda text: text + text.splitlines()[3], "already has a result"),
     ],

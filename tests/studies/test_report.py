@@ -5,7 +5,7 @@ import pytest
 
 from saokrig import Response
 from saokrig.studies import Problem, compare, load_study
-from saokrig.studies._paper import OFF_CENTRE_RASTRIGIN
+from saokrig.studies._study import OFF_CENTRE_RASTRIGIN
 
 PROBLEM, SOLVER = "<script>alert(1)</script> $\\nope$", "=cmd|'/c calc'!A0"
 

@@ -5,7 +5,7 @@ import pytest
 
 from saokrig.tables import _delimited as delimited
 from saokrig.tables import _reading as reading
-from saokrig.tables._encodings import decode_text
+from saokrig.tables._text import decode_text
 
 CLEAN = "a,b,f\n1.5,20,3\n2.5,1000,\n3.5,30,-4.25\n"
 ROWS = [[1.5, 20, 3], [2.5, 1000, None], [3.5, 30, -4.25]]

@@ -1,6 +1,12 @@
-"""`minimize_alm`, whose docstring also explains what all the gradient-based solvers share."""
+"""`minimize_alm`: steps that lower A, and between them new multipliers and penalty factors.
+
+In units in which the gradients of f and of a constraint have length 1, that constraint's r is
+its stiffness. Kim and Lee fix those units at the start. But sizes can change a millionfold on
+the way, so we take them anew for each inner loop. The rows of a limit over time share theirs.
+"""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -9,15 +15,26 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice, check_limit
+from saokrig._status import Status
 from saokrig.gradient._alm.directions import DIRECTIONS
 from saokrig.gradient._alm.line_searches import LINE_SEARCHES
-from saokrig.gradient._alm.loop import solve
-from saokrig.gradient._alm.stepper import Method
-from saokrig.gradient._model import Model
+from saokrig.gradient._alm.merit import Merit
+from saokrig.gradient._alm.stepper import Method, Plan, Stepper
+from saokrig.gradient._model import Model, Point, units_at
+from saokrig.gradient._optimality import estimate_multipliers
 from saokrig.gradient._search import Search
 from saokrig.problem import ConstraintsLike, as_floats
 
 _MOST_VARIABLES = 1000  # its algebra is dense
+_GOOD_FALL, _GROWTH = 0.1, 10.0
+_MOST_GROWTH = 1e8
+_NEARLY_MET = 1e-2  # of what a large move does to a row
+_FASTEST_FADING = 0.1  # of f's unit, whose gradient vanishes at an unconstrained minimum
+_NEARLY_ACTIVE = 1e-3  # Kim and Lee's, for the first multipliers
+_STEPS_IN_ONE_UNIT = 6
+_MOST_STUCK, _MOST_IDLE = 4, 20  # outer iterations running without a step
+# A soft penalty and long steps are quick, but can stray into a basin with no feasible point.
+_ATTEMPTS = ((1.0, 0.5), (100.0, 0.1))  # a factor on the stiffness, and the first move limit
 
 
 def minimize_alm(
@@ -99,3 +116,115 @@ def _for_rows(multipliers: Array, model: Model) -> Array:
         raise ValueError(f"Expected {count} multipliers, but got {len(multipliers)}.")
     spread = np.resize(multipliers, count)[model.groups] * model.weights
     return np.where(model.equal, spread, np.maximum(spread, 0))
+
+
+class Penalties:
+    """Each row's stiffness, and the unit of f that the last merit used."""
+
+    def __init__(self, model: Model, stiffness: float, *, scale: bool) -> None:
+        self._model, self._scale, self._softest = model, scale, stiffness
+        self.stiffness = np.full(len(model.equal), stiffness)
+        self._misses = np.full(len(model.equal), np.inf)
+        self.f_unit = 0.0
+
+    def merit(self, point: Point, mu: Array) -> Merit:
+        """Return A for these multipliers, in the units of a usable point."""
+        units, w = units_at(point), self._model.weights
+        self.f_unit = max(units.f, _FASTEST_FADING * self.f_unit)
+        c_unit = self._of_group(units.c) if self._scale else 1.0
+        r = self.stiffness * self.f_unit / c_unit**2 / self._of_group(w)
+        return Merit(mu, r, w, self._model.equal)
+
+    def tighten(self, omega: Array, enough: float) -> bool:
+        """Stiffen the rows whose miss did not fall well. Return False if they can be no stiffer."""
+        misses = self._of_group(np.abs(omega))
+        slow = misses > np.maximum(_GOOD_FALL * self._misses, enough)
+        if (self.stiffness[slow] >= _MOST_GROWTH * self._softest).any():
+            return False
+        self.stiffness, self._misses = self.stiffness * np.where(slow, _GROWTH, 1), misses
+        return True
+
+    def soften(self, point: Point, omega: Array) -> None:
+        """Undo a stiffening once the rows are nearly met, or steps creep along its valley."""
+        if (np.abs(omega) <= _NEARLY_MET * units_at(point).c).all():
+            self.stiffness = np.maximum(self.stiffness / _GROWTH, self._softest)
+            self._misses = np.full(len(omega), np.inf)
+
+    def _of_group(self, values: Array) -> Array:
+        """Return for each row the largest value in its group."""
+        largest = np.zeros(len(values))
+        np.maximum.at(largest, self._model.groups, values)
+        return largest[self._model.groups]
+
+
+class _Inner(Enum):
+    """How an inner loop ended."""
+
+    CONVERGED = auto()  # the whole search has
+    SOLVED = auto()
+    STUCK = auto()
+    UNFINISHED = auto()
+
+
+def solve(
+    search: Search, method: Method, multipliers: Array | None, stiffness: float, *, scale: bool
+) -> Status:
+    """Search from the start; and if that ends infeasible, warily from the best iterate."""
+    search.extras["nouter"] = 0
+    for factor, theta in _ATTEMPTS:
+        if multipliers is None:
+            multipliers = estimate_multipliers(search.point, _NEARLY_ACTIVE)
+        penalties = Penalties(search.model, factor * stiffness, scale=scale)
+        status = _outer(search, Stepper(search.point, method, theta), penalties, multipliers)
+        if status != Status.INFEASIBLE or not search.back_to_best():
+            break
+        multipliers = None
+    return status
+
+
+def _outer(search: Search, stepper: Stepper, penalties: Penalties, multipliers: Array) -> Status:
+    mu, stuck, idle = multipliers / search.model.weights, 0, 0
+    while stuck < _MOST_STUCK and idle < _MOST_IDLE:
+        merit, steps = penalties.merit(search.point, mu), len(search.iterates)
+        search.extras["nouter"] += 1
+        search.extras["penalty"] = float(penalties.stiffness.max(initial=0))
+        ending, plan = _inner(search, stepper, merit, search.tol * penalties.f_unit)
+        if ending is _Inner.CONVERGED:
+            return Status.CONVERGED
+        if len(search.iterates) > steps:
+            stuck = idle = 0
+        idle += 1
+        stuck += ending is _Inner.STUCK and search.feasible(search.point)
+        if ending is _Inner.UNFINISHED:
+            penalties.soften(plan.point, merit.omega(plan.point.c))
+        else:
+            # The values at A's minimizer are best predicted by the step that was not taken.
+            c = plan.c if ending is _Inner.SOLVED else plan.point.c
+            mu = merit.next_mu(c)
+            if not penalties.tighten(merit.omega(c), 0.1 * search.feasibility_tol):
+                break
+    return Status.STALLED if search.feasible(search.point) else Status.INFEASIBLE
+
+
+def _inner(search: Search, stepper: Stepper, merit: Merit, small: float) -> tuple[_Inner, Plan]:
+    """Lower A until a step would gain less than new multipliers would change it."""
+    steps = 0
+    while True:
+        plan = stepper.plan(search.point, merit)
+        multipliers = search.extras["multipliers"] = merit.multipliers(plan.c)
+        if plan.gain < small and search.converged(multipliers):
+            return _Inner.CONVERGED, plan
+        if search.point is not plan.point:  # it has sharper derivatives now
+            continue
+        change = merit.w @ (merit.r * merit.omega(plan.c) ** 2) / 2
+        if plan.gain < (change if steps else 1e-9 * change):
+            return _Inner.SOLVED, plan
+        if steps == _STEPS_IN_ONE_UNIT:
+            return _Inner.UNFINISHED, plan
+        if (new := stepper.take(plan)) is not None:
+            search.step(new, outer=search.extras["nouter"], penalty=search.extras["penalty"])
+            steps += 1
+        elif search.converged(multipliers):
+            return _Inner.CONVERGED, plan
+        elif not (search.point is not plan.point or search.sharpen() or stepper.forget(plan.point)):
+            return _Inner.STUCK, plan

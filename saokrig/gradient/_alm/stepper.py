@@ -3,6 +3,9 @@
 The papers let the direction's rule learn all of A's curvature. But the penalty's part, J' r J,
 is known, is the stiff part, and jumps when a row comes or goes. So we precondition with it,
 and the rule learns only the Lagrangian's.
+
+It minimizes g'p + p'Bp/2 + penalty(c + Jp) within a box. Where no row comes or goes and no
+bound is met, that is p = -(B + J' r J)^-1 grad A, over the active rows.
 """
 
 from collections.abc import Callable
@@ -11,19 +14,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Mask
 from saokrig.gradient._alm.directions import Rule
-from saokrig.gradient._alm.line import Line
+from saokrig.gradient._alm.line_searches import Line
 from saokrig.gradient._alm.merit import Merit
-from saokrig.gradient._alm.subproblem import best_step
 from saokrig.gradient._functions import dense
-from saokrig.gradient._model import Point
-from saokrig.gradient._scaling import units_at
+from saokrig.gradient._model import Point, units_at
 
 # Kim and Choi's factors for theta, the move limit, which we measure in variables' sizes.
 _AFTER_MISS, _AT_LIMIT, _INSIDE = 0.7, 1.3, 1.1
 _LEAST_THETA, _MOST_THETA = 1e-3, 2.0
 _FURTHEST = 2.0  # move limits, for a search on exact values, which could leap a pole
+
+
+def best_step(
+    g: Array, B: Array, merit: Merit, c: Array, J: Array, lower: Array, upper: Array
+) -> Array:
+    """Return that step, by Newton's method with exact line searches. It costs no evaluation."""
+    # Variables are held on their bounds until p has settled on the minimum over the others.
+    p, settled = np.zeros(len(g)), True
+    held = np.zeros(len(g), dtype=bool)
+    for turn in range(50 + 3 * len(g)):
+        rows, pull = c + J @ p, g + B @ p
+        slope = pull + merit.multipliers(rows) @ J
+        pushed = ((p <= lower) & (slope >= 0)) | ((p >= upper) & (slope <= 0))
+        if settled and turn and not (held & ~pushed).any():
+            break
+        held = pushed if settled else held | pushed
+        active = merit.active(rows)
+        hessian = B + (J[active].T * (merit.w * merit.r)[active]) @ J[active]
+        d = _newton(hessian, slope, ~held)
+        while (outward := ((p <= lower) & (d < 0)) | ((p >= upper) & (d > 0))).any():
+            held |= outward
+            d = _newton(hessian, slope, ~held)
+        reach = np.where(d == 0, np.inf, (np.where(d > 0, upper, lower) - p) / d)
+        a = merit.best_length(rows, J @ d, float(pull @ d), float(d @ B @ d), min(reach.min(), 1e3))
+        if settled and not a:
+            break
+        p = np.where(reach <= a, np.where(d > 0, upper, lower), p + a * d)
+        settled = not a or (a < reach.min() and np.array_equal(merit.active(c + J @ p), active))
+    return p
+
+
+def _newton(hessian: Array, slope: Array, free: Mask) -> Array:
+    d, block = np.zeros(len(slope)), hessian[np.ix_(free, free)]
+    if free.any():
+        # A stiff penalty can swamp B in rounding, and leave the sum singular.
+        block += 1e-14 * np.diag(np.diag(block))
+        d[free] = -np.linalg.solve(block, slope[free])
+    return d
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 
-from saokrig.gradient._slp.expression import Expression, Relation, Terms, read_terms
+from saokrig.gradient._slp.expression import (
+    Coefficient,
+    Expression,
+    Relation,
+    Rows,
+    Terms,
+    read_terms,
+)
 from saokrig.gradient._slp.minimize import minimize_slp
-from saokrig.gradient._slp.rows import Coefficient, Rows
 from saokrig.problem import as_floats
 
 

@@ -1,4 +1,4 @@
-"""The linear programs, scaled for HiGHS.
+"""The linear programs, scaled for HiGHS, and the curvature that they can hold.
 
 Notation, for n variables and m rows:
     d          (n,)  the step, with |d| <= radius
@@ -8,9 +8,19 @@ Notation, for n variables and m rows:
 
 HiGHS's tolerances are absolute, and it drops entries below 1e-9. So each row has length 1,
 and short steps are magnified by `zoom`, which leaves the matrix and the duals as they are.
+
+An LP's solution is a vertex, so towards any other optimum plain SLP zigzags like steepest
+descent. Charging each step (V d)**2 / 2, as a broken line, puts vertices where they are needed.
+
+Notation:
+    s, y   (n,)    a step, and the change in the Lagrangian's gradient along it
+    V      (k, n)  V'V s = y for the steps kept. On a convex quadratic V'V never exceeds the
+                   Hessian, and directions that have not been tried cost nothing.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -18,15 +28,50 @@ from scipy.optimize import OptimizeResult, linprog
 
 from saokrig._arrays import Array, Mask
 from saokrig.gradient._functions import Matrix
-from saokrig.gradient._model import Point
-from saokrig.gradient._scaling import row_norms, units_at
-from saokrig.gradient._slp.curvature import segments
+from saokrig.gradient._model import Point, row_norms, units_at
 
+_LEAST_COSINE = 1e-2  # between s and y: a saddle can give any curvature at right angles
+_LEAST_NEWS = 1e-2  # the share of a step's curvature that newer steps must leave unexplained
+_KNOTS = np.r_[0, 2.0 ** np.arange(-14, 1)]  # where the line touches, as shares of its range
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-9}
 _LEAST_ZOOM = 1e-6  # beyond which rounding in a long step would exceed the tolerances
 _PIVOTS = 50  # for each row and column: only a cycle needs more
 _MANY_ROWS = 400  # linprog has no warm start, so from here on interior points beat the simplex
 _INFEASIBLE = 2  # linprog's status
+
+
+def directions(trail: Sequence[Point], multipliers: Array) -> Array:
+    """Return V, by symmetric rank-one updates of zero from the newest step to the oldest."""
+    size = trail[-1].size
+    states = [(p.x / size, (p.grad + p.J.T @ multipliers) * size) for p in reversed(trail)]
+    V = np.empty((0, len(size)))
+    for (x, slope), (x_before, slope_before) in pairwise(states):
+        s, y = x - x_before, slope - slope_before
+        news = y - V.T @ (V @ s)
+        aligned = _LEAST_COSINE * np.linalg.norm(s) * np.linalg.norm(news[s != 0])
+        if s @ news > max(aligned, _LEAST_NEWS * (s @ y)):
+            V = np.vstack([V, news / np.sqrt(s @ news)])
+    return np.asarray(V / size)
+
+
+def segments(V: Array, spans: Array) -> tuple[Matrix, Matrix, Array, Array]:
+    """State the cost |V z|**2 / 2, for |z| up to about `spans`, by tangents to each parabola.
+
+    Returns:
+        A and B of the rows A z + B t == 0, and the slopes and lengths of the segments t >= 0.
+    """
+    norms = np.linalg.norm(V, axis=1)[:, None]
+    ranges = (np.abs(V) @ spans)[:, None]
+    lengths = np.diff(np.r_[0, (_KNOTS[:-1] + _KNOTS[1:]) / 2, np.inf])
+    signs = np.repeat([-1.0, 1.0], len(_KNOTS))
+    k, columns = len(V), len(V) * len(signs)
+    starts = len(signs) * np.arange(k + 1)
+    return (
+        sparse.csr_array(V / norms),
+        sparse.csr_array((np.tile(signs, k), np.arange(columns), starts), shape=(k, columns)),
+        (np.tile(_KNOTS, 2) * ranges * norms).ravel(),
+        (np.tile(lengths, 2) * ranges / norms).ravel(),
+    )
 
 
 @dataclass(frozen=True)

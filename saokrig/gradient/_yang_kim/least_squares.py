@@ -1,22 +1,29 @@
-"""Yang and Kim's second method: drive the KKT residual to zero. Its notation is in `residual`."""
+"""Yang and Kim's second method: drive the KKT residual e, and so its square E, to zero.
+
+All is scaled. The bounds are written into the inequalities h <= 0, the equalities are g == 0, and
+w = (lambda, mu) holds their multipliers, with lambda >= 0.
+    phi = f + lambda'h + mu'g
+    e   = (phi_x; lambda_i h_i; g; max(0, h_i))     (eq. 19)
+    A1  = de/dx,  A2 = de/dw
+The paper lacks the last block and the sign of lambda, so its E also vanishes at infeasible points.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import OptimizeResult, lsq_linear
+from scipy.optimize import OptimizeResult, lsq_linear, nnls
 
 from saokrig._arrays import Array
 from saokrig._checks import check_choice
 from saokrig._status import Status
-from saokrig.gradient._scaling import units_at
+from saokrig.gradient._functions import dense
+from saokrig.gradient._model import Point, Units, units_at
 from saokrig.gradient._search import Search
-from saokrig.gradient._yang_kim.descent import Descent
-from saokrig.gradient._yang_kim.ending import Ending
+from saokrig.gradient._yang_kim.descent import Descent, Ending
 from saokrig.gradient._yang_kim.hessians import Hessians, check_size
-from saokrig.gradient._yang_kim.residual import Residual
-from saokrig.problem import ConstraintsLike
+from saokrig.problem import ConstraintsLike, violations
 
 _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e8  # times E
 _MULTIPLIER_WEIGHT = 0.1  # in the damping: e is linear in w, which may therefore move further
@@ -26,6 +33,52 @@ _FACTOR = 4.0  # by which the damping changes
 _DOUBT = 3  # steps refused in a row, after which the Hessians are measured
 _PATIENCE = 4  # steps in which E must halve
 _ALPHA, _EPS, _EPS1, _MOST_INNER = 1.9, 1e-8, 1e-10, 10  # of the printed iteration
+
+
+class Residual:
+    """e at a usable point, as a function of w. Rows are those of c, then the finite bounds."""
+
+    def __init__(self, point: Point, units: Units) -> None:
+        box, n = point.model.box, len(point.x)
+        self.point, self.units = point, units
+        gaps = np.r_[point.x - box.upper, box.lower - point.x] / np.tile(units.x, 2)
+        finite = np.isfinite(gaps)
+        walls = np.r_[np.eye(n), -np.eye(n)][finite]
+        self.c = np.r_[point.c / units.c, gaps[finite]]
+        self.J = np.r_[dense(point.J) * units.x / units.c[:, None], walls]
+        self.equal = np.r_[point.model.equal, np.zeros(len(walls), dtype=bool)]
+        self._grad = point.grad * units.x / units.f
+        self._h = np.where(self.equal, 0.0, self.c)
+
+    def __call__(self, w: Array) -> Array:
+        missed = np.where(self.equal, self.c, violations(self.c, self.equal))
+        return np.concatenate([self._grad + self.J.T @ w, w * self._h, missed])
+
+    def by_x(self, w: Array, hessians: Hessians) -> Array:
+        """Return A1."""
+        units = self.units
+        H = hessians.weighted(1 / units.f, w[: len(units.c)] / units.c) * np.outer(units.x, units.x)
+        missed = self.equal | (self.c > 0)
+        return np.vstack([H, (w * ~self.equal)[:, None] * self.J, missed[:, None] * self.J])
+
+    def by_w(self) -> Array:
+        """Return A2."""
+        return np.vstack([self.J.T, np.diag(self._h), np.zeros((len(self.c), len(self.c)))])
+
+    def best_multipliers(self) -> Array:
+        """Return the w that minimizes E here (step 2)."""
+        w = np.zeros(len(self.c))
+        if not len(w):
+            return w
+        rows = len(self._grad) + len(w)
+        A = self.by_w()[:rows]
+        A = np.c_[A, -A[:, self.equal]]  # a free multiplier is the difference of two
+        # A slight ridge picks the least w where rows are dependent.
+        A = np.r_[A, 1e-7 * np.eye(A.shape[1])]
+        found = nnls(A, np.r_[-self._grad, np.zeros(len(A) - len(self._grad))], maxiter=30 * len(A))
+        w += found[0][: len(w)]
+        w[self.equal] -= found[0][len(w) :]
+        return w
 
 
 def minimize_kkt(

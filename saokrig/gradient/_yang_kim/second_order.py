@@ -16,9 +16,8 @@ from scipy.optimize import nnls
 
 from saokrig._arrays import Array, Mask
 from saokrig.gradient._functions import dense
-from saokrig.gradient._model import Point
+from saokrig.gradient._model import Point, units_at
 from saokrig.gradient._optimality import Optimality
-from saokrig.gradient._scaling import units_at
 from saokrig.gradient._yang_kim.hessians import bend, difference_step
 
 Kind = Literal["minimum", "saddle", "maximum", "undecided"]

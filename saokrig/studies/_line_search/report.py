@@ -8,8 +8,7 @@ from statistics import geometric_mean
 from saokrig._checks import check_writable
 from saokrig.plots import blank_figure, plot_counts
 from saokrig.studies._folder import Folder
-from saokrig.studies._line_search.published import Counts
-from saokrig.studies._line_search.runs import FEASIBILITY_TOL, TOL, Row, Trial
+from saokrig.studies._line_search.runs import FEASIBILITY_TOL, TOL, Counts, Row, Trial
 from saokrig.studies._page import Exhibit, saved, table, tag, write_page
 from saokrig.studies._summary import aligned
 from saokrig.tables import write_csv

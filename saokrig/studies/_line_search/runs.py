@@ -1,4 +1,7 @@
-"""The runs: each of the paper's problems, with each direction and both line searches."""
+"""Kim and Choi's (1998) problems with each direction and line search: their runs, and ours.
+
+Some of the print's column heads are swapped. The larger count is NF, as in all its other rows.
+"""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,13 +13,81 @@ from saokrig._checks import check_choice
 from saokrig._progress import progress_bar
 from saokrig.evaluation import Caller, Lost, run_jobs
 from saokrig.gradient import DIRECTIONS, minimize_alm
-from saokrig.studies._line_search.published import CASES, Counts, published
 from saokrig.studies.problems import get_problem
 
+_ROWS = (
+    *(("approximate", direction) for direction in ("bfgs", "dfp", "hoshino", "sr1")),
+    *(("approximate", direction) for direction in ("fletcher-reeves", "polak-ribiere")),
+    *(("approximate", direction) for direction in ("hestenes-stiefel", "beale-powell")),
+    ("spa", "bfgs"),
+)
+# fmt: off
+_DYNAMIC = {
+    "impact_absorber_w1": (
+        (0.5264, 14, 13), (0.5264, 14, 13), (0.5265, 14, 13), (0.5265, 14, 13), (0.5265, 21, 20),
+        (0.5265, 12, 12), (0.5264, 14, 13), (0.5264, 15, 12), (0.5292, 37, 11),
+    ),
+    "impact_absorber_w2": (
+        (0.5972, 16, 15), (0.5972, 15, 14), (0.5972, 15, 14), (0.5972, 15, 14), (0.5973, 16, 15),
+        (0.5973, 13, 13), (0.5973, 16, 16), (0.5973, 15, 15), (0.5972, 47, 16),
+    ),
+    "impact_absorber_w3": (
+        (0.6833, 16, 16), (0.6833, 16, 16), (0.6833, 16, 16), (0.6833, 16, 16), (0.6833, 17, 16),
+        (0.6833, 18, 17), (0.6833, 20, 19), (0.6833, 19, 17), (0.6833, 46, 14),
+    ),
+    "impact_absorber_w4": (
+        (0.7541, 16, 16), (0.7540, 16, 16), (0.7540, 16, 16), (0.7540, 16, 16), (0.7540, 20, 19),
+        (0.7540, 18, 18), (0.7540, 21, 21), (0.7540, 21, 20), (0.7626, 40, 14),
+    ),
+    "vibration_isolator": (  # for the paper's own problem, not for our tuned stand-in
+        (2.3594, 17, 12), (2.3557, 24, 15), (2.3611, 21, 16), (2.4137, 23, 14), (2.4369, 16, 12),
+        (2.3555, 21, 13), (2.3653, 8, 8), (2.3654, 17, 10), (2.3559, 41, 13),
+    ),
+    "vehicle_suspension_1": (
+        (254.84, 19, 15), (254.91, 25, 21), (254.91, 33, 27), (254.90, 24, 20), (254.87, 21, 18),
+        (254.93, 22, 19), (254.97, 20, 17), (254.97, 20, 17), (254.90, 51, 17),
+    ),
+    "vehicle_suspension_2": (
+        (99.27, 10, 10), (98.92, 13, 12), (99.33, 12, 9), (105.87, 5, 5), (98.92, 8, 7),
+        (98.92, 14, 11), (105.09, 9, 8), (105.09, 9, 8), (99.25, 12, 7),
+    ),
+    "vehicle_suspension_3": (
+        (73.63, 17, 13), (73.79, 9, 6), (73.76, 9, 6), (73.57, 24, 14), (73.62, 14, 6),
+        (73.63, 19, 13), (76.29, 9, 7), (74.12, 14, 10), (73.73, 26, 9),
+    ),
+}
+# fmt: on
+# With BFGS, by problem and start. The paper adds 100 to Rosen and Suzuki's f.
+_STATIC = {
+    ("rosen_suzuki", 1): {"approximate": (-43.994, 13, 13), "spa": (-44.0, 47, 17)},
+    ("rosen_suzuki", 2): {"approximate": (-44.01, 54, 50)},
+    ("welded_beam", 1): {"approximate": (2.3812, 27, 27), "spa": (2.3823, 80, 25)},
+    ("spring", 1): {"approximate": (0.01268, 20, 19), "spa": (0.01271, 77, 22)},
+    ("spring", 2): {"approximate": (0.01268, 37, 35)},
+    ("gear_reducer", 1): {"approximate": (2999.87, 22, 19), "spa": (2998.02, 93, 42)},
+}
+CASES = (*_STATIC, *((name, 1) for name in _DYNAMIC))
 LINE_SEARCHES = ("approximate", "spa")
 FEASIBILITY_TOL = 1e-4  # the paper's
 TOL = 1e-3  # the paper has no first-order test: this gives f to its four digits, or more
 _MAXITER = 200
+
+
+class Counts(NamedTuple):
+    """A run's final f, and the points at which it needed values and gradients."""
+
+    f: float
+    nf: int
+    ng: int
+
+
+def published(problem: str, start: int, line_search: str, direction: str) -> Counts | None:
+    """Return the paper's entry, if it has one."""
+    if problem in _DYNAMIC:
+        entry = dict(zip(_ROWS, _DYNAMIC[problem], strict=True)).get((line_search, direction))
+    else:
+        entry = _STATIC[problem, start].get(line_search) if direction == "bfgs" else None
+    return None if entry is None else Counts(*entry)
 
 
 class Row(NamedTuple):

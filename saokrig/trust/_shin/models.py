@@ -2,36 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
+from saokrig import gp
 from saokrig._arrays import Array
-from saokrig.gp import (
-    Kernel,
-    Likelihood,
-    Polynomial,
-    Posterior,
-    PowerExponential,
-    Prior,
-    evolve,
-    maximize,
-    standardize,
-)
 from saokrig.microga import MicroGA
 
-_KERNEL = Kernel(PowerExponential(), quadratic=False, nugget=1e-10)  # eq. 4 alone
+_KERNEL = gp.Kernel(gp.PowerExponential(), quadratic=False, nugget=1e-10)  # eq. 4 alone
 _MOST_SEARCHED = 60  # samples for the micro-GA's 800 fits; the polish uses them all
 _POLISHING_STEPS = 30
 
 
-class Surface(Protocol):
-    """A model of one standardized output."""
-
-    def mean(self, T: Array) -> Array: ...
-    def gradient(self, T: Array) -> Array: ...
-
-
+Surface = gp.Posterior | gp.Polynomial  # a model of one standardized output
 Fitter = Callable[[int, Array, Array], Surface]  # takes the output's column, the sites and y
 
 
@@ -43,7 +26,7 @@ class BoxModels:
     """
 
     def __init__(self, fit: Fitter, Z: Array, Y: Array) -> None:
-        standard, shifts, scales = zip(*map(standardize, Y.T), strict=True)
+        standard, shifts, scales = zip(*map(gp.standardize, Y.T), strict=True)
         self._surfaces = [fit(column, Z, y) for column, y in enumerate(standard)]
         self.scales = np.array(scales)
         self._shifts = np.r_[0.0, shifts[1:]]  # f's would only cost its differences their digits
@@ -63,7 +46,7 @@ class QuadraticFit:
     """The quadratic of least squares (eq. 1)."""
 
     def __call__(self, column: int, Z: Array, y: Array) -> Surface:
-        return Polynomial(Z, y, degree=2)
+        return gp.Polynomial(Z, y, degree=2)
 
 
 class KrigingFit:
@@ -75,20 +58,22 @@ class KrigingFit:
 
     def __call__(self, column: int, Z: Array, y: Array) -> Surface:
         kernel = replace(_KERNEL, nugget=None) if self._noisy else _KERNEL
-        likelihood = Likelihood(kernel, Z)
+        likelihood = gp.Likelihood(kernel, Z)
         # With 3 d + 1 samples for 2 d parameters, the bare likelihood often prefers white noise.
         usual = kernel.params(
             Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=-5
         )
-        prior = Prior.of_lengths(usual, Z.shape[1], own_sd=1.0, common_sd=1.0)
+        prior = gp.Prior.of_lengths(usual, Z.shape[1], own_sd=1.0, common_sd=1.0)
         params = self._previous.get(column, usual)
         if y.any():
             few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * Z.shape[1])]
-            params = evolve(Likelihood(kernel, Z[few]), y[few], params, prior, self._ga, self._rng)
+            params = gp.evolve(
+                gp.Likelihood(kernel, Z[few]), y[few], params, prior, self._ga, self._rng
+            )
         covariance = likelihood.covariance(params)
         if y.any():
-            covariance = maximize(
+            covariance = gp.maximize(
                 likelihood, y, covariance, prior, steps=_POLISHING_STEPS, bfgs=True
             )[0]
         self._previous[column] = covariance.params
-        return Posterior(likelihood, y, covariance)
+        return gp.Posterior(likelihood, y, covariance)

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from saokrig import Optimizer
-from saokrig.trust._shin.constants import Constants, read_constants
-from saokrig.trust._shin.rules import Iterate, StoppingRules, next_radius
+from saokrig.trust._shin.rules import Constants, Iterate, StoppingRules, next_radius, read_constants
 
 
 @pytest.mark.parametrize(
