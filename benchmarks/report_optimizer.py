@@ -49,6 +49,7 @@ def _steps(rows: list[dict]) -> str:
             for c in steps.SLACK
         ),
         line(f"Step {steps.LATE:,}", "length", "late", f"step {steps.EARLY}", "early"),
+        line(f"Resuming {steps.LATE:,} evaluations", "resuming", "journal", "as `data`", "data"),
         *(line(f"50 variables, {case} step", "variables", case) for case in ("median", "worst")),
         *(
             line(f"BLAS default, {d} variables", "threads", f"{s} default", "1 thread", f"{s} one")

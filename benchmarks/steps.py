@@ -11,13 +11,14 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy.optimize import approx_fprime
 from threadpoolctl import threadpool_limits
 
 from benchmarks.functions import lopsided, rastrigin
-from saokrig import Optimizer, Response
+from saokrig import Optimizer, Response, minimize_sao
 
 ACTIVE = 5
 # The least and the greatest distance from the optimum to the other constraints; the box is 10 wide.
@@ -48,6 +49,19 @@ def length(seed: int) -> dict[str, float]:
         times = step_times(rastrigin, 5, LATE + WINDOW // 2, seed, with_design=True)
     middles = {"early": EARLY, "late": LATE}
     return {case: times[n - WINDOW // 2 : n + WINDOW // 2].mean() for case, n in middles.items()}
+
+
+def resuming(seed: int) -> dict[str, float]:
+    """Return the time to go on from a long journal, and to take it as earlier data."""
+    bounds, times = [(-5, 5)] * 5, {}
+    with TemporaryDirectory() as folder, threadpool_limits(1):
+        path = Path(folder, "run.jsonl")
+        minimize_sao(rastrigin, bounds, max_evals=LATE, journal=path, progress=False, rng=seed)
+        for role in ("data", "journal"):
+            began = time.process_time()
+            Optimizer(bounds, max_evals=LATE + 1, **{role: path}).close()
+            times[role] = time.process_time() - began
+    return times
 
 
 def variables(seed: int) -> dict[str, float]:
@@ -81,7 +95,9 @@ def imports(_seed: int) -> dict[str, float]:
     return _in_fresh_processes(cases, repeats=7)
 
 
-PARTS = {part.__name__: part for part in (constraints, length, variables, threads, imports)}
+PARTS = {
+    part.__name__: part for part in (constraints, length, resuming, variables, threads, imports)
+}
 
 
 def step_times(

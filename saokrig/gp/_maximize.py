@@ -5,6 +5,7 @@ Where that costs too much, BFGS learns the curvature from the steps instead.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -108,21 +109,21 @@ class _Bfgs:
 def maximize(
     likelihood: Likelihood,
     y: Array,
-    start: Covariance,
+    trial: Covariance,
     prior: Prior,
     *,
     steps: int = _MOST_STEPS,
     bfgs: bool = False,
     rival: float = np.inf,
 ) -> tuple[Covariance, float]:
-    """Return the nearest maximum, or the best point within so many steps, and its cost.
+    """Return the maximum nearest to a trial, or the best within so many steps, and its cost.
 
     The cost includes the prior's. The climb gives up once it has no hope of one below the rival.
     """
     kernel, d = likelihood.kernel, likelihood.Z.shape[1]
     hessian = (_Bfgs if bfgs or kernel.many_parameters else _Information)(likelihood, prior)
     (lower, upper), reach = kernel.limits(d), kernel.reach(d)
-    best, least, trial, tolerance = start, np.inf, start, hessian.tolerance * len(y)
+    best, least, tolerance = trial, np.inf, hessian.tolerance * len(y)
     gradient, share = np.zeros(len(reach)), 1.0
     promise = np.inf  # the gain that the step to the trial should bring
     for steps_left in range(steps, -1, -1):
@@ -134,7 +135,7 @@ def maximize(
                 return trial, cost
             before, gradient = gradient, likelihood.gradient(estimate) + pull
             hessian.update(estimate, move, gradient - before)
-            best, least, share = trial, cost, min(2 * share, 1.0)
+            best, least, share = trial._replace(derivatives=None), cost, min(2 * share, 1.0)
         else:
             share = min(share / 3, np.abs(move / reach).max() / 2) + 1e-9
         free = np.where(gradient > 0, best.params > lower, best.params < upper)
@@ -143,6 +144,7 @@ def maximize(
         promise = -0.5 * float(gradient @ step)
         if not steps_left or promise < tolerance or least - _HOPE * promise - _SLACK > rival:
             break
+        del trial, estimate  # several matrices of n^2 entries
         trial = likelihood.covariance(np.clip(best.params + step, lower, upper))
     return best, least
 
@@ -157,7 +159,11 @@ def evolve(
 ) -> Array:
     """Return the best parameters that the micro-GA finds, as a start for `maximize`."""
 
+    @cache  # a small population soon breeds twins
+    def cost(*params: float) -> float:
+        return likelihood.cost(np.array(params), y) + prior.penalty(np.array(params))[0]
+
     def costs(population: Array) -> Array:
-        return np.array([likelihood.cost(p, y) + prior.penalty(p)[0] for p in population])
+        return np.array([cost(*params) for params in population.tolist()])
 
     return ga.minimize(costs, *likelihood.kernel.limits(likelihood.Z.shape[1]), rng, start)

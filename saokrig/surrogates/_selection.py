@@ -117,6 +117,7 @@ class _Contest:
             last_pivots = top.factors.L.diagonal()[3 * len(y) // 4 :]
             summits.append(Summit(kernel, top.params, cost, 2 * float(np.log(last_pivots).mean())))
             rival = min(rival, cost)
+            del top, last_pivots  # and with them, matrices of n^2 entries
         return min(summits, key=_by_cost)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import squareform
 
 from saokrig import gp
 from saokrig._arrays import Array
@@ -11,7 +12,7 @@ from saokrig.microga import MicroGA
 
 _KERNEL = gp.Kernel(gp.PowerExponential(), quadratic=False, nugget=1e-10)  # eq. 4 alone
 _MOST_SEARCHED = 60  # samples for the micro-GA's 800 fits; the polish uses them all
-_POLISHING_STEPS = 30
+_STEPS = 30  # of the polish
 
 
 Surface = gp.Posterior | gp.Polynomial  # a model of one standardized output
@@ -49,6 +50,20 @@ class QuadraticFit:
         return gp.Polynomial(Z, y, degree=2)
 
 
+class _AtSites(gp.PowerExponential):
+    """Eq. 4 among fixed sites only, with what the micro-GA's fits share worked out once."""
+
+    def __init__(self, Z: Array) -> None:
+        i, j = np.triu_indices(len(Z), 1)
+        self._logs = np.log(np.abs(Z[np.r_[0, i]] - Z[np.r_[0, j]]).T + 1e-100).copy()
+        self._pair = squareform(np.arange(1, len(i) + 1))  # 0 is a site with itself
+
+    def between(self, params: Array, T: Array, Z: Array) -> Array:
+        log_w, powers = params.reshape(2, -1, 1)
+        total = np.exp(powers * (log_w + self._logs)).sum(axis=0)
+        return np.exp(-0.5 * np.minimum(total, 200.0)).take(self._pair)
+
+
 class KrigingFit:
     """Maximizes eq. 7 by the micro-GA, seeded with the output's last parameters, and by BFGS."""
 
@@ -58,22 +73,17 @@ class KrigingFit:
 
     def __call__(self, column: int, Z: Array, y: Array) -> Surface:
         kernel = replace(_KERNEL, nugget=None) if self._noisy else _KERNEL
-        likelihood = gp.Likelihood(kernel, Z)
+        likelihood, d = gp.Likelihood(kernel, Z), Z.shape[1]
         # With 3 d + 1 samples for 2 d parameters, the bare likelihood often prefers white noise.
-        usual = kernel.params(
-            Z.shape[1], log_w=0.65 - np.log(Z.shape[1]) / 2, log_q=0, log_nugget=-5
-        )
-        prior = gp.Prior.of_lengths(usual, Z.shape[1], own_sd=1.0, common_sd=1.0)
+        usual = kernel.params(d, log_w=0.65 - np.log(d) / 2, log_q=0, log_nugget=-5)
+        prior = gp.Prior.of_lengths(usual, d, own_sd=1.0, common_sd=1.0)
         params = self._previous.get(column, usual)
         if y.any():
-            few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * Z.shape[1])]
-            params = gp.evolve(
-                gp.Likelihood(kernel, Z[few]), y[few], params, prior, self._ga, self._rng
-            )
+            few = self._rng.permutation(len(y))[: max(_MOST_SEARCHED, 4 * d)]
+            on_few = gp.Likelihood(replace(kernel, correlation=_AtSites(Z[few])), Z[few])
+            params = gp.evolve(on_few, y[few], params, prior, self._ga, self._rng)
         covariance = likelihood.covariance(params)
         if y.any():
-            covariance = gp.maximize(
-                likelihood, y, covariance, prior, steps=_POLISHING_STEPS, bfgs=True
-            )[0]
+            covariance, _ = gp.maximize(likelihood, y, covariance, prior, steps=_STEPS, bfgs=True)
         self._previous[column] = covariance.params
         return gp.Posterior(likelihood, y, covariance)
