@@ -145,7 +145,7 @@ def maximize(
         if not steps_left or promise < tolerance or least - _HOPE * promise - _SLACK > rival:
             break
         del trial, estimate  # several matrices of n^2 entries
-        trial = likelihood.covariance(np.clip(best.params + step, lower, upper))
+        trial = likelihood.covariance(np.clip(best.params + step, lower, upper))  # noqa: F841
     return best, least
 
 

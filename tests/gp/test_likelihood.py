@@ -123,7 +123,7 @@ def test_the_climb_reaches_a_maximum_that_scipy_barely_improves(name, bfgs):
     assert cost == pytest.approx(penalized(top.params))
     assert 0 <= cost - polished + 1e-9 < 0.5  # as much as one standard error in a parameter
     for no_hope in ({"rival": -1e3}, {"steps": 0}):
-        assert maximize(likelihood, Y, start, prior, bfgs=bfgs, **no_hope)[0] is start
+        assert maximize(likelihood, Y, start, prior, bfgs=bfgs, **no_hope)[0].params is start.params
 
 
 @pytest.mark.parametrize("name", CORRELATIONS)

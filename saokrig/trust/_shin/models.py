@@ -61,7 +61,8 @@ class _AtSites(gp.PowerExponential):
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         log_w, powers = params.reshape(2, -1, 1)
         total = np.exp(powers * (log_w + self._logs)).sum(axis=0)
-        return np.exp(-0.5 * np.minimum(total, 200.0)).take(self._pair)
+        R: Array = np.exp(-0.5 * np.minimum(total, 200.0)).take(self._pair)
+        return R
 
 
 class KrigingFit:
