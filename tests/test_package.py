@@ -1,5 +1,6 @@
 """The public surface, and the examples and links in the manual."""
 
+import ast
 import importlib
 import re
 import subprocess
@@ -105,6 +106,28 @@ def test_optimizing_loads_no_heavy_library():
         "print({'matplotlib', 'pymoo', 'sklearn', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_module_within_a_part_is_private_or_documented():
+    package = ROOT / "saokrig"
+    inside = [path for path in package.glob("*/*") if path.suffix == ".py" or path.is_dir()]
+    plain = {".".join(path.relative_to(ROOT).with_suffix("").parts) for path in inside}
+    released = {*PUBLIC, "saokrig.studies.problems"}
+    assert {name for name in plain if "._" not in name} <= released
+
+
+def test_no_part_imports_a_private_module_of_another():
+    trespasses = []
+    for path in (ROOT / "saokrig").rglob("*.py"):
+        part = path.relative_to(ROOT).parts[1]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for top, *rest in ((prefix + alias.name).split(".") for alias in node.names):
+                    private = any(name.startswith("_") for name in rest[1:])
+                    if top == "saokrig" and private and rest[0] != part:
+                        trespasses.append((path.name, *rest))
+    assert not trespasses
 
 
 def blocks(page, language):

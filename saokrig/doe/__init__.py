@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from saokrig.doe._criteria import min_distance, phi_p
+from saokrig.doe._criteria import farthest_points, maximin_points, min_distance, phi_p
 from saokrig.doe._family import Family
 from saokrig.doe._latin import (
     MOST_POINTS,
@@ -12,7 +12,6 @@ from saokrig.doe._latin import (
     orthogonal_family,
     spread,
 )
-from saokrig.doe._maximin import farthest_points, maximin_points
 from saokrig.doe._orthogonal import find_construction, orthogonal_array, why_no_array
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """Optimal Latin hypercubes: plain, on an orthogonal array, and around old points.
 
+In two or three variables no search matches a design that is nearly a lattice.
 Point i of a Kronecker sequence is (i / n, i a mod 1), for a vector of slopes a. Ranking its
 columns gives a Latin hypercube. Slopes near p / n or p / (n + 1) give the good lattice points
 of those moduli, and others give the patterns in between.

@@ -9,15 +9,14 @@ Notation:
 Near D = spacing, a term varies as one of phi_p^p does for p = 2 sharpness (Shin et al. 2005,
 eq. 12). Unlike that term, it is a product of one factor for each variable.
 
-This is the heavy-ball method, projected on the family: ranking each column of the moved points
+The flow is the heavy-ball method, projected on the family: ranking each column of the moved points
 gives the nearest member. A step costs O(n^2 d) and may change every entry, so it does the bulk
 of the work. It stalls once moves are shorter than a level, and leaves the rest to swaps.
 
 The energy of the pair (i, l) is W[i, l] K[i, l], where K is the factor of one column and W that
 of all others. If row i took the level of row j, its energy would be (W K^T)[i, j], but for the
 pair (i, j) itself. So one product of matrices scores every swap in the column.
-
-A round takes a block of m rows, which is the whole of a small design, and steps through columns.
+A round of swaps takes a block of m rows, the whole of a small design, and steps through columns.
 """
 
 from collections.abc import Iterator

@@ -31,7 +31,7 @@ from saokrig.problem import describe, violations
 _HELD = 10**7  # entries of Jacobians
 
 
-class Stop(Exception):
+class Halt(Exception):
     """Ends a search from wherever it is."""
 
     def __init__(self, status: Status) -> None:
@@ -212,7 +212,7 @@ class Model:
     def _spend(self, x: Array, which: Sequence[int]) -> None:
         """Count a call of these functions at x, if the budget allows it."""
         if self.nfev >= self._max_evals:
-            raise Stop(Status.MAX_EVALS)
+            raise Halt(Status.MAX_EVALS)
         self.nfev += 1
 
     def _evaluate(self, x: Array, which: Sequence[int]) -> Array:

@@ -13,9 +13,15 @@ from saokrig.gradient._box import random_starts, read_box
 from saokrig.gradient._dynamic.model import DynamicModel
 from saokrig.gradient._dynamic.problem import DynamicProblem
 from saokrig.gradient._functions import Limits, Objective
-from saokrig.gradient._model import Model, Point, Stop
-from saokrig.gradient._optimality import Optimality, estimate_multipliers, measure, probe_curvature
-from saokrig.gradient._result import format_report, make_result
+from saokrig.gradient._model import Halt, Model, Point
+from saokrig.gradient._result import (
+    Optimality,
+    estimate_multipliers,
+    format_report,
+    make_result,
+    measure,
+    probe_curvature,
+)
 from saokrig.problem import ConstraintsLike, read_callback, read_constraints, warn_of_unused
 
 TOL = 1e-5
@@ -106,7 +112,7 @@ class Search:
     def step(self, point: Point, **notes: float) -> None:
         """Accept a point as the next iterate. `notes` are further columns of the report."""
         if len(self.iterates) >= self.maxiter:
-            raise Stop(Status.MAX_ITERATIONS)
+            raise Halt(Status.MAX_ITERATIONS)
         self.point, self._best = point, min(point, self._best, key=self._rank)
         settled, x = self.model.settle(point), point.x[: self.model.shown].copy()
         row = {"nfev": self.model.nfev, "fun": settled.f, "maxcv": settled.maxcv}
@@ -115,10 +121,10 @@ class Search:
             try:
                 self._callback(OptimizeResult(row, x=x, nit=len(self.iterates)))
             except StopIteration:
-                raise Stop(Status.CALLBACK) from None
+                raise Halt(Status.CALLBACK) from None
         if self.has_run_away(point) and self._nearly_feasible(point):
             self._best = point
-            raise Stop(Status.UNBOUNDED)
+            raise Halt(Status.UNBOUNDED)
 
     def back_to_best(self) -> bool:
         """Make the best iterate so far the latest. Return False if it has no derivatives."""
@@ -165,7 +171,7 @@ class Search:
             return False
         self.point = self.model.at(self.point.x)
         if not self.point.usable:
-            raise Stop(Status.FAILURES)
+            raise Halt(Status.FAILURES)
         best = self.model.at(self._best.x)
         if not np.array_equal(best.c, self._best.c):  # a finer grid may show a violation
             self._best = min(self.point, best, key=self._rank)
@@ -206,7 +212,7 @@ class Search:
                 drawn = self.model.at(self.model.settle(drawn).x)
                 self.point = self._best = min(self.point, drawn, key=self._rank)
             return solver(self) if self.point.usable else Status.FAILURES
-        except Stop as stop:
+        except Halt as stop:
             return stop.status
 
     def _nearly_feasible(self, point: Point) -> bool:

@@ -1,9 +1,8 @@
 """Private: an external program as a function. docs/programs.md describes the study file."""
 
-from saokrig.program._attempts import Attempt
 from saokrig.program._keys import among, blame
 from saokrig.program._launch import last_words
-from saokrig.program._program import Program
+from saokrig.program._program import Attempt, Program
 from saokrig.program._recorded import SIGNATURE, outputs_in, read_earlier
 from saokrig.program._study import StudyFile
 from saokrig.program._templates import write

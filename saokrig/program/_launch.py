@@ -17,7 +17,7 @@ _LAST_WORDS = 300  # characters
 
 
 @dataclass(frozen=True)
-class Job:
+class Launch:
     """What the supervisor is told. `outputs` are the files that must reach the disk."""
 
     point: dict[str, float]  # for whoever looks into the folder
@@ -29,7 +29,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Ending:
+class Exit:
     """How a program ended: with a code, with an error in starting, or else at its time-out."""
 
     seconds: float
@@ -48,7 +48,7 @@ class Ending:
         return f"The program exited with code {self.code}" if self.code else None
 
 
-def launch(job: Job, folder: Path) -> Ending | None:
+def launch(job: Launch, folder: Path) -> Exit | None:
     """Run a program in its folder. None means that it was cut off from outside."""
     (folder / JOB).parent.mkdir()
     (folder / JOB).write_text(json.dumps(asdict(job), indent=1))
@@ -64,7 +64,7 @@ def launch(job: Job, folder: Path) -> Ending | None:
     return _ending(folder)
 
 
-def rejoin(folder: Path) -> Ending | None:
+def rejoin(folder: Path) -> Exit | None:
     """Wait for a program that an earlier process started, if it is still running."""
 
     def alive() -> bool:
@@ -105,8 +105,8 @@ def _wait(alive: Callable[[], bool], limit: float = float("inf")) -> None:
         time.sleep(min(0.002 + waited / 50, 0.2))
 
 
-def _ending(folder: Path) -> Ending | None:
+def _ending(folder: Path) -> Exit | None:
     try:
-        return Ending(**json.loads((folder / ENDING).read_bytes()))
+        return Exit(**json.loads((folder / ENDING).read_bytes()))
     except (FileNotFoundError, ValueError):
         return None

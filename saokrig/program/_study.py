@@ -74,7 +74,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Goal:
+class Targets:
     """The output to make least or greatest, and the limits on any."""
 
     objective: str
@@ -196,7 +196,7 @@ class StudyFile:
             limits += read_limits(name, own)
         sense = keys.one_of("minimize", "maximize")
         objective = keys.need(sense, among([output.name for output in self.outputs]))
-        self.goal = Goal(objective, sense == "maximize", tuple(limits))
+        self.goal = Targets(objective, sense == "maximize", tuple(limits))
 
     def _check_folder(self) -> None:
         nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())

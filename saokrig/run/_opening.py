@@ -17,6 +17,7 @@ from saokrig.problem import (
     Constraint,
     ConstraintsLike,
     DirectGoal,
+    Goal,
     Json,
     Ledger,
     Space,
@@ -50,8 +51,9 @@ def open_run(
     journal: str | PathLike[str] | None = None,
     retry_failed: bool = False,
     rng: Seed = None,
+    goal: Goal | None = None,
 ) -> Run:
-    """Return a run, resumed if the journal has one. The arguments are those of `Optimizer`."""
+    """Return a run, resumed if the journal has one. All but `goal` are as in `Optimizer`."""
     chosen = Method(method, options, tol, noisy=noisy)
     space = Space(bounds, size=None if x0 is None else np.size(x0), integrality=integrality)
     budget = 100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
@@ -69,7 +71,7 @@ def open_run(
             domain, start = prepare_domain(
                 space, known, x0, generator, choose_logs=chosen.chooses_logs
             )
-        ledger = Ledger(domain, DirectGoal(), feasibility_tol)
+        ledger = Ledger(domain, goal or DirectGoal(), feasibility_tol)
         settings = Settings.of(space, method, budget, feasibility_tol, limits, noisy=chosen.noisy)
         spends = chosen.spends_budget and max_evals is not None
         planner = Planner(ledger, chosen, start, generator)

@@ -8,20 +8,8 @@ import numpy as np
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array
 from saokrig.problem import Ledger, TrustRegion, find_rounded
+from saokrig.run import _events as ev
 from saokrig.run._checkpoint import fingerprint, restore, save
-from saokrig.run._events import (
-    Ask,
-    Cancel,
-    Data,
-    Event,
-    Extra,
-    Propose,
-    Replan,
-    Result,
-    Told,
-    evaluations,
-    in_force,
-)
 from saokrig.trust import Method, Proposal, Samples
 
 _SAME_PROPOSAL = 1e-9  # in the cube: another machine's arithmetic, rather than another decision
@@ -55,32 +43,32 @@ class Planner:
         self._seen = self._proposed_at = self._checkpointed = 0  # counts of rows
         self._origin = ""
 
-    def follow(self, events: Sequence[Event]) -> None:
+    def follow(self, events: Sequence[ev.Event]) -> None:
         """Take in events, whose evaluations the ledger has already."""
         with own_algebra():
             for event in events:
                 match event:
-                    case Propose():
+                    case ev.Propose():
                         self._propose()
-                    case Replan():
+                    case ev.Replan():
                         self.following, self.idle = True, False
-                    case Ask() if event.id not in self._awaited:
+                    case ev.Ask() if event.id not in self._awaited:
                         self._awaited[event.id] = event.x, self._claim(event.x)
-                    case Result(number, told):
+                    case ev.Result(number, told):
                         if number not in self._awaited:
                             self._awaited[number] = told.x, self._claim(told.x)
                         self._observe(told.x, self._settle(number, told.x))
-                    case Extra() | Data():
+                    case ev.Extra() | ev.Data():
                         self._observe(event.evaluation.x, None)
-                    case Cancel() if event.id in self._awaited:
+                    case ev.Cancel() if event.id in self._awaited:
                         if (proposal := self._settle(event.id, None)) is not None:
                             self.strategy.withdraw(proposal)
 
-    def resume(self, events: Sequence[Event]) -> None:
+    def resume(self, events: Sequence[ev.Event]) -> None:
         """Take in a journal's events: those before its last checkpoint that fits, all at once."""
         self._origin, first = fingerprint(self._state(), self._shared()), 0
         for i, event in enumerate(events):  # each holds only the regions since the one before
-            if isinstance(event, Propose) and event.checkpoint:
+            if isinstance(event, ev.Propose) and event.checkpoint:
                 state = restore(event.checkpoint, self._seal(events[:i]), self._shared())
                 if state is not None:
                     self.strategy, self._awaited, self._spent, self._seen, regions, rng = state
@@ -89,12 +77,12 @@ class Planner:
                     self.ready, self._checkpointed, first = None, self._seen, i
         self.follow(events[first:])
 
-    def checkpoint(self, events: Sequence[Event]) -> str | None:
+    def checkpoint(self, events: Sequence[ev.Event]) -> str | None:
         """Return the state after all of a journal's events, if it is time to save that again."""
         due = self._seen - self._checkpointed >= max(_LEAST_STRIDE, _STRIDE_SHARE * self._seen)
         if not due or self._proposed_at == self._seen:  # the models of these rows would be lost
             return None
-        text = save(self._state(), self._seal(in_force(events)), self._shared())
+        text = save(self._state(), self._seal(ev.in_force(events)), self._shared())
         self._checkpointed = self._seen
         return text
 
@@ -106,10 +94,12 @@ class Planner:
     def _shared(self) -> list[object]:
         return [self._ledger.domain, self._ledger.domain.lattice, self._rng]
 
-    def _seal(self, events: Sequence[Event]) -> str:
+    def _seal(self, events: Sequence[ev.Event]) -> str:
         """Return a digest of all that the state after these events depends on."""
-        ledger, n = self._ledger, len(evaluations(events))
-        ids = np.array([event.id for event in events if isinstance(event, Ask | Cancel | Told)])
+        ledger, n = self._ledger, len(ev.evaluations(events))
+        ids = np.array(
+            [event.id for event in events if isinstance(event, ev.Ask | ev.Cancel | ev.Told)]
+        )
         rows = [ledger.U[:n], ledger.values[:n], ledger.allowed[:n]]
         return fingerprint([self._origin, self._start, ids, ledger.tolerances, *rows], [])
 

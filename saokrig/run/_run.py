@@ -12,29 +12,8 @@ from scipy.optimize import OptimizeResult
 from saokrig._arrays import Array
 from saokrig._status import MESSAGES, Status
 from saokrig.problem import Evaluation, Ledger, Outcome, Response, find_rounded, last_digit
+from saokrig.run import _events as ev
 from saokrig.run._earlier import check_fit, check_limits, new_rows
-from saokrig.run._events import (
-    Ask,
-    Cancel,
-    Data,
-    Event,
-    Extra,
-    Propose,
-    Refused,
-    Replan,
-    Result,
-    Settings,
-    Stop,
-    Stray,
-    Told,
-    Void,
-    evaluations,
-    in_force,
-    last_stop,
-    only,
-    strays,
-    to_void,
-)
 from saokrig.run._journal import Journal
 from saokrig.run._planner import Planner
 from saokrig.run._tally import Tally
@@ -54,7 +33,7 @@ class Run(Tally):
     def __init__(
         self,
         ledger: Ledger,
-        settings: Settings,
+        settings: ev.Settings,
         planner: Planner,
         journal: Journal | None,
         *,
@@ -64,7 +43,9 @@ class Run(Tally):
         self._planner, self._journal, self._spends_budget = planner, journal, spends_budget
         self.deadline, self._late = np.inf, False
         self._out: set[int] = set()  # the pending points that this object has handed out
-        self._last_id = max((e.id for e in self._events if isinstance(e, Ask | Told)), default=0)
+        self._last_id = max(
+            (e.id for e in self._events if isinstance(e, ev.Ask | ev.Told)), default=0
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -75,18 +56,18 @@ class Run(Tally):
     def resume(self, rows: Sequence[Evaluation], *, retry_failed: bool) -> None:
         """Replay the journal and add what is new. Nothing is written unless all of it fits."""
         past, settings = [*self._events], self.settings
-        news: list[Event] = [] if only(Settings, past)[-1:] == [settings] else [settings]
-        if ids := to_void(in_force(past), retry_failed=retry_failed):
-            news.append(Void(ids))
-        known = evaluations(in_force(past + news))
+        news: list[ev.Event] = [] if ev.only(ev.Settings, past)[-1:] == [settings] else [settings]
+        if ids := ev.to_void(ev.in_force(past), retry_failed=retry_failed):
+            news.append(ev.Void(ids))
+        known = ev.evaluations(ev.in_force(past + news))
         worked = [event.evaluation for event in known if event.evaluation.outcome.cause is None]
         if self._journal is not None and worked:
-            for earlier in only(Settings, past)[-1:]:
+            for earlier in ev.only(ev.Settings, past)[-1:]:
                 check_limits(earlier.limits, settings.limits, self._journal.path)
         rows = new_rows(rows, known, self.space)
         check_fit(rows, worked)
-        news += [Data(self._new_id(), row) for row in rows]
-        self._count(*(events := in_force(past + news)))
+        news += [ev.Data(self._new_id(), row) for row in rows]
+        self._count(*(events := ev.in_force(past + news)))
         if self._journal is None:
             self._planner.follow(events)
             return
@@ -95,13 +76,13 @@ class Run(Tally):
         for number, paid in list(self.refused.items()):
             with suppress(ValueError):  # unless what it clashed with has been mended
                 self.ledger.check(paid.outcome)
-                self._note(Result(number, paid))
+                self._note(ev.Result(number, paid))
         for row in rows if self.pending else ():
             if (twin := self._find(row.x)) is not None:  # evaluated by other means meanwhile
-                self._note(Cancel(twin))
+                self._note(ev.Cancel(twin))
         for ask in list(self.pending.values()):
             if self.ledger.violation(ask.x):  # of a constraint that has been added since
-                self._note(Cancel(ask.id))
+                self._note(ev.Cancel(ask.id))
         self._note_strays(0)
         self._flush()
 
@@ -110,10 +91,10 @@ class Run(Tally):
         self._check_open()
         ids = self._owed()[:count]
         for number in ids:
-            self._note(Ask(number, self.pending[number].x))
+            self._note(ev.Ask(number, self.pending[number].x))
         while len(ids) < count and (x := self._prepare()) is not None:
             ids.append(self._new_id())
-            self._note(Ask(ids[-1], x))
+            self._note(ev.Ask(ids[-1], x))
         if ids:
             self._flush()
             self._out.update(ids)
@@ -134,9 +115,9 @@ class Run(Tally):
         except ValueError as error:
             if number is not None:
                 error.add_note(self._kept_where())
-                self._commit(Refused(number, told))
+                self._commit(ev.Refused(number, told))
             raise
-        self._commit(Extra(self._new_id(), told) if number is None else Result(number, told))
+        self._commit(ev.Extra(self._new_id(), told) if number is None else ev.Result(number, told))
         self._late = time.time() >= self.deadline
         reason = None if self._journal is None else self.reason_to_stop()
         if reason == Status.FAILURES or (reason is not None and not self.pending):
@@ -147,7 +128,7 @@ class Run(Tally):
         self._check_open()
         if (number := self._find(point := self.space.point(x, "x"))) is None:
             raise ValueError(f"{point} is not a pending point.")
-        self._commit(Cancel(number))
+        self._commit(ev.Cancel(number))
 
     def take_back(self) -> None:
         """Expect no result for the points handed out so far, and hand them out again."""
@@ -192,8 +173,8 @@ class Run(Tally):
         )
         converged = best is not None and bool(all_seen or strategy.converged_at(ledger.U, best.row))
         shown = Status.RUNNING if status is None else status
-        stop = Stop(shown, self._verdict(), converged, int(strategy.model_steps))
-        if status is not None and self._journal is not None and last_stop(self._events) != stop:
+        stop = ev.Stop(shown, self._verdict(), converged, int(strategy.model_steps))
+        if status is not None and self._journal is not None and ev.last_stop(self._events) != stop:
             with suppress(OSError, ValueError):  # no evaluation depends on it
                 self._commit(stop)
         result = self._result(history, best, stop)
@@ -219,9 +200,11 @@ class Run(Tally):
         if self.reason_to_stop() is not None or self.nfev + len(self.pending) >= self.budget:
             return None
         if not planner.following:
-            self._note(Replan())
+            self._note(ev.Replan())
         if planner.ready is None and not planner.idle:
-            self._note(Propose(None if self._journal is None else planner.checkpoint(self._events)))
+            self._note(
+                ev.Propose(None if self._journal is None else planner.checkpoint(self._events))
+            )
         return None if planner.ready is None else planner.ready[0]
 
     def _verdict(self) -> str | None:
@@ -253,7 +236,7 @@ class Run(Tally):
             digits = 0.501 * 10.0 ** np.array([last_digit(value) for value in x.tolist()])
             if np.isclose(self.pending[number].x, x, rtol=_SINGLE, atol=digits).all():
                 return False
-        old = (event.evaluation for event in evaluations(self._events))
+        old = (event.evaluation for event in ev.evaluations(self._events))
         return any(np.array_equal(e.x, x) and e.outcome.to_json() == outcome.to_json() for e in old)
 
     def _new_id(self) -> int:
@@ -261,16 +244,16 @@ class Run(Tally):
         return self._last_id
 
     @property
-    def _events(self) -> list[Event]:
+    def _events(self) -> list[ev.Event]:
         return [] if self._journal is None else self._journal.events
 
-    def _note(self, event: Event) -> None:
+    def _note(self, event: ev.Event) -> None:
         """Apply an event that can wait for the next flush."""
         if self._journal is not None:
             self._journal.add(event)
         self._apply(event)
 
-    def _commit(self, event: Event) -> None:
+    def _commit(self, event: ev.Event) -> None:
         """Write an event and apply it. If the write fails, it still counts in memory."""
         rows = len(self.ids)
         try:
@@ -282,7 +265,7 @@ class Run(Tally):
             self._note_strays(rows)
         self._flush()
 
-    def _apply(self, event: Event) -> None:
+    def _apply(self, event: ev.Event) -> None:
         self._count(event)
         self._out.intersection_update(self.pending)
         self._planner.follow([event])
@@ -290,9 +273,9 @@ class Run(Tally):
     def _note_strays(self, first_row: int) -> None:
         ids, now = self.ids[first_row:], self.ledger.strays[first_row:].tolist()
         if self._journal is not None and (any(now) or not first_row):
-            before = strays(self._events)
+            before = ev.strays(self._events)
             pairs = zip(ids, now, strict=True)
-            self._journal.add(*(Stray(i, v) for i, v in pairs if v != before.get(i, 0.0)))
+            self._journal.add(*(ev.Stray(i, v) for i, v in pairs if v != before.get(i, 0.0)))
 
     def _flush(self) -> None:
         if self._journal is not None:

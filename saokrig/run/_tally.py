@@ -10,22 +10,7 @@ from scipy.optimize import OptimizeResult
 from saokrig._algebra import own_algebra
 from saokrig._status import IN_GOOD_ORDER, MESSAGES, Status
 from saokrig.problem import Answer, DirectGoal, Domain, Evaluation, History, Ledger, Real, Space
-from saokrig.run._events import (
-    Ask,
-    Cancel,
-    Data,
-    Event,
-    Extra,
-    Refused,
-    Result,
-    Settings,
-    Stop,
-    Told,
-    in_force,
-    last_stop,
-    only,
-    strays,
-)
+from saokrig.run import _events as ev
 from saokrig.run._lines import Header, read_journal
 from saokrig.trust import choose_answer
 
@@ -42,30 +27,30 @@ class Tally:
         nfev: The evaluations that count against the budget.
     """
 
-    def __init__(self, ledger: Ledger, settings: Settings) -> None:
+    def __init__(self, ledger: Ledger, settings: ev.Settings) -> None:
         self.ledger, self.space, self.settings = ledger, ledger.domain.space, settings
         self.budget, self.nfev, self.failure_streak = settings.max_evals, 0, 0
         self.ids: list[int] = []
-        self.pending: dict[int, Ask] = {}
+        self.pending: dict[int, ev.Ask] = {}
         self.refused: dict[int, Evaluation] = {}
 
-    def _count(self, *events: Event) -> None:
+    def _count(self, *events: ev.Event) -> None:
         rows: dict[int, Evaluation] = {}
         for event in events:
             match event:
-                case Ask():
+                case ev.Ask():
                     self.pending[event.id] = event
-                case Result(number, told):
+                case ev.Result(number, told):
                     ask = self.pending.get(number)
                     rows[number] = replace(told, asked=told.x if ask is None else ask.x)
                     self.nfev += 1
                     failed = told.outcome.cause is not None
                     self.failure_streak = self.failure_streak + 1 if failed else 0
-                case Extra() | Data():
+                case ev.Extra() | ev.Data():
                     rows[event.id] = event.evaluation
-                case Refused() if event.id in self.pending:
+                case ev.Refused() if event.id in self.pending:
                     self.refused[event.id] = event.evaluation
-            if isinstance(event, Result | Cancel):
+            if isinstance(event, ev.Result | ev.Cancel):
                 self.pending.pop(event.id, None)
                 self.refused.pop(event.id, None)
         if rows:
@@ -76,7 +61,7 @@ class Tally:
         with own_algebra():
             return choose_answer(self.ledger, history, noisy=self.settings.noisy)
 
-    def _result(self, history: History, best: Answer | None, stop: Stop) -> OptimizeResult:
+    def _result(self, history: History, best: Answer | None, stop: ev.Stop) -> OptimizeResult:
         status, converged = stop.status, stop.converged
         feasible = best is not None and best.feasible
         if status == Status.CONVERGED and not feasible:
@@ -119,10 +104,10 @@ class Tally:
 class StoredRun(Tally):
     """A run as its journal shows it, read without the lock, a replay or any of the user's code."""
 
-    def __init__(self, header: Header, events: list[Event]) -> None:
-        events = in_force(events)
-        unknown = Settings("", "auto", 0, False, [1e-6], [False] * len(header.variables))
-        settings = [unknown, *only(Settings, events)][-1]
+    def __init__(self, header: Header, events: list[ev.Event]) -> None:
+        events = ev.in_force(events)
+        unknown = ev.Settings("", "auto", 0, False, [1e-6], [False] * len(header.variables))
+        settings = [unknown, *ev.only(ev.Settings, events)][-1]
         logs = np.array(settings.logs, dtype=bool)
         space = Space(
             replace(v, log=log) if isinstance(v, Real) else v
@@ -132,13 +117,13 @@ class StoredRun(Tally):
         domain = Domain(space, (), None, np.random.default_rng(0))
         super().__init__(Ledger(domain, DirectGoal(), settings.feasibility_tol), settings)
 
-        missed = strays(events)
+        missed = ev.strays(events)
         for i, event in enumerate(events):
-            if isinstance(event, Told) and event.id in missed:
+            if isinstance(event, ev.Told) and event.id in missed:
                 told = replace(event.evaluation, stray=missed[event.id])
                 events[i] = replace(event, evaluation=told)
         self._count(*events)
-        self._stop = last_stop(events) or Stop(Status.RUNNING, None, converged=False, nit=0)
+        self._stop = ev.last_stop(events) or ev.Stop(Status.RUNNING, None, converged=False, nit=0)
 
     @classmethod
     def read(cls, path: Path) -> Self | None:

@@ -11,8 +11,7 @@ from saokrig._checks import as_amount, as_count, check_callable, check_choice, c
 from saokrig._progress import progress_bar
 from saokrig.evaluation import Lost, Parcel, run_jobs
 from saokrig.studies._folder import Folder, Index
-from saokrig.studies._job import Job
-from saokrig.studies._posing import pose, probed, read_problem
+from saokrig.studies._job import Job, pose, probed, read_problem
 from saokrig.studies._solvers import SOLVERS, solver_name
 from saokrig.studies._study import SOLVED_TOL, Results
 from saokrig.studies._task import Solver

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from saokrig._disk import replace_text
 from saokrig.problem import UNREADABLE, Json, describe
-from saokrig.studies._records import Ending, Evaluation, Run, Setup
+from saokrig.studies._records import Ending, PaidCall, Run, Setup
 
 _FORMAT, _VERSION = "saokrig-study", 1
 _REDO = "Delete it to have that run done again."
@@ -106,37 +106,37 @@ class Folder:
         if not (file := self._file(key, ".json")).exists():
             return None
         with _reading(file, _REDO) as entry:
-            history = setup.history([Evaluation.from_json(e) for e in entry["evaluations"]])
+            history = setup.history([PaidCall.from_json(e) for e in entry["evaluations"]])
             ending = asdict(Ending.from_json(entry["ending"]))
             return Run(**key._asdict(), history=history, **ending)
 
-    def write_run(self, key: Key, evaluations: Sequence[Evaluation], ending: Ending) -> None:
+    def write_run(self, key: Key, evaluations: Sequence[PaidCall], ending: Ending) -> None:
         """Store a run. After a crash its log stays, so that the next try pays for none of it."""
         entry = {"ending": ending.to_json(), "evaluations": [e.to_json() for e in evaluations]}
         _replace(self._file(key, ".json"), key._asdict() | entry)
         if ending.error is None:
             self._file(key, ".log").unlink(missing_ok=True)
 
-    def read_evaluations(self, key: Key) -> list[Evaluation]:
+    def read_evaluations(self, key: Key) -> list[PaidCall]:
         """Return all that a run has paid for, whether or not it has ended."""
         logged = self.read_log(key)  # first, since the run may be ending just now
         if not (file := self._file(key, ".json")).exists():
             return logged
         with _reading(file, _REDO) as entry:
             bare = (item | {"region": None} for item in entry["evaluations"])
-            return [*map(Evaluation.from_json, bare), *logged]
+            return [*map(PaidCall.from_json, bare), *logged]
 
-    def read_log(self, key: Key) -> list[Evaluation]:
+    def read_log(self, key: Key) -> list[PaidCall]:
         """Return the evaluations that an unfinished run has paid for."""
         lines, evaluations = [], []
         with suppress(FileNotFoundError):
             lines = self._file(key, ".log").read_bytes().splitlines()
         for line in lines:
             with suppress(*UNREADABLE):  # torn by a crash
-                evaluations.append(Evaluation.from_json(json.loads(line)))
+                evaluations.append(PaidCall.from_json(json.loads(line)))
         return evaluations
 
-    def log(self, key: Key, evaluation: Evaluation) -> None:
+    def log(self, key: Key, evaluation: PaidCall) -> None:
         """Keep an evaluation before it is used."""
         with self._file(key, ".log").open("a", encoding="ascii") as file:
             file.write("\n" + json.dumps(evaluation.to_json()))  # so it never joins a torn line

@@ -12,7 +12,7 @@ from saokrig.problem import History, Json, Outcome, TrustRegion, json_number, vi
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class PaidCall:
     """One paid call of a problem's function."""
 
     x: tuple[float, ...]
@@ -55,7 +55,7 @@ class Setup:
     feasibility_tol: float
     restart: bool
     catalogue: str | None
-    probes: tuple[Evaluation, ...] = ()
+    probes: tuple[PaidCall, ...] = ()
 
     @property
     def layout(self) -> Outcome:
@@ -68,10 +68,10 @@ class Setup:
 
     @classmethod
     def from_json(cls, entry: Json) -> Self:
-        entry["probes"] = tuple(map(Evaluation.from_json, entry["probes"]))
+        entry["probes"] = tuple(map(PaidCall.from_json, entry["probes"]))
         return cls(**entry)
 
-    def history(self, evaluations: Sequence[Evaluation]) -> History:
+    def history(self, evaluations: Sequence[PaidCall]) -> History:
         """Return the record of these evaluations."""
         outcomes, n = [evaluation.outcome for evaluation in evaluations], len(evaluations)
         g_names, h_names = tuple(self.layout.g), tuple(self.layout.h)

@@ -12,7 +12,7 @@ from scipy.optimize import NonlinearConstraint
 from saokrig._arrays import Array
 from saokrig.evaluation import Evaluator
 from saokrig.problem import BoundsLike, History, Outcome, Response, Space, describe
-from saokrig.studies._records import Evaluation, Setup
+from saokrig.studies._records import PaidCall, Setup
 
 _MOST_REPEATS = 10_000  # requests running for known points: a solver that has stalled
 
@@ -33,19 +33,19 @@ class Recorder:
         self,
         evaluate: Evaluator,
         setup: Setup,
-        paid: Iterable[Evaluation],
-        keep: Callable[[Evaluation], None],
+        paid: Iterable[PaidCall],
+        keep: Callable[[PaidCall], None],
     ) -> None:
         """Points already `paid` for count like any other, but are not evaluated again."""
         self.setup, self._evaluate, self._keep = setup, evaluate, keep
         self._lower, self._upper = np.array(setup.bounds).T
         self._paid = {evaluation.x: evaluation for evaluation in paid}
-        self._counted: dict[tuple[float, ...], Evaluation] = {}
+        self._counted: dict[tuple[float, ...], PaidCall] = {}
         self._repeats, self.seconds = 0, 0.0
         self.mishap: OSError | None = None
 
     @property
-    def evaluations(self) -> list[Evaluation]:
+    def evaluations(self) -> list[PaidCall]:
         """The run so far."""
         return list(self._counted.values())
 
@@ -87,7 +87,7 @@ class Recorder:
             if region is not None and region.outline is not None and x in self._counted:
                 self._counted[x] = replace(self._counted[x], region=region)
 
-    def _pay(self, x: Array) -> Evaluation:
+    def _pay(self, x: Array) -> PaidCall:
         began = time.perf_counter()
         try:
             outcome = self._evaluate(x)[0]
@@ -95,9 +95,7 @@ class Recorder:
                 outcome.check_columns(tuple(self.setup.layout.g), tuple(self.setup.layout.h))
         except ValueError as error:  # outputs of another shape than the probe's
             outcome = Outcome(error=describe(error))
-        return Evaluation(
-            tuple(x.tolist()), replace(outcome, info=None), time.perf_counter() - began
-        )
+        return PaidCall(tuple(x.tolist()), replace(outcome, info=None), time.perf_counter() - began)
 
 
 class Task:

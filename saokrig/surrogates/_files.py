@@ -15,7 +15,7 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._checks import MAX_VARIABLES, check_limit
 from saokrig._disk import replace_text
-from saokrig.surrogates._samples import Data, Units
+from saokrig.surrogates._samples import Scaling, UserData
 
 Json: TypeAlias = dict[str, Any]
 Model = TypeVar("Model")
@@ -32,8 +32,8 @@ class Saved(NamedTuple):
     options: Json
     input_names: list[str] | None
     output_names: list[str] | None
-    data: Data
-    units: Units
+    data: UserData
+    units: Scaling
     fits: list[Json]  # one for each output
 
 
@@ -116,9 +116,9 @@ def _parse(model: Json) -> Saved:
     shift, scale = (as_finite(model[key], (m,), key) for key in ("y_shift", "y_scale"))
     if (unit < 0).any() or (scale <= 0).any():
         raise ValueError("its units should be positive")
-    units = Units(centre, np.where(unit == 0, np.inf, unit), shift, scale)
+    units = Scaling(centre, np.where(unit == 0, np.inf, unit), shift, scale)
     inputs, outputs = _names(model["input_names"], d), _names(model["output_names"], m)
-    data = Data(X, Y, noise)
+    data = UserData(X, Y, noise)
     return Saved(model["kind"], model["options"], inputs, outputs, data, units, model["fits"])
 
 

@@ -12,7 +12,7 @@ from saokrig._checks import MAX_POINTS, as_amount, as_generator, check_choice, c
 from saokrig.microga import MicroGA
 from saokrig.surrogates._files import Json, as_finite
 from saokrig.surrogates._regressor import Regressor
-from saokrig.surrogates._samples import Samples, group_rows
+from saokrig.surrogates._samples import ScaledData, group_rows
 from saokrig.surrogates._selection import likeliest, likelihood_of
 
 _AUTO_KERNELS = ("gaussian", "matern52", "matern32", "separable-matern32")
@@ -31,7 +31,9 @@ class Fit:
 class KrigingCore:
     """The posterior on the user's rows, of which some may repeat."""
 
-    def __init__(self, settings: Fit, rows: Samples, earlier: "KrigingCore | None" = None) -> None:
+    def __init__(
+        self, settings: Fit, rows: ScaledData, earlier: "KrigingCore | None" = None
+    ) -> None:
         """Condition on the rows. A model of the first of them spares most of the work."""
         self.settings, self._rows = settings, rows
         samples, self._sample_of_row = merge_repeats(rows, interpolate=settings.kernel.nugget == 0)
@@ -87,7 +89,7 @@ class KrigingCore:
         return mean[self._sample_of_row], std[self._sample_of_row]
 
 
-def widening(kernel: gp.Kernel, samples: Samples) -> float:
+def widening(kernel: gp.Kernel, samples: ScaledData) -> float:
     """Return the factor by which standard errors grow because the parameters are only estimates.
 
     The usual formula takes them as known, and so runs small (Zimmerman and Cressie 1992). The
@@ -99,7 +101,7 @@ def widening(kernel: gp.Kernel, samples: Samples) -> float:
     return float(1.1 + (4.0 if fragile else 1.5) * min(parameters / len(samples.y), 1))
 
 
-def merge_repeats(rows: Samples, *, interpolate: bool) -> tuple[Samples, Indices]:
+def merge_repeats(rows: ScaledData, *, interpolate: bool) -> tuple[ScaledData, Indices]:
     """Return the distinct samples, and each row's place among them.
 
     A repeat adds no information, but would sway the likelihood as if it did. Different
@@ -163,7 +165,7 @@ class Kriging(Regressor):
         self.optimizer = optimizer
         self.random_state = random_state
 
-    def _fit_core(self, samples: Samples) -> KrigingCore:
+    def _fit_core(self, samples: ScaledData) -> KrigingCore:
         kernels = self._kernels(known_noise=samples.noise is not None)
         check_limit(len(samples.y), MAX_POINTS, "training points")
         rng = as_generator(self.random_state, "random_state")
@@ -175,7 +177,7 @@ class Kriging(Regressor):
         settings = Fit(kernel, params, degree, widening(kernel, distinct))
         return KrigingCore(settings, samples)
 
-    def _extend(self, core: KrigingCore, samples: Samples) -> KrigingCore:
+    def _extend(self, core: KrigingCore, samples: ScaledData) -> KrigingCore:
         check_limit(len(samples.y), MAX_POINTS, "training points")
         return KrigingCore(core.settings, samples, earlier=core)
 
@@ -190,7 +192,7 @@ class Kriging(Regressor):
             "widening": settings.widening,
         }
 
-    def _rebuild(self, settings: Json, samples: Samples) -> KrigingCore:
+    def _rebuild(self, settings: Json, samples: ScaledData) -> KrigingCore:
         n, d = samples.Z.shape
         check_limit(n, MAX_POINTS, "training points")
         check_choice("kernel", settings["kernel"], tuple(gp.CORRELATIONS))

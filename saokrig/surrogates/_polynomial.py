@@ -7,7 +7,7 @@ from saokrig._checks import as_count, check_limit
 from saokrig.gp import Polynomial
 from saokrig.surrogates._files import Json
 from saokrig.surrogates._regressor import Regressor
-from saokrig.surrogates._samples import Samples
+from saokrig.surrogates._samples import ScaledData
 
 _MAX_DEGREE = 15  # beyond it, rounding would hide some of the monomials
 _MAX_TERMS = 5000
@@ -39,23 +39,23 @@ class PolynomialRegression(Regressor):
     def __init__(self, degree: int = 2) -> None:
         self.degree = degree
 
-    def _fit_core(self, samples: Samples) -> Polynomial:
+    def _fit_core(self, samples: ScaledData) -> Polynomial:
         return _polynomial(self.degree, samples)
 
-    def _extend(self, core: Polynomial, samples: Samples) -> Polynomial:
+    def _extend(self, core: Polynomial, samples: ScaledData) -> Polynomial:
         return _polynomial(core.degree, samples)
 
     def _settings(self, core: Polynomial) -> Json:
         return {"degree": core.degree}
 
-    def _rebuild(self, settings: Json, samples: Samples) -> Polynomial:
+    def _rebuild(self, settings: Json, samples: ScaledData) -> Polynomial:
         return _polynomial(settings["degree"], samples)
 
     def _describe(self) -> None:
         self.n_terms_, self.rank_ = self._width, min(core.rank for core in self._cores)
 
 
-def _polynomial(given: object, samples: Samples) -> Polynomial:
+def _polynomial(given: object, samples: ScaledData) -> Polynomial:
     degree = as_count("degree", given, least=0)
     if degree > _MAX_DEGREE:
         raise ValueError(f"degree must be at most {_MAX_DEGREE}, not {degree}.")

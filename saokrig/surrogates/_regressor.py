@@ -17,9 +17,9 @@ from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
 from saokrig.gp import Predictor
 from saokrig.surrogates._files import Json, Saved, write_model
 from saokrig.surrogates._samples import (
-    Data,
-    Samples,
-    Units,
+    ScaledData,
+    Scaling,
+    UserData,
     as_data,
     as_points,
     check_output_names,
@@ -205,12 +205,12 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_cores")
 
-    def _fit(self, data: Data) -> Self:
-        units = Units.of(data, in_ball=self._in_ball)
+    def _fit(self, data: UserData) -> Self:
+        units = Scaling.of(data, in_ball=self._in_ball)
         with own_algebra():
             return self._hold(data, units, [self._fit_core(each) for each in units.samples(data)])
 
-    def _hold(self, data: Data, units: Units, cores: list[Any]) -> Self:
+    def _hold(self, data: UserData, units: Scaling, cores: list[Any]) -> Self:
         self._data, self._units, self._cores = data, units, cores
         self._width = max(core.width for core in cores)
         self.n_features_in_, self.n_outputs_ = data.X.shape[1], data.Y.shape[1]
@@ -222,7 +222,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
     def _only(self, output: int) -> Self:
         """Return a model that shares one output's core, so that the others cost no time."""
         (X, Y, noise), units, own = self._data, self._units, [output]
-        data = Data(X, Y[:, own], None if noise is None else noise[:, own])
+        data = UserData(X, Y[:, own], None if noise is None else noise[:, own])
         units = replace(units, shift=units.shift[own], scale=units.scale[own])
         return copy(self)._hold(data, units, [self._cores[output]])
 
@@ -257,11 +257,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
 
     # What a subclass supplies.
 
-    def _fit_core(self, samples: Samples) -> Core:
+    def _fit_core(self, samples: ScaledData) -> Core:
         """Check the options, and return a model of the samples."""
         raise NotImplementedError
 
-    def _extend(self, core: Any, samples: Samples) -> Core:
+    def _extend(self, core: Any, samples: ScaledData) -> Core:
         """Return a model with the core's settings, of samples that begin with the core's."""
         raise NotImplementedError
 
@@ -269,7 +269,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         """Return what, with the samples, gives the core again."""
         raise NotImplementedError
 
-    def _rebuild(self, settings: Json, samples: Samples) -> Core:
+    def _rebuild(self, settings: Json, samples: ScaledData) -> Core:
         """Undo `_settings`."""
         raise NotImplementedError
 

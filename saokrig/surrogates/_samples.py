@@ -14,26 +14,28 @@ from saokrig.gp import standardize
 from saokrig.surrogates._labels import by_name, input_names, labels
 
 
-class Samples(NamedTuple):
+class ScaledData(NamedTuple):
     """One output's data in standard units."""
 
     Z: Array
     y: Array
     noise: Array | None = None  # each response's standard deviation, where the user knows it
 
-    def take(self, rows: Indices) -> "Samples":
+    def take(self, rows: Indices) -> "ScaledData":
         """Return some of the samples."""
-        return Samples(self.Z[rows], self.y[rows], None if self.noise is None else self.noise[rows])
+        return ScaledData(
+            self.Z[rows], self.y[rows], None if self.noise is None else self.noise[rows]
+        )
 
 
-class Data(NamedTuple):
+class UserData(NamedTuple):
     """The user's data, with a column of Y and of noise for each output."""
 
     X: Array
     Y: Array
     noise: Array | None
 
-    def joined(self, more: "Data") -> "Data":
+    def joined(self, more: "UserData") -> "UserData":
         """Return these rows, and then more."""
         if more.Y.shape[1] != self.Y.shape[1]:
             raise ValueError(
@@ -42,7 +44,7 @@ class Data(NamedTuple):
         if (self.noise is None) != (more.noise is None):
             raise ValueError("Give noise_std both for the first points and for these, or neither.")
         noise = None if self.noise is None or more.noise is None else np.r_[self.noise, more.noise]
-        return Data(np.r_[self.X, more.X], np.r_[self.Y, more.Y], noise)
+        return UserData(np.r_[self.X, more.X], np.r_[self.Y, more.Y], noise)
 
     def varying(self) -> int:
         """Return how many inputs and outputs take more than one value."""
@@ -50,7 +52,7 @@ class Data(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Units:
+class Scaling:
     """z = (x - centre) / unit for each input, and (y - shift) / scale for each output."""
 
     centre: Array
@@ -59,7 +61,7 @@ class Units:
     scale: Array
 
     @classmethod
-    def of(cls, data: Data, *, in_ball: bool) -> "Units":
+    def of(cls, data: UserData, *, in_ball: bool) -> "Scaling":
         """Return units that put the sites within [-1, 1] or the unit ball, and standardize y."""
         lower, upper = data.X.min(axis=0) / 2, data.X.max(axis=0) / 2
         # The data say nothing of a variable that never varies, so the model ignores it.
@@ -71,11 +73,11 @@ class Units:
         """Return points in standard units."""
         return (X - self.centre) / self.unit
 
-    def samples(self, data: Data) -> list[Samples]:
+    def samples(self, data: UserData) -> list[ScaledData]:
         """Return each output's samples."""
         Z, Y = self.sites(data.X), (data.Y / 2 - self.shift / 2) / self.scale * 2
         noises = [None] * Y.shape[1] if data.noise is None else list((data.noise / self.scale).T)
-        return [Samples(Z, y, noise) for y, noise in zip(Y.T.copy(), noises, strict=True)]
+        return [ScaledData(Z, y, noise) for y, noise in zip(Y.T.copy(), noises, strict=True)]
 
 
 def group_rows(rows: Array, radius: float) -> tuple[Indices, Indices]:
@@ -114,7 +116,7 @@ def as_points(model: Any, X: ArrayLike) -> Array:
 
 def as_data(
     model: Any, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike | None, *, reset: bool
-) -> Data:
+) -> UserData:
     """Return a copy of the data. Unless they reset the model, they must have its columns."""
     rules = {"dtype": np.float64, "multi_output": True, "y_numeric": True}
     if reset:
@@ -128,7 +130,7 @@ def as_data(
     Y = np.array(values.reshape(len(points), -1), order="C")
     names = list(getattr(model, "output_names_", labels(y, column=True)))
     noise = None if noise_std is None else _as_noise(noise_std, Y.shape, names)
-    return Data(np.array(points, order="C"), Y, noise)
+    return UserData(np.array(points, order="C"), Y, noise)
 
 
 def names_of_outputs(y: Any) -> NDArray[np.object_] | None:

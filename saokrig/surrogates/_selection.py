@@ -10,7 +10,7 @@ import numpy as np
 from saokrig import gp
 from saokrig._arrays import Array
 from saokrig.microga import MicroGA
-from saokrig.surrogates._samples import Samples
+from saokrig.surrogates._samples import ScaledData
 
 _FEWEST, _MOST, _GROWTH = 70, 2000, 2.5  # the subsets' sizes
 # log w, log q and log nugget: a noisy, quickly varying response; then two exact and slower ones.
@@ -35,7 +35,7 @@ class Summit(NamedTuple):
 def likeliest(
     kernels: Sequence[gp.Kernel],
     degree: int,
-    samples: Samples,
+    samples: ScaledData,
     rng: np.random.Generator,
     ga: MicroGA | None = None,
 ) -> tuple[gp.Kernel, Array]:
@@ -62,7 +62,7 @@ def likeliest(
     return best.kernel, best.params
 
 
-def likelihood_of(kernel: gp.Kernel, degree: int, samples: Samples) -> gp.Likelihood:
+def likelihood_of(kernel: gp.Kernel, degree: int, samples: ScaledData) -> gp.Likelihood:
     """Return the likelihood at the samples' sites, with the highest trend that they support."""
     trend = gp.Trend.supported_by(samples.Z, degree)
     if samples.noise is None:

@@ -1,7 +1,7 @@
 """Private: reads and writes users' tables.
 
-A file becomes grids of cells (`_delimited`, `_workbooks`), of which `_reading` takes the one whose
-header has the wanted names (`_headers`). That is a `Table`, in which `records` tells data from
+A file becomes grids of cells (`_text`, `_workbooks`), of which `_reading` takes the one whose
+header has the wanted names (`_grids`). That is a `Table`, in which `records` tells data from
 notes and totals, and whose cells become numbers (`_cells`) only in the columns asked for.
 """
 

@@ -81,7 +81,7 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name.translate(INVISIBLE)).casefold().split())
 
 
-class Header:
+class Headings:
     """A row of headings. A name matches as it is, or else in any case, or else without a unit."""
 
     def __init__(self, headings: Iterable[str]) -> None:

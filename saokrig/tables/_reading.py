@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from saokrig.tables._cells import Cell, as_text, is_blank, is_figure
-from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Header, Options, Row, check_size
+from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Headings, Options, Row, check_size
 from saokrig.tables._table import Table, listed
 from saokrig.tables._text import check_widths, decode_text, text_grids
 from saokrig.tables._workbooks import is_workbook, sheet_grids
@@ -46,7 +46,7 @@ def read_table(
         check_widths(rows, len(header.names), grid.label)
     else:
         unheaded = max((len(row.cells) for row in rows), default=0) - len(header.names)
-        header = Header([*header.names, *[""] * unheaded])
+        header = Headings([*header.names, *[""] * unheaded])
     return Table(grid.label, header, rows, options, max_rows, grid.delimiter, above=found.above)
 
 
@@ -66,7 +66,7 @@ def table_of_columns(columns: Any, label: str, options: Options, *, max_rows: in
     check_size(label, "cells", sum(len(values) for _, values in pairs), MAX_CELLS)
     lines = zip(*(map(_cell, values) for _, values in pairs), strict=True)
     rows = [Row(i, cells) for i, cells in enumerate(lines)]
-    header = Header(unguard(str(name)) for name, _ in pairs)
+    header = Headings(unguard(str(name)) for name, _ in pairs)
     return Table(label, header, rows, options, max_rows, in_memory=True)
 
 
@@ -106,7 +106,7 @@ class _Found:
     """The row of a grid that is most like the wanted header."""
 
     grid: Grid
-    header: Header
+    header: Headings
     missing: list[str]
     above: list[Row]  # down to the header itself
     below: list[Row]
@@ -128,12 +128,12 @@ def _search(grid: Grid, names: Sequence[str]) -> _Found:
         head.extend(islice(grid.rows, _SPARE_ROWS))
     except ValueError as error:  # which may only show that this is the wrong delimiter
         fault = error
-    best = _Found(grid, Header(()), list(names), [], [], fault)
+    best = _Found(grid, Headings(()), list(names), [], [], fault)
     for i, row in enumerate(head):
         check_size(grid.label, "columns", len(row.cells), _MAX_COLUMNS)
         if best.complete and any(is_figure(row.at(j)) for j in _matched(best.header, names)):
             break  # the data have begun; until then, a title may have held the names too
-        header = Header(_texts(row.cells) if best.complete else _headings(head, i))
+        header = Headings(_texts(row.cells) if best.complete else _headings(head, i))
         missing = [name for name in names if not header.matches(name)]
         found = _Found(grid, header, missing, head[: i + 1], head[i + 1 :], fault)
         if i == 0 or found.rank > best.rank or (names and found.complete):
@@ -141,7 +141,7 @@ def _search(grid: Grid, names: Sequence[str]) -> _Found:
     return best
 
 
-def _matched(header: Header, names: Sequence[str]) -> Iterable[int]:
+def _matched(header: Headings, names: Sequence[str]) -> Iterable[int]:
     return [header.matches(name)[0] for name in names] or range(len(header.names))
 
 

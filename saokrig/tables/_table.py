@@ -9,7 +9,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.tables._cells import Cell, as_text, has_no_value, is_blank, is_figure, readings
-from saokrig.tables._grids import Header, Options, Row, check_size, column_letters, fold
+from saokrig.tables._grids import Headings, Options, Row, check_size, column_letters, fold
 from saokrig.tables._writing import unguard
 
 _MOST_LISTED = 30
@@ -27,7 +27,7 @@ class Table:
     """The rows below a header. Columns are known by their index."""
 
     label: str
-    header: Header
+    header: Headings
     rows: list[Row]
     options: Options
     max_rows: int

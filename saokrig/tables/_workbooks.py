@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from saokrig.tables._cells import Cell, is_blank
-from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Header, Row, check_size
+from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Headings, Row, check_size
 
 _SAVE_AGAIN = "Save it as .xlsx or .csv."
 _OTHER_FORMATS = {
@@ -42,7 +42,7 @@ def sheet_grids(raw: bytes, label: str, sheet: str | None) -> Iterator[list[Grid
         if sheet is None:
             chosen = [found for found in sheets if found.sheet_state == "visible"] or sheets
         else:
-            chosen = [sheets[i] for i in Header(titles).matches(sheet)]
+            chosen = [sheets[i] for i in Headings(titles).matches(sheet)]
         if not chosen:
             raise ValueError(f"{label} has no sheet {sheet!r}. Its sheets are {titles}.")
         yield [

@@ -98,10 +98,9 @@ class LocalSearch(ABC):
         """Learn from the newest sample, which is the result of an awaited step."""
         self.members.append(len(samples.U) - 1)
         self.awaited.remove(step)
-        self._failures = rules.count_failures(
-            self._failures, self._tuning, failed=not samples.usable[-1]
-        )
-        if not samples.usable[-1]:
+        failed = not samples.usable[-1]
+        self._failures = rules.count_failures(self._failures, self._tuning, failed=failed)
+        if failed:
             self.region.radius = rules.shrunk(self.region.radius, 1, self._d, self._tuning)
         elif type(step) is Step:
             self.iterate(samples, evaluated=step)

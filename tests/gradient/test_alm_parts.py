@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
 from saokrig.gradient._alm import directions
-from saokrig.gradient._alm.merit import Merit
+from saokrig.gradient._alm.merit import Lagrangian
 from saokrig.gradient._alm.stepper import best_step
 
 RANDOM = st.integers(0, 2**32).map(np.random.default_rng)
@@ -21,7 +21,7 @@ def definite(rng, n):
 def some_merit(rng, m):
     equal = rng.random(m) < 0.3
     mu = np.where(equal, rng.normal(size=m), rng.random(m))
-    return Merit(mu, 10 ** rng.uniform(-1, 3, m), rng.uniform(0.1, 1, m), equal)
+    return Lagrangian(mu, 10 ** rng.uniform(-1, 3, m), rng.uniform(0.1, 1, m), equal)
 
 
 @pytest.mark.parametrize("name", UPDATES)

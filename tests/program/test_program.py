@@ -9,7 +9,7 @@ import pytest
 
 from saokrig import Optimizer, Program, minimize_sao
 from saokrig.cli import main
-from saokrig.program import _tickets as tickets
+from saokrig.program import _program as tickets
 from saokrig.run import _events as events
 from saokrig.run import _lines as lines
 

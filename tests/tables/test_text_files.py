@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from saokrig.tables import _delimited as delimited
 from saokrig.tables import _reading as reading
+from saokrig.tables import _text as delimited
 from saokrig.tables._text import decode_text
 
 CLEAN = "a,b,f\n1.5,20,3\n2.5,1000,\n3.5,30,-4.25\n"

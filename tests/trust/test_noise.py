@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from saokrig import Integer, Response, Status, minimize_sao
+from saokrig.trust._neighbours import NeighbourMoves
 
 SQUARE = [(-2, 2)] * 2
 
@@ -118,3 +119,19 @@ def test_a_kink_is_not_smoothed_out_of_the_estimate():
         for seed in range(3)
     ]
     assert np.median([abs(result.fun - cone(result.x)) / result.fun_std for result in runs]) < 3
+
+
+def test_a_noisy_search_tries_the_neighbouring_levels_before_it_has_converged(monkeypatch):
+    rng, moves, final = np.random.default_rng(0), [], NeighbourMoves.final
+
+    def watched(*arguments, **keywords):
+        moves.append(final(*arguments, **keywords))
+        return moves[-1]
+
+    def fun(x):
+        return (x[0] - 4) ** 2 + 20 * (x[1] - 0.1 * x[0]) ** 2 + 0.01 * rng.normal()
+
+    monkeypatch.setattr(NeighbourMoves, "final", watched)
+    result = minimize_sao(fun, [Integer(0, 9), (0, 1)], noisy=True, rng=0)
+    assert (result.converged, result.x[0], moves[-1]) == (True, 4, None)
+    assert any(moves)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from saokrig._arrays import Array
-from saokrig.gradient._alm.merit import Merit
+from saokrig.gradient._alm.merit import Lagrangian
 from saokrig.gradient._model import Point
 
 _SHORTEST = 1e-11  # of a large move
@@ -29,7 +29,7 @@ class Line:
 
     origin: Point
     S: Array
-    merit: Merit
+    merit: Lagrangian
     bend: float
     move_limit: float
     wall: float

@@ -16,7 +16,7 @@ from saokrig.gradient._model import Point
 
 
 @dataclass(frozen=True)
-class Merit:
+class Lagrangian:
     """A, for fixed multipliers and penalty factors."""
 
     mu: Array

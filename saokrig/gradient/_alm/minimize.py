@@ -18,10 +18,10 @@ from saokrig._checks import as_amount, check_choice, check_limit
 from saokrig._status import Status
 from saokrig.gradient._alm.directions import DIRECTIONS
 from saokrig.gradient._alm.line_searches import LINE_SEARCHES
-from saokrig.gradient._alm.merit import Merit
-from saokrig.gradient._alm.stepper import Method, Plan, Stepper
+from saokrig.gradient._alm.merit import Lagrangian
+from saokrig.gradient._alm.stepper import Choices, Plan, Stepper
 from saokrig.gradient._model import Model, Point, units_at
-from saokrig.gradient._optimality import estimate_multipliers
+from saokrig.gradient._result import estimate_multipliers
 from saokrig.gradient._search import Search
 from saokrig.problem import ConstraintsLike, as_floats
 
@@ -103,7 +103,7 @@ def minimize_alm(
     first = None if multipliers is None else as_floats(multipliers, "multipliers")
     if first is not None and not np.isfinite(first).all():
         raise ValueError(f"multipliers must be finite, not {multipliers!r}.")
-    method = Method(DIRECTIONS[direction], LINE_SEARCHES[line_search])
+    method = Choices(DIRECTIONS[direction], LINE_SEARCHES[line_search])
     search = Search(fun, x0, args, jac, bounds, constraints, usual_maxiter=1000, **options)
     fitting = None if first is None else _for_rows(first, search.model)
     return search.run(lambda s: solve(s, method, fitting, penalty, scale=scale_constraints))
@@ -127,13 +127,13 @@ class Penalties:
         self._misses = np.full(len(model.equal), np.inf)
         self.f_unit = 0.0
 
-    def merit(self, point: Point, mu: Array) -> Merit:
+    def merit(self, point: Point, mu: Array) -> Lagrangian:
         """Return A for these multipliers, in the units of a usable point."""
         units, w = units_at(point), self._model.weights
         self.f_unit = max(units.f, _FASTEST_FADING * self.f_unit)
         c_unit = self._of_group(units.c) if self._scale else 1.0
         r = self.stiffness * self.f_unit / c_unit**2 / self._of_group(w)
-        return Merit(mu, r, w, self._model.equal)
+        return Lagrangian(mu, r, w, self._model.equal)
 
     def tighten(self, omega: Array, enough: float) -> bool:
         """Stiffen the rows whose miss did not fall well. Return False if they can be no stiffer."""
@@ -167,7 +167,7 @@ class _Inner(Enum):
 
 
 def solve(
-    search: Search, method: Method, multipliers: Array | None, stiffness: float, *, scale: bool
+    search: Search, method: Choices, multipliers: Array | None, stiffness: float, *, scale: bool
 ) -> Status:
     """Search from the start; and if that ends infeasible, warily from the best iterate."""
     search.extras["nouter"] = 0
@@ -206,7 +206,9 @@ def _outer(search: Search, stepper: Stepper, penalties: Penalties, multipliers: 
     return Status.STALLED if search.feasible(search.point) else Status.INFEASIBLE
 
 
-def _inner(search: Search, stepper: Stepper, merit: Merit, small: float) -> tuple[_Inner, Plan]:
+def _inner(
+    search: Search, stepper: Stepper, merit: Lagrangian, small: float
+) -> tuple[_Inner, Plan]:
     """Lower A until a step would gain less than new multipliers would change it."""
     steps = 0
     while True:

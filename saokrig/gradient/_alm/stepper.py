@@ -4,7 +4,7 @@ The papers let the direction's rule learn all of A's curvature. But the penalty'
 is known, is the stiff part, and jumps when a row comes or goes. So we precondition with it,
 and the rule learns only the Lagrangian's.
 
-It minimizes g'p + p'Bp/2 + penalty(c + Jp) within a box. Where no row comes or goes and no
+The subproblem minimizes g'p + p'Bp/2 + penalty(c + Jp) in a box. Where no row comes or goes and no
 bound is met, that is p = -(B + J' r J)^-1 grad A, over the active rows.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 from saokrig._arrays import Array, Mask
 from saokrig.gradient._alm.directions import Rule
 from saokrig.gradient._alm.line_searches import Line
-from saokrig.gradient._alm.merit import Merit
+from saokrig.gradient._alm.merit import Lagrangian
 from saokrig.gradient._functions import dense
 from saokrig.gradient._model import Point, units_at
 
@@ -28,7 +28,7 @@ _FURTHEST = 2.0  # move limits, for a search on exact values, which could leap a
 
 
 def best_step(
-    g: Array, B: Array, merit: Merit, c: Array, J: Array, lower: Array, upper: Array
+    g: Array, B: Array, merit: Lagrangian, c: Array, J: Array, lower: Array, upper: Array
 ) -> Array:
     """Return that step, by Newton's method with exact line searches. It costs no evaluation."""
     # Variables are held on their bounds until p has settled on the minimum over the others.
@@ -66,7 +66,7 @@ def _newton(hessian: Array, slope: Array, free: Mask) -> Array:
 
 
 @dataclass(frozen=True)
-class Method:
+class Choices:
     """The user's choices."""
 
     new_rule: Callable[[int], Rule]
@@ -77,7 +77,7 @@ class Plan(NamedTuple):
     """A step of the subproblem, with the constraints and the fall in A that it predicts."""
 
     point: Point
-    merit: Merit
+    merit: Lagrangian
     z: Array  # in the stepper's units
     c: Array
     gain: float
@@ -86,7 +86,7 @@ class Plan(NamedTuple):
 class Stepper:
     """Keeps the direction's rule, in the units of the start, and the move limit."""
 
-    def __init__(self, start: Point, method: Method, theta: float) -> None:
+    def __init__(self, start: Point, method: Choices, theta: float) -> None:
         self._method, self._theta, self._units = method, theta, units_at(start)
         self._rule, self._learned = method.new_rule(len(start.x)), False
 
@@ -96,7 +96,7 @@ class Stepper:
         self._rule, self._units = self._method.new_rule(len(point.x)), units_at(point)
         return learned
 
-    def plan(self, point: Point, merit: Merit) -> Plan:
+    def plan(self, point: Point, merit: Lagrangian) -> Plan:
         z = self._subproblem(point, merit, point.c)
         move, bend = z * self._units.x, self._bend(z)
         c = point.c + point.J @ move
@@ -122,7 +122,7 @@ class Stepper:
         self._learn(plan, new := line.point(a))
         return new
 
-    def _subproblem(self, point: Point, merit: Merit, c: Array) -> Array:
+    def _subproblem(self, point: Point, merit: Lagrangian, c: Array) -> Array:
         box, x, unit = point.model.box, point.x, self._units.x
         # A variable that must stay positive is a size of something: it falls by a factor.
         fall = np.where(box.lower > 0, self._theta / (1 + self._theta), self._theta) * point.size

@@ -21,7 +21,7 @@ from saokrig._status import Status
 from saokrig.gradient._box import Box
 from saokrig.gradient._model import Point, units_at
 from saokrig.gradient._search import Search
-from saokrig.gradient._slp.program import Program, Step, directions, onto_linear_rows
+from saokrig.gradient._slp.program import LinearProgram, LPStep, directions, onto_linear_rows
 from saokrig.problem import ConstraintsLike, as_floats, violations
 
 POOR, GOOD = 0.25, 0.75  # ratios of the actual gain to the predicted one
@@ -39,7 +39,7 @@ _ROUNDING = 4 * float(np.finfo(float).eps)
 _NEGLIGIBLE, _NSTOP = 1e-6, 3  # a relative fall in the violation, and how often running
 
 
-class Region:
+class TrustBounds:
     """The radii, and the rules that change them (Kim's steps 3 and 4)."""
 
     def __init__(self, box: Box, nonlinear: Mask, share: float, x: Array) -> None:
@@ -95,7 +95,7 @@ class Iteration:
         self._search, self._weight = search, weight
         model = search.model
         self._equal, self._hard = model.equal, model.linear
-        self._region = Region(model.box, nonlinear, radius, search.point.x)
+        self._region = TrustBounds(model.box, nonlinear, radius, search.point.x)
         self._trail: deque[Point] = deque(maxlen=memory + 1)
         self._prices, self._multipliers = np.zeros((2, len(model.equal)))
         search.extras.update(nlp=0, penalty=weight)
@@ -135,7 +135,7 @@ class Iteration:
         self._trail.append(search.point)
         while idle < _NSTOP:
             point = search.point
-            program = Program(point, self._hard, directions(self._trail, self._multipliers))
+            program = LinearProgram(point, self._hard, directions(self._trail, self._multipliers))
             step = self._plan(program)
             if step is None:
                 return search.converged()
@@ -155,7 +155,7 @@ class Iteration:
             idle = idle + 1 if stuck or gain < _ROUNDING * abs(point.f) else 0
         return search.converged(self._multipliers)
 
-    def _plan(self, program: Program) -> Step | None:
+    def _plan(self, program: LinearProgram) -> LPStep | None:
         """Return the LP's step, with w so high that it does not add to the violation."""
         point, region = program.point, self._region
         while True:
@@ -173,7 +173,7 @@ class Iteration:
             if after <= before + noise + _SHORTEST or not self._raise():
                 return step
 
-    def _price(self, program: Program, step: Step) -> float:
+    def _price(self, program: LinearProgram, step: LPStep) -> float:
         """Set the prices, and return the fall in P that the LP predicts."""
         point, units = program.point, program.units
         self._multipliers = self._search.extras["multipliers"] = step.multipliers
@@ -185,7 +185,7 @@ class Iteration:
         relief = self._penalty(point.c) - self._penalty(point.c + point.J @ step.d)
         return float(relief - point.grad @ step.d - step.bend)
 
-    def _try(self, program: Program, step: Step, gain: float) -> None:
+    def _try(self, program: LinearProgram, step: LPStep, gain: float) -> None:
         """Accept the step if it lowers P, perhaps after a second-order correction."""
         search, point = self._search, program.point
 
@@ -212,7 +212,7 @@ class Iteration:
         else:
             self._region.shrink(point.x, step.d)
 
-    def _solve(self, program: Program, c: Array) -> Step | None:
+    def _solve(self, program: LinearProgram, c: Array) -> LPStep | None:
         self._search.extras["nlp"] += 1
         return program.solve(self._region.radius, self._weight, c)
 

@@ -4,18 +4,15 @@ Notation, for n variables and m rows:
     d          (n,)  the step, with |d| <= radius
     e          (m,)  the linearized rows, c + J d
     S+, S-           the deviations, by which a soft row may miss. A hard row has none.
-    V          (k, n)  directions of known curvature, each of which costs (V d)**2 / 2
+    s, y       (n,)  a past step, and the change in the Lagrangian's gradient along it
+    V          (k, n)  directions of known curvature: V'V s = y for the steps kept
 
 HiGHS's tolerances are absolute, and it drops entries below 1e-9. So each row has length 1,
 and short steps are magnified by `zoom`, which leaves the matrix and the duals as they are.
 
 An LP's solution is a vertex, so towards any other optimum plain SLP zigzags like steepest
 descent. Charging each step (V d)**2 / 2, as a broken line, puts vertices where they are needed.
-
-Notation:
-    s, y   (n,)    a step, and the change in the Lagrangian's gradient along it
-    V      (k, n)  V'V s = y for the steps kept. On a convex quadratic V'V never exceeds the
-                   Hessian, and directions that have not been tried cost nothing.
+On a convex quadratic V'V never exceeds the Hessian, and untried directions cost nothing.
 """
 
 from collections.abc import Sequence
@@ -75,7 +72,7 @@ def segments(V: Array, spans: Array) -> tuple[Matrix, Matrix, Array, Array]:
 
 
 @dataclass(frozen=True)
-class Step:
+class LPStep:
     """The solution of a linear program, in the user's units."""
 
     d: Array
@@ -84,7 +81,7 @@ class Step:
     bend: float  # what the curvature is expected to cost
 
 
-class Program:
+class LinearProgram:
     """Kim's LP (eqs 8 to 15) at a usable point."""
 
     def __init__(self, point: Point, hard: Mask, V: Array) -> None:
@@ -97,7 +94,7 @@ class Program:
         # The simplex method would send a variable that nothing depends on to a trust bound.
         self._idle = (self._cost == 0) & (abs(self._J).sum(axis=0) == 0)
 
-    def solve(self, radius: Array, weight: float, c: Array) -> Step | None:
+    def solve(self, radius: Array, weight: float, c: Array) -> LPStep | None:
         """Return the best step for rows whose values are c, or None if the LP has no solution."""
         point, units, n = self.point, self.units, len(radius)
         box, equal = point.model.box, point.model.equal
@@ -124,7 +121,7 @@ class Program:
         reduced = (solution.lower.marginals + solution.upper.marginals)[:n]
         pressed = (reduced != 0) & np.isclose(np.abs(d), radius, rtol=1e-6, atol=0)
         bend = float(slopes @ solution.x[n + soft :]) * zoom * units.f
-        return Step(d, -duals * units.f / units.c, pressed, bend)
+        return LPStep(d, -duals * units.f / units.c, pressed, bend)
 
 
 def onto_linear_rows(point: Point) -> Array | None:

@@ -19,7 +19,7 @@ from saokrig.gradient._functions import dense
 from saokrig.gradient._model import Point, units_at
 from saokrig.gradient._search import Search
 from saokrig.gradient._yang_kim.hessians import Hessians
-from saokrig.gradient._yang_kim.quadratic import Quadratic, Solution, reduce, solve
+from saokrig.gradient._yang_kim.quadratic import QPSolution, Quadratic, reduce, solve
 from saokrig.gradient._yang_kim.second_order import classify
 from saokrig.problem import violations
 
@@ -39,11 +39,11 @@ _PATIENCE, _SAME = 15, 0.99  # steps, and the ratio of their violations, that sh
 _GAIN = 1e-9  # relative to the size of f: less is not worth leaving for
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """A Newton step from the latest point."""
 
     model: Quadratic
-    solution: Solution
+    solution: QPSolution
     row_units: Array
     prices: Array  # of a unit of each row's violation, in the model
 
@@ -80,7 +80,7 @@ class Descent:
         self.radius = max(self.radius, _FIRST_RADIUS)
         self._weights = 1 / units_at(self._search.point).c
 
-    def propose(self, s: float) -> Step:
+    def propose(self, s: float) -> NewtonStep:
         """Return the Newton step, at a penalty high enough to lead towards feasibility."""
         model, row_units = self._model(s, self._multipliers)
         weights, penalty = self._weights * row_units, self._penalty
@@ -96,9 +96,9 @@ class Descent:
                     break
                 penalty = max(10 * penalty, float(np.abs(model.g).max()))
                 solution = solve(model, penalty * weights)
-        return Step(model, solution, row_units, penalty * weights)
+        return NewtonStep(model, solution, row_units, penalty * weights)
 
-    def sides(self, step: Step) -> Array:
+    def sides(self, step: NewtonStep) -> Array:
         """Return -1 or 1 for each variable that a step leaves on a bound, and else 0."""
         # The edge of the trust region is no bound.
         return np.where(np.abs(step.solution.d) < self.radius, step.solution.sides, 0)
@@ -145,7 +145,7 @@ class Descent:
         self.restart()
         return True
 
-    def _bent(self, step: Step) -> Array:
+    def _bent(self, step: NewtonStep) -> Array:
         """Return the step, bent to allow for the tight rows' curvature, unless that is extreme."""
         d, tight, free = step.solution.d, step.solution.signs == 0, self.sides(step) == 0
         rises = self._hessians.rises(d * self._search.point.size) / step.row_units
@@ -161,7 +161,7 @@ class Descent:
             x = np.where(np.abs(x - bound) <= _ROUNDING * point.size, bound, x)
         return point.model.at(x)
 
-    def _learn(self, step: Step, trial: Point, ratio: float) -> None:
+    def _learn(self, step: NewtonStep, trial: Point, ratio: float) -> None:
         """Update the Hessians, the radius, the multipliers and the penalty after a step."""
         model, (_, multipliers, sides, signs) = step.model, step.solution
         self._hessians.update(self._search.point, trial)
@@ -201,12 +201,12 @@ class Descent:
         away = (point.x - self._start.x) / self._units.x
         return float((1 - s) * point.f / self._units.f + s * away @ away)
 
-    def _merit(self, point: Point, s: float, step: Step) -> float:
+    def _merit(self, point: Point, s: float, step: NewtonStep) -> float:
         missed = violations((point.c - s * self._shift) / step.row_units, point.model.equal)
         return self._objective(point, s) + float(step.prices @ missed)
 
 
-class Ending:
+class KKTWatch:
     """Watches a search for KKT points, and keeps the result's `kind`."""
 
     def __init__(self, search: Search, *, may_leave: bool = True) -> None:

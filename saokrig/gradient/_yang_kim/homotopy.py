@@ -11,7 +11,7 @@ from saokrig._arrays import Array
 from saokrig._checks import as_amount
 from saokrig._status import Status
 from saokrig.gradient._search import Search
-from saokrig.gradient._yang_kim.descent import Descent, Ending, Step
+from saokrig.gradient._yang_kim.descent import Descent, KKTWatch, NewtonStep
 from saokrig.gradient._yang_kim.hessians import Hessians, check_size
 from saokrig.gradient._yang_kim.quadratic import choose_basis
 from saokrig.problem import ConstraintsLike
@@ -61,7 +61,7 @@ class Path:
         if not noted and self._descent.curves_down(s, self._state[self._n :] > 0, free):
             events.append({"s": s, "kind": "descent", "name": None})
 
-    def extend(self, s: float, x: Array, step: Step) -> None:
+    def extend(self, s: float, x: Array, step: NewtonStep) -> None:
         """Add the solution at s, where `step` is the last and negligible one, and its events."""
         state, events = self._state_after(step), []
         state_at = cache(lambda at: self._state_after(self._descent.propose(at)))
@@ -82,11 +82,11 @@ class Path:
         record.events = sorted(record.events + events, key=lambda event: -event["s"])
         record.s, record.x = np.r_[record.s, s], np.vstack([record.x, x[: record.x.shape[1]]])
 
-    def _state_after(self, step: Step) -> Array:
+    def _state_after(self, step: NewtonStep) -> Array:
         active = (step.solution.signs >= 0) | step.model.equal
         return np.concatenate([self._descent.sides(step), active])
 
-    def _basis_of(self, state: Array, step: Step) -> set[int]:
+    def _basis_of(self, state: Array, step: NewtonStep) -> set[int]:
         """Return the variables that the active rows determine (step 2), changing few."""
         free = np.flatnonzero(state[: self._n] == 0)
         J = step.model.J[state[self._n :] > 0][:, free]
@@ -151,7 +151,7 @@ def minimize_homotopy(
 
 def _follow(search: Search, *, max_step: float, path_tol: float) -> Status:
     hessians = Hessians(search.model)
-    ending = Ending(search)
+    ending = KKTWatch(search)
     descent = Descent(search, hessians)
     path = Path(search, descent)
     status = ending.check()
@@ -183,7 +183,7 @@ def _track(search: Search, descent: Descent, path: Path, max_step: float, tol: f
         stride = min(max(stride, _LEAST_STRIDE), max_step)
 
 
-def _correct(descent: Descent, path: Path, s: float, tol: float) -> tuple[int, Step | None]:
+def _correct(descent: Descent, path: Path, s: float, tol: float) -> tuple[int, NewtonStep | None]:
     """Solve the problem at s. Return the count of steps, and the negligible one if it came."""
     for count in range(_MOST_CORRECTIONS):
         step = descent.propose(s)

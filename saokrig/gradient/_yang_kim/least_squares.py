@@ -21,7 +21,7 @@ from saokrig._status import Status
 from saokrig.gradient._functions import dense
 from saokrig.gradient._model import Point, Units, units_at
 from saokrig.gradient._search import Search
-from saokrig.gradient._yang_kim.descent import Descent, Ending
+from saokrig.gradient._yang_kim.descent import Descent, KKTWatch
 from saokrig.gradient._yang_kim.hessians import Hessians, check_size
 from saokrig.problem import ConstraintsLike, violations
 
@@ -122,7 +122,7 @@ def _solve(
     search: Search, *, steps: Callable[[Search, Hessians], Iterator[None]], rescue: bool
 ) -> Status:
     """Lower E and then, if that leads to no minimum, lower f."""
-    hessians, ending = Hessians(search.model), Ending(search, may_leave=rescue)
+    hessians, ending = Hessians(search.model), KKTWatch(search, may_leave=rescue)
     while True:
         for _ in steps(search, hessians):
             if (status := ending.check()) is not None:

@@ -43,7 +43,7 @@ class Quadratic:
         return violations(self.c + self.J @ d, self.equal)
 
 
-class Solution(NamedTuple):
+class QPSolution(NamedTuple):
     d: Array
     multipliers: Array
     sides: Array  # of the variables: -1 at the lower bound, 1 at the upper, else 0
@@ -67,7 +67,7 @@ def reduce(J: Array, free: Mask) -> tuple[NDArray[Any], Array, Array]:
     return y, inverse, T
 
 
-def solve(model: Quadratic, penalty: Array) -> Solution:
+def solve(model: Quadratic, penalty: Array) -> QPSolution:
     """Descend from d = 0 to a local minimum of the model. `penalty` has a price for each row."""
     n, J = len(model.g), model.J
     d, multipliers = np.zeros(n), np.zeros(len(J))
@@ -101,7 +101,7 @@ def solve(model: Quadratic, penalty: Array) -> Solution:
             break
         state[best] = 0 if best < n else 1 if multipliers[best - n] > 0 else -1
     d = np.where(sides < 0, model.lower, np.where(sides > 0, model.upper, d))
-    return Solution(d, multipliers, sides, signs)
+    return QPSolution(d, multipliers, sides, signs)
 
 
 def _direction(H: Array, slope: Array, T: Array, noise: float) -> tuple[Array, float]:

@@ -17,7 +17,7 @@ from scipy.optimize import nnls
 from saokrig._arrays import Array, Mask
 from saokrig.gradient._functions import dense
 from saokrig.gradient._model import Point, units_at
-from saokrig.gradient._optimality import Optimality
+from saokrig.gradient._result import Optimality
 from saokrig.gradient._yang_kim.hessians import bend, difference_step
 
 Kind = Literal["minimum", "saddle", "maximum", "undecided"]

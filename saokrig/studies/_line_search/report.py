@@ -8,7 +8,7 @@ from statistics import geometric_mean
 from saokrig._checks import check_writable
 from saokrig.plots import blank_figure, plot_counts
 from saokrig.studies._folder import Folder
-from saokrig.studies._line_search.runs import FEASIBILITY_TOL, TOL, Counts, Row, Trial
+from saokrig.studies._line_search.runs import FEASIBILITY_TOL, TOL, Counts, Trial, TrialRow
 from saokrig.studies._page import Exhibit, saved, table, tag, write_page
 from saokrig.studies._summary import aligned
 from saokrig.tables import write_csv
@@ -31,7 +31,7 @@ _CAUTION = (
     "entries are for its own problem."
 )
 
-Pair = tuple[Row, Row]  # with the approximate search, and with SPA
+Pair = tuple[TrialRow, TrialRow]  # with the approximate search, and with SPA
 
 
 def prepare(folder: Path) -> None:
@@ -42,7 +42,7 @@ def prepare(folder: Path) -> None:
     check_writable(folder / "table.csv")
 
 
-def write(rows: Sequence[Row], folder: Path) -> Path:
+def write(rows: Sequence[TrialRow], folder: Path) -> Path:
     """Write everything, and return the page's path."""
     write_csv(folder / "table.csv", [_COLUMNS, *map(_record, rows)])
     parts = [
@@ -55,18 +55,18 @@ def write(rows: Sequence[Row], folder: Path) -> Path:
     return write_page(folder, parts)
 
 
-def as_text(rows: Sequence[Row]) -> str:
+def as_text(rows: Sequence[TrialRow]) -> str:
     """Return the rows of BFGS, and the findings."""
     lines = aligned([_HEADINGS, *map(_cells, _with_bfgs(rows))])
     return "\n".join([lines, "", _LEGEND, *_findings(rows)])
 
 
-def _record(row: Row) -> list[object]:
+def _record(row: TrialRow) -> list[object]:
     theirs, note = row.published or [None] * 3, _CAUTION * (row.trial.problem == _STAND_IN)
     return [*astuple(row.trial), row.status, row.maxcv, *row.ours, *theirs, note]
 
 
-def _findings(rows: Sequence[Row]) -> Iterator[str]:
+def _findings(rows: Sequence[TrialRow]) -> Iterator[str]:
     yield f"{sum(row.status == 'converged' for row in rows)} of the {len(rows)} runs converged."
     pairs = [pair for pair in _pairs(rows) if all(row.status == "converged" for row in pair)]
     if pairs:
@@ -81,11 +81,11 @@ def _findings(rows: Sequence[Row]) -> Iterator[str]:
         yield _CAUTION
 
 
-def _pairs(rows: Sequence[Row]) -> list[Pair]:
+def _pairs(rows: Sequence[TrialRow]) -> list[Pair]:
     return list(zip(rows[::2], rows[1::2], strict=True))
 
 
-def _with_bfgs(rows: Sequence[Row]) -> list[Pair]:
+def _with_bfgs(rows: Sequence[TrialRow]) -> list[Pair]:
     return [pair for pair in _pairs(rows) if pair[0].trial.direction == "bfgs"]
 
 

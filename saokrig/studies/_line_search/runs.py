@@ -90,7 +90,7 @@ def published(problem: str, start: int, line_search: str, direction: str) -> Cou
     return None if entry is None else Counts(*entry)
 
 
-class Row(NamedTuple):
+class TrialRow(NamedTuple):
     """How a trial ended, beside the paper's entry."""
 
     trial: "Trial"
@@ -109,7 +109,7 @@ class Trial:
     line_search: str
     direction: str
 
-    def __call__(self, _: Caller) -> Row:
+    def __call__(self, _: Caller) -> TrialRow:
         problem = get_problem(self.problem)
         result = minimize_alm(
             problem.fun,
@@ -123,7 +123,9 @@ class Trial:
         )
         # The paper has exact gradients, so differences count as gradients and not as values.
         ours = Counts(result.fun, result.nfev - result.nfev_diff, result.njev)
-        return Row(self, ours, published(**asdict(self)), result.maxcv, result.status.name.lower())
+        return TrialRow(
+            self, ours, published(**asdict(self)), result.maxcv, result.status.name.lower()
+        )
 
 
 def plan(problems: Sequence[str]) -> list[Trial]:
@@ -137,9 +139,9 @@ def plan(problems: Sequence[str]) -> list[Trial]:
     ]
 
 
-def carry_out(trials: Sequence[Trial], workers: int) -> list[Row]:
+def carry_out(trials: Sequence[Trial], workers: int) -> list[TrialRow]:
     """Return the trials' rows, in their order."""
-    rows: dict[Trial, Row] = {}
+    rows: dict[Trial, TrialRow] = {}
     with (
         progress_bar(None, len(trials), "runs") as show,
         closing(run_jobs(trials, workers)) as ended,

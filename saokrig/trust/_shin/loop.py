@@ -10,9 +10,8 @@ from saokrig.problem import Domain
 from saokrig.trust._design import first_new, next_in_design, take_new, without_model
 from saokrig.trust._elastic import failure_constraints, known_constraints
 from saokrig.trust._merit import Merit
-from saokrig.trust._shin.models import BoxModels, Fitter
 from saokrig.trust._shin.rules import Constants, Iterate, StoppingRules
-from saokrig.trust._shin.subproblem import BoxSubproblem, TrustBox
+from saokrig.trust._shin.subproblem import BoxModels, BoxSubproblem, Fitter, TrustBox
 from saokrig.trust._strategy import Proposal, Samples
 
 _MOST_VARIABLES = 50  # the micro-GA's designs and fits then take up to a minute each

@@ -10,9 +10,8 @@ from saokrig.doe import Family, farthest_points, orthogonal_family, spread
 from saokrig.gp import Trend
 from saokrig.trust._design import farthest_of
 from saokrig.trust._shin.loop import PaperMethod
-from saokrig.trust._shin.models import Fitter, KrigingFit, QuadraticFit
 from saokrig.trust._shin.rules import next_radius
-from saokrig.trust._shin.subproblem import TrustBox
+from saokrig.trust._shin.subproblem import Fitter, KrigingFit, QuadraticFit, TrustBox
 from saokrig.trust._strategy import Samples
 
 
