@@ -4,6 +4,7 @@
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -89,7 +90,8 @@ def threads(seed: int) -> dict[str, float]:
 
 
 def imports(_seed: int) -> dict[str, float]:
-    """Return the wall time of each import."""
+    """Return the wall time of each import. pip has compiled scipy, but not a checkout."""
+    compileall.compile_dir(Path(__file__).parents[1] / "saokrig", quiet=1)
     script = "from time import perf_counter as now; began = now(); import {}; print(now() - began)"
     cases = {name: (script.format(name), os.environ) for name in ("scipy.optimize", "saokrig")}
     return _in_fresh_processes(cases, repeats=7)

@@ -19,7 +19,7 @@ from saokrig.microga import MicroGA
 _MOST_STEPS = 40
 # A gain in log likelihood for each sample is about the relative gain in accuracy.
 _TOLERANCE = 1e-3
-# A climb may yet gain this multiple of what its next step promises, and this much more.
+# A climb may yet gain this multiple of what its next step predicts, and this much more.
 _HOPE, _SLACK = 6.0, 2.0
 
 
@@ -125,13 +125,13 @@ def maximize(
     (lower, upper), reach = kernel.limits(d), kernel.reach(d)
     best, least, tolerance = trial, np.inf, hessian.tolerance * len(y)
     gradient, share = np.zeros(len(reach)), 1.0
-    promise = np.inf  # the gain that the step to the trial should bring
+    predicted = np.inf  # the gain that the step to the trial should bring
     for steps_left in range(steps, -1, -1):
         estimate, (penalty, pull) = likelihood.estimate(trial, y), prior.penalty(trial.params)
         cost, move = estimate.cost + penalty, trial.params - best.params
         if cost < least:
             # After a small step, the next is not worth its derivatives.
-            if not steps_left or max(promise, least - cost) < 10 * tolerance:
+            if not steps_left or max(predicted, least - cost) < 10 * tolerance:
                 return trial, cost
             before, gradient = gradient, likelihood.gradient(estimate) + pull
             hessian.update(estimate, move, gradient - before)
@@ -141,8 +141,8 @@ def maximize(
         free = np.where(gradient > 0, best.params > lower, best.params < upper)
         step = hessian.step(gradient, free, share * reach)
         step /= max(float(np.abs(step / (share * reach)).max()), 1.0)
-        promise = -0.5 * float(gradient @ step)
-        if not steps_left or promise < tolerance or least - _HOPE * promise - _SLACK > rival:
+        predicted = -0.5 * float(gradient @ step)
+        if not steps_left or predicted < tolerance or least - _HOPE * predicted - _SLACK > rival:
             break
         del trial, estimate  # several matrices of n^2 entries
         trial = likelihood.covariance(np.clip(best.params + step, lower, upper))  # noqa: F841
