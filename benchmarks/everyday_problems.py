@@ -60,7 +60,7 @@ def stated(kind: str, name: str) -> Stated:
 
 @cache
 def _public_names() -> list[str]:
-    """Return S2MPJ's small problems, less Hock and Schittkowski's and NIST's: those are held out."""
+    """Return S2MPJ's small problems, less Hock and Schittkowski's and NIST's, held out."""
     from optiprofiler.problem_libs.s2mpj import s2mpj_tools
 
     sources = Path(s2mpj_tools.__file__).parent / "src" / "python_problems"

@@ -67,6 +67,9 @@ class Loop:
 
     def _start_next(self) -> bool:
         """Submit the run's next point, and return whether it had one."""
+        if pause := min(self.run.pause(), max(self.run.deadline - time.time(), 0)):
+            self.signals.comes_within(pause)
+            self.signals.check()
         try:
             points = self.run.ask(1)
         except Exception as mishap:

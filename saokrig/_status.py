@@ -49,11 +49,13 @@ IN_GOOD_ORDER = frozenset(
         Status.CALLBACK,
         Status.EXHAUSTED,
         Status.TERMINATED,
+        Status.STALLED,
     }
 )
 
 MESSAGES = {
     Status.CONVERGED: "{verdict}",
+    Status.STALLED: "{verdict}",
     Status.MAX_EVALS: "The budget of {budget} evaluations is spent.",
     Status.MAX_TIME: "The time limit, max_time, has passed.",
     Status.CALLBACK: "The callback stopped the run.",

@@ -36,7 +36,7 @@ def minimize_sao(
     max_evals: int | None = None,
     max_time: float | None = None,
     tol: float | None = None,
-    feasibility_tol: ArrayLike = 1e-6,
+    feasibility_tol: ArrayLike | None = None,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
     data: Any = None,
@@ -73,7 +73,8 @@ def minimize_sao(
             By default "auto" goes on while f still improves by more than rounding or noise.
             For the paper's methods, it replaces the 1e-3 of their stopping rules.
         feasibility_tol: The absolute violation that still counts as feasible: one number,
-            or one for each column of g and then of h.
+            or one for each column of g and then of h. By default it is 1e-6, but less for a
+            constraint in tiny units, and more for an equality in huge ones.
         integrality: Which variables take whole numbers only, as in scipy.
         noisy: Whether the same point can give different results. A model then chooses `x`,
             `fun` is its estimate there, and `fun_std` that estimate's standard error.
@@ -97,8 +98,8 @@ def minimize_sao(
     Returns:
         An `OptimizeResult`. `x` is the best feasible point evaluated, or else the least
         infeasible, and `fun` and `maxcv` are its value and violation. `success` says that it
-        is feasible and the run ended in good order; `converged`, that a local search
-        converged there. The rest are `status`, `message`, `nfev`, `nit` and `history`.
+        is feasible and the run ended in good order; `converged`, that it has passed a test
+        for a local minimum. The rest are `status`, `message`, `nfev`, `nit` and `history`.
 
     Raises:
         Exception: The first error of `fun`, if the first 2d + 1 evaluations all fail. Whatever

@@ -36,7 +36,7 @@ class Optimizer:
         max_evals: int | None = None,
         max_time: float | None = None,
         tol: float | None = None,
-        feasibility_tol: ArrayLike = 1e-6,
+        feasibility_tol: ArrayLike | None = None,
         integrality: ArrayLike | None = None,
         noisy: bool = False,
         data: Any = None,

@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeResult
 from saokrig import Program, Status, minimize_sao
 from saokrig.cli._summary import describe_with_outputs, listing, printable
 from saokrig.evaluation import Signals, Terminated
+from saokrig.problem import USUAL_TOLERANCE
 from saokrig.program import Attempt, StudyFile, among, blame, last_words, read_earlier, write
 from saokrig.trust import METHODS
 
@@ -91,7 +92,7 @@ def _check(study: StudyFile) -> int:
 
 def _judged(study: StudyFile, name: str, value: float) -> str:
     """Return an output's value, and whether it is within its limits."""
-    tolerance = study.options.get("feasibility_tol", 1e-6)
+    tolerance = study.options.get("feasibility_tol", USUAL_TOLERANCE)
     verdicts = [
         f"{'meets' if limit.is_met({name: value}, tolerance) else 'MISSES'} {limit}"
         for limit in study.goal.limits

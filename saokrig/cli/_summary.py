@@ -23,7 +23,7 @@ def describe_result(result: OptimizeResult) -> str:
     """Return why the run stopped, its best design by name, and its counts and failures."""
     history: History = result.history
     parts = [printable(result.message)]
-    if not history.failed.all():
+    if np.isfinite(result.x).all():
         parts += _best(result, history)
     parts.append(_counts(history, result.nfev))
     if history.failed.any():
@@ -33,7 +33,10 @@ def describe_result(result: OptimizeResult) -> str:
 
 def answer_rows(result: OptimizeResult) -> Indices:
     """Return the history's rows at the result's x: several, if it was repeated."""
-    return np.flatnonzero((result.history.X == result.x).all(axis=1) & ~result.history.failed)
+    # A point that was told rounded may lie a little beyond the bound that x is on.
+    gaps = np.abs(result.history.X - result.x).max(axis=1)
+    gaps[result.history.failed] = np.nan
+    return np.flatnonzero(gaps == np.fmin.reduce(gaps, initial=np.inf))
 
 
 def printable(text: str) -> str:

@@ -136,6 +136,15 @@ class OutputModel:
         y = self.output(latent)
         return y, errors * self._scale / np.abs(self._warp.slope(y))
 
+    def errors(self, y: Array) -> Array:
+        """Return the samples' leave-one-out errors, each at least its standard error."""
+        if self.constant:
+            return np.zeros_like(y)
+        predicted, expected = self.posterior.leave_one_out()
+        latent = np.maximum(np.abs(predicted - self.posterior.y), expected)
+        errors: Array = latent * self._scale / self._warp.slope(y)
+        return errors
+
     def change(self, y: float, rise: float) -> float:
         """Return the change in the output when the latent value rises from that of y."""
         if abs(rise * self._scale) < 1e-6 or type(self._warp) is Warp:

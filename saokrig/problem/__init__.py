@@ -34,6 +34,7 @@ from saokrig.problem._response import (
     read_outcome,
 )
 from saokrig.problem._space import Lattice, Space, as_points, find_rounded
+from saokrig.problem._tolerances import USUAL_TOLERANCE, limit_sizes
 from saokrig.problem._variables import (
     BoundsLike,
     Choice,

@@ -40,6 +40,14 @@ class Domain:
             self.known = KnownConstraints(constraints, space, rng.random((5, self.d)))
             self.known.check_linear()
             self._fill_pool(self.known, start, rng)
+        self._pool_points = space.to_user(self.pool)
+        self.use_logs(space.logged)  # the pool must not depend on earlier scales
+
+    def use_logs(self, logged: Mask) -> None:
+        """Change the scales of the cube, and with them every point's place in it."""
+        self.space.use_logs(logged)
+        self.pool = self.space.to_unit(self._pool_points)
+        vars(self).pop("_everything", None)
 
     @property
     def middle(self) -> Array:
@@ -191,8 +199,6 @@ def prepare_domain(
                     f"{len(in_linear)} variables."
                 )
             in_linear |= constraint.matrix.any(axis=0)
-    if choose_logs:
-        space.choose_logs(keep_linear=in_linear)
 
     start = None if x0 is None else space.point(x0, "x0")
     if start is not None:
@@ -200,6 +206,8 @@ def prepare_domain(
         given, start = start, space.on_levels(start)
         if (np.abs(start - given) > 1e-9 * (space.upper - space.lower)).any():
             warn_user(f"x0 has a value that its variable does not allow, and was moved to {start}.")
+    if choose_logs:
+        space.suggest_logs(start, keep_linear=in_linear)
     domain = Domain(space, known, None if start is None else space.to_unit(start), rng)
     if start is None or domain.known is None or domain.known.hold(start):
         return domain, start

@@ -113,17 +113,17 @@ class Answer:
     feasible: bool
 
 
-def best_answer(history: History) -> Answer | None:
-    """Return the best evaluation, taken at its word."""
-    if (row := best_row(history)) is None:
+def best_answer(history: History, among: Mask) -> Answer | None:
+    """Return the best of some evaluations, taken at its word."""
+    if (row := best_row(history, among)) is None:
         return None
     f, maxcv = float(history.f[row]), float(history.maxcv[row])
     return Answer(row, f, 0.0, maxcv, bool(history.feasible[row]))
 
 
-def best_row(history: History) -> int | None:
+def best_row(history: History, among: Mask | bool = True) -> int | None:
     """Return the best feasible evaluation, or else the least infeasible, or None."""
-    if history.failed.all():
+    if (ruled_out := history.failed | np.logical_not(among)).all():
         return None
     excess = np.where(history.feasible, 0.0, history.maxcv)
-    return int(np.lexsort((history.f, excess, ~history.feasible, history.failed))[0])
+    return int(np.lexsort((history.f, excess, ~history.feasible, ruled_out))[0])

@@ -12,15 +12,16 @@ from saokrig.problem._domain import Domain
 from saokrig.problem._goal import Goal, Names
 from saokrig.problem._history import Evaluation, History, TrustRegion
 from saokrig.problem._response import Columns, Outcome, as_floats
+from saokrig.problem._tolerances import USUAL_TOLERANCE, suitable_tolerances
 
-_FUZZ = 5e-6  # of a discrete value: what writing it with six digits does to it
+_FUZZ = 5e-6  # of a bound or a discrete value: what writing it with six digits does to it
 
 
 class Ledger:
     """The evaluations so far. The first that succeeds settles the outputs' columns.
 
     Attributes:
-        U: The points in the unit cube, (n, d).
+        X: The points in the user's units.
         outputs: What the simulation yielded, (n, k).
         values: What the goal makes of that: f, then the g, then the h, (n, 1 + m).
         succeeded: Which evaluations did not fail, (n,).
@@ -29,19 +30,21 @@ class Ledger:
         allowed: Which points the search may build on, (n,).
         strays: By how much each point misses the domain, (n,).
         off_limits: Which points miss it by too much to be the answer, (n,).
+        chooses_tolerances: Whether the user has left `feasibility_tol` open.
     """
 
-    def __init__(self, domain: Domain, goal: Goal, feasibility_tol: ArrayLike) -> None:
+    def __init__(self, domain: Domain, goal: Goal, feasibility_tol: ArrayLike | None) -> None:
         self.domain, self.goal, self.discrete = domain, goal, domain.space.discrete
-        self._tol = as_floats(feasibility_tol, "feasibility_tol")
+        self.chooses_tolerances = feasibility_tol is None
+        given = USUAL_TOLERANCE if feasibility_tol is None else feasibility_tol
+        self._tol = as_floats(given, "feasibility_tol")
         if not (self._tol.size and np.all((self._tol >= 0) & np.isfinite(self._tol))):
             raise ValueError(f"feasibility_tol must be finite and >= 0, not {feasibility_tol!r}.")
         self._names: Names | None = None  # of the outputs
         self._named_by_data = False
         self._evaluations: list[Evaluation] = []
         self._causes: list[str | None] = []
-        self._X = np.empty((0, len(domain.space.lower)))
-        self.U, self.strays = np.empty((0, domain.d)), np.empty(0)
+        self.X, self.strays = np.empty((0, len(domain.space.lower))), np.empty(0)
         self.outputs = self.values = np.empty((0, 1))
         self.equal = self.succeeded = self.allowed = self.off_limits = np.zeros(0, dtype=bool)
 
@@ -49,14 +52,31 @@ class Ledger:
         return len(self._evaluations)
 
     @property
-    def tolerances(self) -> Array:
-        """The feasibility tolerance of each limit."""
-        return np.resize(self._tol, len(self.equal))
+    def U(self) -> Array:
+        """The points in the unit cube, on its present scales, (n, d)."""
+        return self.domain.space.to_unit(self.X)
+
+    @property
+    def stated_tolerances(self) -> list[float]:
+        """The user's `feasibility_tol`, or else the usual one."""
+        stated: list[float] = self._tol.tolist()
+        return stated
 
     @property
     def any_succeeded(self) -> bool:
         """Whether some evaluation has not failed."""
         return self._names is not None
+
+    def tolerances(self, n: int) -> Array:
+        """Return the feasibility tolerance of each limit, as of the first n evaluations."""
+        if self.chooses_tolerances and len(self.equal):
+            return self.suitable_tolerances(n)
+        return np.resize(self._tol, len(self.equal))
+
+    def suitable_tolerances(self, n: int) -> Array:
+        """Return the tolerances that suit the limits' sizes in the first n evaluations."""
+        rows = np.flatnonzero(self.succeeded[:n])
+        return suitable_tolerances(self.U[rows], self.values[rows, 1:], self.equal)
 
     def check(self, outcome: Outcome) -> None:
         """Refuse an outcome whose columns do not fit."""
@@ -77,11 +97,10 @@ class Ledger:
             self.check(evaluation.outcome)
             if evaluation.outcome.cause is None:
                 self._name_columns(evaluation)
-        evaluations = tuple(map(self._on_levels, evaluations))
+        evaluations = tuple(map(self._unrounded, evaluations))
         X = self._points(evaluations)
         strays, off_limits, allowed = np.reshape([*map(self._judge, evaluations)], (-1, 3)).T
-        self._X = np.vstack([self._X, X])
-        self.U = np.vstack([self.U, self.domain.space.to_unit(X)])
+        self.X = np.vstack([self.X, X])
         outputs, values = self._rows(evaluations)
         self.outputs = np.vstack([self.outputs, outputs])
         self.values = np.vstack([self.values, values])
@@ -99,9 +118,9 @@ class Ledger:
         Y, strays, causes = self.values[:n].copy(), self.strays[:n], self._causes[:n]
         failed = np.array([cause is not None for cause in causes], dtype=bool)
         missed = violations(Y[:, 1:], self.equal)
-        within = (missed <= self.tolerances).all(axis=1) & ~self.off_limits[:n]
+        within = (missed <= self.tolerances(n)).all(axis=1) & ~self.off_limits[:n]
         return History(
-            X=self._X[:n].copy(),
+            X=self.X[:n].copy(),
             f=Y[:, 0],
             g=Y[:, 1 : 1 + len(g_names)],
             h=Y[:, 1 + len(g_names) :],
@@ -137,7 +156,7 @@ class Ledger:
         return replace(outcome, g=respell(outcome.g, g_names), h=respell(outcome.h, h_names))
 
     def _points(self, evaluations: Sequence[Evaluation]) -> Array:
-        return np.reshape([each.x for each in evaluations], (-1, self._X.shape[1]))
+        return np.reshape([each.x for each in evaluations], (-1, self.X.shape[1]))
 
     def _rows(self, evaluations: Sequence[Evaluation]) -> tuple[Array, Array]:
         """Return the outputs and the goal's values. Until their columns are known, both are f."""
@@ -148,15 +167,18 @@ class Ledger:
             return outputs, outputs
         return outputs, self.goal.values(self._points(evaluations), outputs)
 
-    def _on_levels(self, evaluation: Evaluation) -> Evaluation:
-        """Undo the rounding of allowed values, which would make them look forbidden, and new."""
-        space = self.domain.space
-        if not space.levels:
-            return evaluation
-        level = space.on_levels(evaluation.x)
-        fuzz = _FUZZ * np.abs(level) + 1e-12 * (space.upper - space.lower)
-        rounded = (np.abs(evaluation.x - level) <= fuzz) | (evaluation.asked is not None)
-        return replace(evaluation, x=np.where(rounded, level, evaluation.x))
+    def _unrounded(self, evaluation: Evaluation) -> Evaluation:
+        """Undo the rounding of bounds and allowed values, which would make them look forbidden."""
+        space, x = self.domain.space, evaluation.x
+        allowed, span = (
+            space.on_levels(np.clip(x, space.lower, space.upper)),
+            space.upper - space.lower,
+        )
+        fuzz = np.minimum(_FUZZ * np.abs(allowed), np.where(space.free, 1e-3 * span, np.inf))
+        rounded = np.abs(x - allowed) <= fuzz + 1e-12 * span
+        if evaluation.asked is not None:
+            rounded[list(space.levels)] = True
+        return replace(evaluation, x=np.where(rounded, allowed, x))
 
     def _judge(self, evaluation: Evaluation) -> tuple[float, bool, bool]:
         """Return a point's stray, whether that rules it out, and whether to build on it."""
@@ -170,7 +192,12 @@ class Ledger:
         )
         off_levels = bool(gaps.any())  # no tolerance applies: a size in metres is small anyway
         allowed = not off_levels and (stray if asked is None else self.violation(asked)) == 0
-        return max(stray, gaps.max()), off_levels or stray > float(self._tol.min()), allowed
+        ruled_out = off_levels or outside > 0 or stray > float(self._tol.min())
+        return max(stray, gaps.max()), ruled_out, allowed
+
+    def repeats(self, x: Array) -> bool:
+        """Return whether x has been evaluated before."""
+        return bool((self._unrounded(Evaluation(x, Outcome())).x == self.X).all(axis=1).any())
 
     def violation(self, x: Array) -> float:
         """Return by how much a point of the box misses the known constraints."""

@@ -5,6 +5,7 @@ discrete, it is one point.
 """
 
 import math
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from saokrig._arrays import Array, Indices, Mask
 from saokrig.problem._variables import BoundsLike, Real, last_digit, levels_of, read_variables
 
 _LOG_FROM_RATIO = 4.0  # of a positive variable's bounds
+_NEAR_ZERO_RATIO = 50.0  # beyond this, the lower one may only be there to avoid zero
 # Shares of a variable's range: a difference below the first is always taken for rounding,
 # and one above the second never is. Between them, the digits written decide.
 _FINE, _COARSE = 1e-3, 2e-2
@@ -27,6 +29,8 @@ class Space:
         variables: In standard form, from which an equal space can be built.
         levels: The allowed values of each free discrete variable, by its place in x.
         discrete: Which axes of the cube those are, (d,).
+        logged: Which axes are logarithmic, (d,).
+        undecided: Those whose scale the search may change, (d,).
     """
 
     def __init__(
@@ -46,7 +50,8 @@ class Space:
         self.levels = {i: levels for i, levels in found.items() if levels is not None}
         self.discrete: Mask = np.array([i in self.levels for i in found], dtype=bool)
         self._asked_logs = [v.log if isinstance(v, Real) else None for v in self.variables]
-        self._use_logs(np.array([bool(log) for log in self._asked_logs]))
+        self.use_logs(np.array([bool(log) for log in self._asked_logs])[self.free])
+        self.undecided = np.zeros(self.d, dtype=bool)
 
     @property
     def logs(self) -> list[bool]:
@@ -55,11 +60,30 @@ class Space:
         logs[self.free] = self.logged
         return [bool(log) for log in logs]
 
-    def choose_logs(self, *, keep_linear: Mask) -> None:
-        """Put wide positive ranges on a log scale, where the user has left that open."""
+    def suggest_logs(self, start: Array | None, *, keep_linear: Mask) -> None:
+        """Leave the scale of wide positive ranges open, where the user has, and make a first guess.
+
+        The guess is a log scale if the range is moderate, or the start is nearer the middle on one.
+        """
         wide = (self.lower > 0) & (self.upper / _LOG_FROM_RATIO >= self.lower) & ~keep_linear
-        chosen = [w if log is None else log for log, w in zip(self._asked_logs, wide, strict=True)]
-        self._use_logs(np.array(chosen, dtype=bool))
+        self.undecided = (wide & [log is None for log in self._asked_logs])[self.free]
+        likely = (self.upper / _NEAR_ZERO_RATIO < self.lower)[self.free]
+        if start is not None:
+            linear, logs = self.to_unit(start), self.on_scales(start, self.logged | self.undecided)
+            likely |= np.abs(logs - 0.5) < np.abs(linear - 0.5)
+        self.use_logs(self.logged | (self.undecided & likely))
+
+    def use_logs(self, logged: Mask) -> None:
+        """Make these axes of the cube logarithmic, and the others linear."""
+        self.logged = logged
+        self._origin = self._warp(self.lower)
+        self._span = self._warp(self.upper) - self._origin
+
+    def on_scales(self, X: Array, logged: Mask) -> Array:
+        """Return `to_unit`, as it would be if these axes were the logarithmic ones."""
+        other = copy(self)
+        other.use_logs(logged)
+        return other.to_unit(X)
 
     def to_user(self, U: Array) -> Array:
         """Return the nearest points with allowed values, for points of the unit cube."""
@@ -109,7 +133,9 @@ class Space:
         return self._span * np.where(self.logged, x[self.free], 1.0)
 
     def point(self, x: ArrayLike, label: str) -> Array:
-        """Return a user's point as a new array of finite floats."""
+        """Return a user's point as a new array of finite floats. Labels are read by name."""
+        if hasattr(x, "keys"):
+            x = self._by_name(x, list(x.keys()), label, "labels")
         try:
             point = np.array(x, dtype=float, ndmin=1)
         except (TypeError, ValueError):
@@ -124,11 +150,8 @@ class Space:
 
     def points(self, X: Any, label: str) -> Array:
         """Return a user's points as rows. A table's columns are found by the variables' names."""
-        columns = list(getattr(X, "columns", ()))
-        if set(self.names) <= set(columns):
-            X = X[list(self.names)]
-        elif any(isinstance(c, str) for c in columns) and any(v.name for v in self.variables):
-            raise ValueError(f"{label} has the columns {columns}, not {list(self.names)}.")
+        if hasattr(X, "columns"):
+            X = self._by_name(X, list(X.columns), label, "columns")
         return as_points(X, label, len(self.lower))
 
     def check_inside(self, x: Array, label: str) -> None:
@@ -140,10 +163,13 @@ class Space:
                     f"not in [{lo}, {hi}]."
                 )
 
-    def _use_logs(self, logged: Mask) -> None:
-        self.logged = logged[self.free]
-        self._origin = self._warp(self.lower)
-        self._span = self._warp(self.upper) - self._origin
+    def _by_name(self, given: Any, labels: list[Any], subject: str, kind: str) -> Any:
+        """Return the entries in the variables' order, by name if both sides have names."""
+        if set(self.names) <= set(labels):
+            return np.transpose([given[name] for name in self.names])
+        if any(isinstance(each, str) for each in labels) and any(v.name for v in self.variables):
+            raise ValueError(f"{subject} has the {kind} {labels}, not {list(self.names)}.")
+        return given
 
     def _warp(self, X: Array) -> Array:
         values = X[..., self.free]

@@ -6,6 +6,8 @@ resumed run applies the same events again.
     _opening     checks the user's arguments, and returns a run
     _run         the budget, stopping, and ask and tell
     _tally       the evaluations and pending points that events add up to, and the result
+    _message     the result's message
+    _outage      when failures in a row call for a check, a pause or the end
     _planner     keeps the strategy in step with the events
     _checkpoint  the planner's state as text, which spares a resumed run the old fits
     _events      what can happen; `_lines` has its form in a file, and `_journal` the file

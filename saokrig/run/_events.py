@@ -11,11 +11,10 @@ from importlib import metadata
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
 from saokrig._status import Status
-from saokrig.problem import Evaluation, Json, Outcome, Space, as_floats, json_number
+from saokrig.problem import Evaluation, Json, Ledger, Outcome, json_number
 
 _DEEPEST_INFO = 50
 
@@ -32,6 +31,7 @@ class Settings(Event):
     Attributes:
         logs: Which variables are on a log scale.
         limits: Each expensive constraint's lb and ub, which its recorded values are measured from.
+        scaled_tol: Whether `feasibility_tol` is adapted to each limit's size.
     """
 
     saokrig: str
@@ -41,14 +41,14 @@ class Settings(Event):
     feasibility_tol: list[float]
     logs: list[bool]
     limits: Json = field(default_factory=dict)
+    scaled_tol: bool = False
 
     @classmethod
-    def of(
-        cls, space: Space, method: str, budget: int, tol: ArrayLike, limits: Json, *, noisy: bool
-    ) -> Self:
+    def of(cls, ledger: Ledger, method: str, budget: int, limits: Json, *, noisy: bool) -> Self:
         """Return the settings of a run that starts now."""
-        tolerances = as_floats(tol, "feasibility_tol").tolist()
-        return cls(_installed_version(), method, budget, noisy, tolerances, space.logs, limits)
+        stated, logs = ledger.stated_tolerances, ledger.domain.space.logs
+        scaled = ledger.chooses_tolerances
+        return cls(_installed_version(), method, budget, noisy, stated, logs, limits, scaled)
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,7 @@ class Ask(Event):
     id: int
     x: Array
     time: float = field(default_factory=lambda: time.time())
+    control: bool = False  # whether it only checks for an outage
 
 
 @dataclass(frozen=True)
@@ -133,10 +134,11 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Settings: (
         "settings",
         *("saokrig", "method", "max_evals", "noisy", "feasibility_tol", "logs", "limits"),
+        "scaled_tol",
     ),
     Propose: ("propose", "checkpoint"),
     Replan: ("replan",),
-    Ask: ("ask", "id", "x", "time"),
+    Ask: ("ask", "id", "x", "time", "control"),
     Cancel: ("cancel", "id"),
     Result: ("result", "id"),
     Extra: ("extra", "id"),
@@ -146,6 +148,8 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Stray: ("stray", "id", "violation"),
     Stop: ("stop", "status", "verdict", "converged", "nit"),
 }
+# Keys that a line may lack, with the value that it then has. Those that are False are not written.
+_OPTIONAL: Json = {"limits": {}, "checkpoint": None, "scaled_tol": False, "control": False}
 KINDS = {name: kind for kind, (name, *_) in _FORMS.items()}
 _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("id", "max_evals", "nit"), int),
@@ -161,7 +165,8 @@ def to_json(event: Event) -> Json:
     name, *keys = _FORMS[type(event)]
     entry: Json = {"event": name}
     for key, value in zip(keys, vars(event).values(), strict=False):
-        entry[key] = value.name if isinstance(value, Status) else _plain(value)
+        if not (key in _OPTIONAL and value is False):
+            entry[key] = value.name if isinstance(value, Status) else _plain(value)
     if isinstance(event, Told):
         told = event.evaluation
         entry |= {"x": _plain(told.x)} | told.outcome.to_json()
@@ -171,7 +176,7 @@ def to_json(event: Event) -> Json:
 
 def from_json(entry: Json) -> Event:
     """Return the event of a line. Keys that it does not know are left for later versions."""
-    kind, entry = KINDS[entry["event"]], {"limits": {}, "checkpoint": None} | entry
+    kind, entry = KINDS[entry["event"]], _OPTIONAL | entry
     values = [_READERS.get(key, lambda value: value)(entry[key]) for key in _FORMS[kind][1:]]
     if issubclass(kind, Told):
         x, duration = _READERS["x"](entry["x"]), float(entry["duration"])
@@ -233,13 +238,13 @@ def in_force(events: Sequence[Event]) -> list[Event]:
 
 
 def _without(events: list[Event], ids: set[int]) -> list[Event]:
-    """Take these evaluations out, and ask for their points again at the end."""
+    """Take these evaluations out, and ask for their points again at the end, but for controls."""
     kept = [e for e in events if not (isinstance(e, Ask | Told) and e.id in ids)]
     if not only(Result, kept):  # the run starts over, and proposes its first design again itself
         return [event for event in kept if not isinstance(event, Stop | Propose)]
     asks = {result.id: Ask(result.id, result.evaluation.x) for result in only(Result, events)}
     asks |= {ask.id: ask for ask in only(Ask, events)}  # a result's x may be rounded
-    again = [asks[number] for number in sorted(ids & asks.keys())]
+    again = [asks[number] for number in sorted(ids & asks.keys()) if not asks[number].control]
     return [event for event in kept if not isinstance(event, Stop)] + again
 
 

@@ -44,7 +44,7 @@ def open_run(
     max_evals: int | None = None,
     max_time: float | None = None,
     tol: float | None = None,
-    feasibility_tol: ArrayLike = 1e-6,
+    feasibility_tol: ArrayLike | None = None,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
     data: Any = None,
@@ -72,7 +72,7 @@ def open_run(
                 space, known, x0, generator, choose_logs=chosen.chooses_logs
             )
         ledger = Ledger(domain, goal or DirectGoal(), feasibility_tol)
-        settings = Settings.of(space, method, budget, feasibility_tol, limits, noisy=chosen.noisy)
+        settings = Settings.of(ledger, method, budget, limits, noisy=chosen.noisy)
         spends = chosen.spends_budget and max_evals is not None
         planner = Planner(ledger, chosen, start, generator)
         run = Run(ledger, settings, planner, file, spends_budget=spends)

@@ -10,9 +10,10 @@ from saokrig._arrays import Array
 from saokrig.problem import Ledger, TrustRegion, find_rounded
 from saokrig.run import _events as ev
 from saokrig.run._checkpoint import fingerprint, restore, save
-from saokrig.trust import Method, Proposal, Samples
+from saokrig.trust import Method, Prepared, Proposal, Samples, control_point
 
 _SAME_PROPOSAL = 1e-9  # in the cube: another machine's arithmetic, rather than another decision
+_GIVEN = Proposal(np.empty(0))  # stands for x0, which no strategy has proposed
 _SHOWN = 500  # of many rows that answer no proposal. Each takes time in proportion to all the rows.
 _LEAST_STRIDE, _STRIDE_SHARE = 100, 0.02  # rows between checkpoints, whose size grows with the rows
 
@@ -21,7 +22,7 @@ class Planner:
     """Gets proposals from the strategy, and shows it their results.
 
     Attributes:
-        ready: The point that is prepared and not yet asked for, and its proposal.
+        ready: The point that is prepared and not yet asked for.
         idle: Whether the strategy has no point to give until it hears more.
         following: Whether the strategy is behind the asks. After it has proposed something
             else, it gets their results as extra data, until a `Replan`.
@@ -35,11 +36,13 @@ class Planner:
         u = None if start is None else self._space.to_unit(start)
         self.strategy = method.strategy(ledger.domain, u, rng)
         # x0 goes out as given: the way through the cube would round it.
-        self.ready = self._start = None if start is None or u is None else (start, Proposal(u))
+        self.ready = self._start = None if start is None else Prepared(start, _GIVEN)
         self.idle, self.following = False, True
         self.regions: dict[int, TrustRegion] = {}
-        self._awaited: dict[int, tuple[Array, Proposal | None]] = {}
-        self._spent = np.empty((0, self._space.d))  # asked points that came back rounded, or never
+        self._awaited: dict[int, Prepared] = {}
+        # Points are kept in the user's units, since the strategy may change the cube's scales.
+        self._spent: list[Array] = []  # asked points that came back rounded, or never
+        self._outage: list[int] = []  # the rows that failed while nothing worked
         self._seen = self._proposed_at = self._checkpointed = 0  # counts of rows
         self._origin = ""
 
@@ -52,16 +55,18 @@ class Planner:
                         self._propose()
                     case ev.Replan():
                         self.following, self.idle = True, False
+                    case ev.Ask(control=True):
+                        self._awaited[event.id] = Prepared(event.x, None, control=True)
                     case ev.Ask() if event.id not in self._awaited:
-                        self._awaited[event.id] = event.x, self._claim(event.x)
+                        self._awaited[event.id] = self._claim(event.x)
                     case ev.Result(number, told):
                         if number not in self._awaited:
-                            self._awaited[number] = told.x, self._claim(told.x)
+                            self._awaited[number] = self._claim(told.x)
                         self._observe(told.x, self._settle(number, told.x))
                     case ev.Extra() | ev.Data():
-                        self._observe(event.evaluation.x, None)
+                        self._observe(event.evaluation.x, Prepared(event.evaluation.x, None))
                     case ev.Cancel() if event.id in self._awaited:
-                        if (proposal := self._settle(event.id, None)) is not None:
+                        if (proposal := self._settle(event.id, None).proposal) is not None:
                             self.strategy.withdraw(proposal)
 
     def resume(self, events: Sequence[ev.Event]) -> None:
@@ -71,7 +76,9 @@ class Planner:
             if isinstance(event, ev.Propose) and event.checkpoint:
                 state = restore(event.checkpoint, self._seal(events[:i]), self._shared())
                 if state is not None:
-                    self.strategy, self._awaited, self._spent, self._seen, regions, rng = state
+                    self.strategy, self._awaited, self._spent, self._seen, *rest = state
+                    self._outage, logged, regions, rng = rest
+                    self._ledger.domain.use_logs(logged)
                     self._rng.bit_generator.state = rng
                     self.regions |= regions
                     self.ready, self._checkpointed, first = None, self._seen, i
@@ -86,10 +93,17 @@ class Planner:
         self._checkpointed = self._seen
         return text
 
+    def control(self, attempt: int) -> Array | None:
+        """Return a point that should work, if there is one. This changes no state."""
+        with own_algebra():
+            u = control_point(self._ledger.domain, self._samples(hide_outage=False), attempt)
+        return None if u is None else self._space.to_user(u)
+
     def _state(self) -> list[object]:
         regions = {row: r for row, r in self.regions.items() if row >= self._checkpointed}
         rng = self._rng.bit_generator.state
-        return [self.strategy, self._awaited, self._spent, self._seen, regions, rng]
+        own = [self._awaited, self._spent, self._seen, self._outage]
+        return [self.strategy, *own, self._space.logged, regions, rng]
 
     def _shared(self) -> list[object]:
         return [self._ledger.domain, self._ledger.domain.lattice, self._rng]
@@ -100,60 +114,65 @@ class Planner:
         ids = np.array(
             [event.id for event in events if isinstance(event, ev.Ask | ev.Cancel | ev.Told)]
         )
-        rows = [ledger.U[:n], ledger.values[:n], ledger.allowed[:n]]
-        return fingerprint([self._origin, self._start, ids, ledger.tolerances, *rows], [])
+        rows = [ledger.X[:n], ledger.values[:n], ledger.allowed[:n]]
+        tolerances = [ledger.stated_tolerances, ledger.chooses_tolerances]
+        return fingerprint([self._origin, self._start, ids, tolerances, *rows], [])
 
     def _propose(self) -> None:
         if self.following and self.ready is None and not self.idle:
             proposal = self.strategy.propose(self._samples())
             self.idle, self._proposed_at = proposal is None, self._seen
             if proposal is not None:
-                self.ready = self._space.to_user(proposal.u), proposal
+                self.ready = Prepared.of(proposal, self._space)
 
-    def _claim(self, x: Array) -> Proposal | None:
-        """Return the strategy's proposal if it is x. Otherwise stop following."""
+    def _claim(self, x: Array) -> Prepared:
+        """Return x with the strategy's proposal, if that is x. Otherwise stop following."""
         self._propose()
         if (ready := self.ready) is not None:
-            gaps = self._space.to_unit(ready[0]) - self._space.to_unit(x)
+            gaps = self._space.to_unit(ready.x) - self._space.to_unit(x)
             if (np.abs(gaps) <= _SAME_PROPOSAL).all():
                 self.ready = None
-                return ready[1]
+                return replace(ready, x=x)
         self.following = False
         if ready is not self._start:  # a new x0 waits for the end of the replay
             self._withdraw_ready()
-        return None
+        return Prepared(x, None)
 
     def _withdraw_ready(self) -> None:
-        if self.ready is not None:
-            self.strategy.withdraw(self.ready[1])
+        if self.ready is not None and self.ready.proposal is not None:
+            self.strategy.withdraw(self.ready.proposal)
         self.ready = None
 
-    def _settle(self, number: int, told: Array | None) -> Proposal | None:
-        (x, proposal), self.idle = self._awaited.pop(number), False
-        if told is None or not np.array_equal(told, x):
-            self._spent = np.vstack([self._spent, self._space.to_unit(x)])
-        return proposal
+    def _settle(self, number: int, told: Array | None) -> Prepared:
+        asked, self.idle = self._awaited.pop(number), False
+        if told is None or not np.array_equal(told, asked.x):
+            self._spent.append(asked.x)
+        return asked
 
-    def _observe(self, x: Array, proposal: Proposal | None) -> None:
+    def _observe(self, x: Array, asked: Prepared) -> None:
         row, self._seen, self.idle = self._seen, self._seen + 1, False
-        if proposal is not None and (region := proposal.region) is not None:
-            outline = None if region.outline is None else self._space.relaxed(region.outline)
-            centre = self._space.to_user(region.centre)
-            self.regions[row] = replace(region, centre=centre, outline=outline)
+        if asked.region is not None:
+            self.regions[row] = asked.region
+        if not self._ledger.succeeded[row] and (asked.control or row - 1 in self._outage[-1:]):
+            first = np.flatnonzero(self._ledger.succeeded[:row]).max(initial=-1) + 1
+            self._outage = sorted({*self._outage, *range(first, row + 1)})
         if self._ledger.allowed[row]:
             self._forestall(x)
-        if proposal is not None or row >= len(self._ledger) - _SHOWN:
-            self.strategy.observe(self._samples(), proposal)
+        if asked.proposal is not None or row >= len(self._ledger) - _SHOWN:
+            self.strategy.observe(self._samples(), asked.proposal)
 
     def _forestall(self, x: Array) -> None:
         """Drop the prepared point if it has just been evaluated. A table may hold x0 rounded."""
         if self.ready is not None and self.ready is self._start:
-            if find_rounded(x, self.ready[0][None], self._space) is not None:
-                self._spent = np.vstack([self._spent, self.ready[1].u])
+            if find_rounded(x, self.ready.x[None], self._space) is not None:
+                self._spent.append(self.ready.x)
                 self._withdraw_ready()
-        elif self.ready is not None and np.array_equal(x, self.ready[0]):
+        elif self.ready is not None and np.array_equal(x, self.ready.x):
             self._withdraw_ready()
 
-    def _samples(self) -> Samples:
-        X = np.reshape([x for x, _ in self._awaited.values()], (-1, len(self._space.lower)))
-        return Samples(self._ledger, self._seen, self._space.to_unit(X), self._spent)
+    def _samples(self, *, hide_outage: bool = True) -> Samples:
+        pending, spent = (
+            self._space.to_unit(np.reshape(points, (-1, len(self._space.lower))))
+            for points in ([asked.x for asked in self._awaited.values()], self._spent)
+        )
+        return Samples(self._ledger, self._seen, pending, spent, self._outage * hide_outage)

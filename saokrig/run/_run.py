@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -13,13 +14,12 @@ from saokrig._arrays import Array
 from saokrig._status import MESSAGES, Status
 from saokrig.problem import Evaluation, Ledger, Outcome, Response, find_rounded, last_digit
 from saokrig.run import _events as ev
+from saokrig.run import _outage
 from saokrig.run._earlier import check_fit, check_limits, new_rows
 from saokrig.run._journal import Journal
 from saokrig.run._planner import Planner
 from saokrig.run._tally import Tally
-
-_FAILURE_STREAK = 20  # and one more for each variable
-_SINGLE = 2e-7  # the relative error of single precision
+from saokrig.trust import Finding
 
 
 class Run(Tally):
@@ -56,7 +56,8 @@ class Run(Tally):
     def resume(self, rows: Sequence[Evaluation], *, retry_failed: bool) -> None:
         """Replay the journal and add what is new. Nothing is written unless all of it fits."""
         past, settings = [*self._events], self.settings
-        news: list[ev.Event] = [] if ev.only(ev.Settings, past)[-1:] == [settings] else [settings]
+        last = [replace(old, logs=settings.logs) for old in ev.only(ev.Settings, past)[-1:]]
+        news: list[ev.Event] = [] if last == [settings] else [settings]
         if ids := ev.to_void(ev.in_force(past), retry_failed=retry_failed):
             news.append(ev.Void(ids))
         known = ev.evaluations(ev.in_force(past + news))
@@ -84,14 +85,20 @@ class Run(Tally):
             if self.ledger.violation(ask.x):  # of a constraint that has been added since
                 self._note(ev.Cancel(ask.id))
         self._note_strays(0)
+        self._note_scales(ev.only(ev.Settings, self._events)[-1].logs)
         self._flush()
 
     def ask(self, count: int) -> Array:
         """Return up to so many points as rows, first those that a journal shows as pending."""
         self._check_open()
-        ids = self._owed()[:count]
-        for number in ids:
-            self._note(ev.Ask(number, self.pending[number].x))
+        ids = []
+        if count and (x := self._control()) is not None:
+            ids.append(self._new_id())
+            self._note(ev.Ask(ids[-1], x, control=True))
+            self._out.update(ids)
+        for number in self._owed()[: count - len(ids)]:
+            ids.append(number)
+            self._note(replace(self.pending[number], time=time.time()))
         while len(ids) < count and (x := self._prepare()) is not None:
             ids.append(self._new_id())
             self._note(ev.Ask(ids[-1], x))
@@ -104,7 +111,9 @@ class Run(Tally):
         """Take the outcome at any point. It took, by default, the time since that was asked for."""
         self._check_open()
         number = self._find(point := self.space.point(x, "x"))
-        if number not in self._out and self._told_before(point, outcome, number):
+        if number is not None and self.ledger.repeats(point) and not self._is(point, number):
+            number = None  # an old point, which merely lies near a pending one
+        if number is None and self._told_before(point, outcome):
             self._flush()  # in case that is why
             return
         if duration is None:
@@ -140,7 +149,18 @@ class Run(Tally):
 
     def goes_on(self) -> bool:
         """Return whether a result is awaited or a point is left, which this may have to find."""
-        return bool(self._out or self._owed()) or self._prepare() is not None
+        if self._out or self._owed() or self._control() is not None:
+            return True
+        return self._prepare() is not None
+
+    def pause(self) -> float:
+        """Return the seconds to wait before the next point, so that an outage may pass."""
+        if not self.failed_controls or self._control() is None:
+            return 0.0
+        history = self.ledger.history()
+        durations = history.duration[~history.failed & np.isfinite(history.duration)]
+        typical = float(np.median(durations)) if len(durations) else 0.0
+        return _outage.pause(self.failed_controls, self.space.d, typical)
 
     def reason_to_stop(self) -> Status | None:
         """Return why no new point may be asked for, if none may."""
@@ -171,9 +191,11 @@ class Run(Tally):
         all_seen = status == Status.EXHAUSTED and ledger.domain.is_covered_by(
             ledger.U[ledger.allowed & ~history.failed]
         )
-        converged = best is not None and bool(all_seen or strategy.converged_at(ledger.U, best.row))
+        found = Finding() if best is None else strategy.finding_at(ledger.U, best.row)
+        converged = best is not None and bool(all_seen or found.converged)
         shown = Status.RUNNING if status is None else status
-        stop = ev.Stop(shown, self._verdict(), converged, int(strategy.model_steps))
+        shown = Status.STALLED if shown == Status.CONVERGED and found.stall else shown
+        stop = ev.Stop(shown, found.stall or self._verdict(), converged, int(strategy.model_steps))
         if status is not None and self._journal is not None and ev.last_stop(self._events) != stop:
             with suppress(OSError, ValueError):  # no evaluation depends on it
                 self._commit(stop)
@@ -192,12 +214,36 @@ class Run(Tally):
         if self._late or self._failing():
             return []
         room = max(self.budget - self.nfev - len(self._out), 0)
-        return [number for number in self.pending if number not in self._out][:room]
+        owed = [number for number in self.pending if number not in self._out]
+        if self._in_outage():
+            owed = [number for number in owed if self.pending[number].control]
+        return owed[:room]
+
+    def _control(self) -> Array | None:
+        """Return a point that tells an outage from a region of failure, if it is time for one."""
+        suspicious = _outage.SUSPICIOUS_STREAK <= self.failure_streak < self.nfev
+        if not suspicious or self._controlling() or self.nfev + len(self._out) >= self.budget:
+            return None
+        return (
+            self._planner.control(self.failed_controls) if self.reason_to_stop() is None else None
+        )
+
+    def _controlling(self) -> bool:
+        return any(ask.control for ask in self.pending.values())
+
+    def _can_control(self) -> bool:
+        return self._controlling() or self._planner.control(self.failed_controls) is not None
+
+    def _in_outage(self) -> bool:
+        """Return whether other points must wait for a control to work."""
+        return self.failed_controls > 0 and self._can_control()
 
     def _prepare(self) -> Array | None:
         """Return the next new point, which stays the same until it is asked for."""
         planner = self._planner
         if self.reason_to_stop() is not None or self.nfev + len(self.pending) >= self.budget:
+            return None
+        if self._in_outage():
             return None
         if not planner.following:
             self._note(ev.Replan())
@@ -205,7 +251,7 @@ class Run(Tally):
             self._note(
                 ev.Propose(None if self._journal is None else planner.checkpoint(self._events))
             )
-        return None if planner.ready is None else planner.ready[0]
+        return None if planner.ready is None else planner.ready.x
 
     def _verdict(self) -> str | None:
         return None if self._spends_budget else self._planner.strategy.verdict
@@ -214,11 +260,13 @@ class Run(Tally):
         return self._planner.idle and self._planner.following and not self.pending
 
     def _failing(self) -> bool:
-        streak, limit = self.failure_streak, _FAILURE_STREAK + self.space.d
+        streak, limit = self.failure_streak, _outage.longest_streak(self.space.d)
         if streak == self.nfev > 0:  # probably a mistake, unless the data shows otherwise
             limit = min(limit, self.budget, streak if self._exhausted() else limit)
             if not self.ledger.any_succeeded:
                 limit = min(limit, self._planner.strategy.first_chances)
+        elif streak >= limit and self.nfev < self.budget and self._can_control():
+            return self.failed_controls >= _outage.most_controls(self.space.d)
         return streak >= limit
 
     def _find(self, x: Array) -> int | None:
@@ -227,15 +275,15 @@ class Run(Tally):
         place = find_rounded(x, self.points(ids), self.space)
         return None if place is None else ids[place]
 
-    def _told_before(self, x: Array, outcome: Outcome, number: int | None) -> bool:
-        """Return whether a script that was run again tells what the journal has already.
+    def _is(self, x: Array, number: int) -> bool:
+        """Return whether x is this pending point, if rounded as the user has been rounding."""
+        slack = 2 * self.rounding
+        if slack.any():
+            slack = np.maximum(slack, [0.501 * 10.0 ** last_digit(value) for value in x.tolist()])
+        return bool((np.abs(self.pending[number].x - x) <= slack).all())
 
-        It does not if x is the pending point of this number, to all the digits that x has.
-        """
-        if number is not None:
-            digits = 0.501 * 10.0 ** np.array([last_digit(value) for value in x.tolist()])
-            if np.isclose(self.pending[number].x, x, rtol=_SINGLE, atol=digits).all():
-                return False
+    def _told_before(self, x: Array, outcome: Outcome) -> bool:
+        """Return whether a script that was run again tells what the journal has already."""
         old = (event.evaluation for event in ev.evaluations(self._events))
         return any(np.array_equal(e.x, x) and e.outcome.to_json() == outcome.to_json() for e in old)
 
@@ -255,7 +303,7 @@ class Run(Tally):
 
     def _commit(self, event: ev.Event) -> None:
         """Write an event and apply it. If the write fails, it still counts in memory."""
-        rows = len(self.ids)
+        rows, logs = len(self.ids), self.space.logs
         try:
             if self._journal is not None:
                 self._journal.add(event)
@@ -263,6 +311,7 @@ class Run(Tally):
         finally:
             self._apply(event)
             self._note_strays(rows)
+            self._note_scales(logs)
         self._flush()
 
     def _apply(self, event: ev.Event) -> None:
@@ -276,6 +325,11 @@ class Run(Tally):
             before = ev.strays(self._events)
             pairs = zip(ids, now, strict=True)
             self._journal.add(*(ev.Stray(i, v) for i, v in pairs if v != before.get(i, 0.0)))
+
+    def _note_scales(self, recorded: list[bool]) -> None:
+        """Record a change of the variables' scales, which a report cannot find out for itself."""
+        if self._journal is not None and self.space.logs != recorded:
+            self._journal.add(replace(self.settings, logs=self.space.logs))
 
     def _flush(self) -> None:
         if self._journal is not None:

@@ -8,13 +8,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig._algebra import own_algebra
-from saokrig._status import IN_GOOD_ORDER, MESSAGES, Status
-from saokrig.problem import Answer, DirectGoal, Domain, Evaluation, History, Ledger, Real, Space
+from saokrig._status import IN_GOOD_ORDER, Status
+from saokrig.problem import Answer, DirectGoal, Domain, Evaluation, History, Ledger, Space
 from saokrig.run import _events as ev
 from saokrig.run._lines import Header, read_journal
-from saokrig.trust import choose_answer
-
-_LIKE_AN_OUTAGE = 5  # failures running at the end
+from saokrig.run._message import compose_message
+from saokrig.trust import Samples, choose_answer
 
 
 class Tally:
@@ -25,11 +24,15 @@ class Tally:
         pending: The last ask of each point that has no result, by id.
         refused: For any of those, the last evaluation that did not fit.
         nfev: The evaluations that count against the budget.
+        failure_streak, failed_controls: The failures since the last of those that worked, and how
+            many of them were checks for an outage.
+        rounding: For each variable, the most by which a told point has differed from the asked one.
     """
 
     def __init__(self, ledger: Ledger, settings: ev.Settings) -> None:
         self.ledger, self.space, self.settings = ledger, ledger.domain.space, settings
         self.budget, self.nfev, self.failure_streak = settings.max_evals, 0, 0
+        self.failed_controls, self.rounding = 0, np.zeros(len(self.space.lower))
         self.ids: list[int] = []
         self.pending: dict[int, ev.Ask] = {}
         self.refused: dict[int, Evaluation] = {}
@@ -41,11 +44,13 @@ class Tally:
                 case ev.Ask():
                     self.pending[event.id] = event
                 case ev.Result(number, told):
-                    ask = self.pending.get(number)
-                    rows[number] = replace(told, asked=told.x if ask is None else ask.x)
+                    ask = self.pending.get(number) or ev.Ask(number, told.x)
+                    rows[number] = replace(told, asked=ask.x)
+                    self.rounding = np.maximum(self.rounding, np.abs(told.x - ask.x))
                     self.nfev += 1
                     failed = told.outcome.cause is not None
                     self.failure_streak = self.failure_streak + 1 if failed else 0
+                    self.failed_controls = self.failed_controls + ask.control if failed else 0
                 case ev.Extra() | ev.Data():
                     rows[event.id] = event.evaluation
                 case ev.Refused() if event.id in self.pending:
@@ -62,39 +67,22 @@ class Tally:
             return choose_answer(self.ledger, history, noisy=self.settings.noisy)
 
     def _result(self, history: History, best: Answer | None, stop: ev.Stop) -> OptimizeResult:
-        status, converged = stop.status, stop.converged
+        space, ledger = self.space, self.ledger
+        stand_in = best is not None and bool(Samples.of(ledger).failed[best.row])
         feasible = best is not None and best.feasible
-        if status == Status.CONVERGED and not feasible:
-            status = Status.INFEASIBLE
-        streak = len(history) - 1 - np.flatnonzero(~history.failed).max(initial=-1)
-        cause = next((cause for cause in reversed(history.cause) if cause), "").rstrip(".")
-        message = MESSAGES[status].format(
-            budget=self.budget, streak=streak, cause=cause, verdict=stop.verdict
-        )
-        if best is None:
-            message += " No evaluation has succeeded, so there is no x."
-        elif not feasible:
-            message += " No feasible point was found: x is the least infeasible."
-        elif status in (Status.MAX_EVALS, Status.MAX_TIME) or (
-            status == Status.CONVERGED and not converged
-        ):
-            message += f" The search has {'' if converged else 'not '}converged at x."
-        if best is not None and history.failed.any():
-            message += f" {history.failed.sum()} of {len(history)} evaluations failed."
-            if streak >= _LIKE_AN_OUTAGE and status in IN_GOOD_ORDER:
-                message += (
-                    f" So did the last {streak}, the last with: {cause}. After an outage, a run "
-                    "with a journal tries them again if it is given retry_failed=True."
-                )
+        if stop.status in (Status.CONVERGED, Status.STALLED) and not feasible:
+            stop = replace(stop, status=Status.INFEASIBLE)
+        # A rounded point may have crossed a bound, and x must serve as the next x0.
+        x = np.nan * space.lower if best is None else history.X[best.row]
         return OptimizeResult(
-            x=np.full(history.X.shape[1], np.nan) if best is None else history.X[best.row].copy(),
+            x=np.clip(x, space.lower, space.upper),
             fun=np.nan if best is None else best.f,
             fun_std=np.nan if best is None else best.f_std,
             maxcv=np.nan if best is None else best.maxcv,
-            success=feasible and status in IN_GOOD_ORDER,
-            converged=feasible and converged,
-            status=status,
-            message=message,
+            success=feasible and not stand_in and stop.status in IN_GOOD_ORDER,
+            converged=feasible and not stand_in and stop.converged,
+            status=stop.status,
+            message=compose_message(ledger, history, best, stop, self.budget, stand_in=stand_in),
             nfev=self.nfev,
             nit=stop.nit,
             history=history,
@@ -108,14 +96,11 @@ class StoredRun(Tally):
         events = ev.in_force(events)
         unknown = ev.Settings("", "auto", 0, False, [1e-6], [False] * len(header.variables))
         settings = [unknown, *ev.only(ev.Settings, events)][-1]
-        logs = np.array(settings.logs, dtype=bool)
-        space = Space(
-            replace(v, log=log) if isinstance(v, Real) else v
-            for v, log in zip(header.variables, logs.tolist(), strict=True)
-        )
-        space.choose_logs(keep_linear=~logs)
+        space = Space(header.variables)
+        space.use_logs(np.array(settings.logs, dtype=bool)[space.free])
         domain = Domain(space, (), None, np.random.default_rng(0))
-        super().__init__(Ledger(domain, DirectGoal(), settings.feasibility_tol), settings)
+        tolerances = None if settings.scaled_tol else settings.feasibility_tol
+        super().__init__(Ledger(domain, DirectGoal(), tolerances), settings)
 
         missed = ev.strays(events)
         for i, event in enumerate(events):

@@ -34,7 +34,8 @@ Notation, for n samples, d free variables, k outputs and m limits:
 """
 
 from saokrig.trust._answer import choose_answer
+from saokrig.trust._design import control_point
 from saokrig.trust._methods import METHODS, Method
-from saokrig.trust._strategy import Proposal, Samples
+from saokrig.trust._strategy import Finding, Prepared, Proposal, Samples
 
 __all__: list[str] = []

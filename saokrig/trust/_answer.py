@@ -28,13 +28,12 @@ _WINDOW = 100.0  # in standard deviations of the noise: higher points say little
 def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | None:
     """Return the answer for a ledger and its history. This changes no state."""
     if not noisy:
-        return best_answer(history)
-    t, nothing = Tuning.under_noise(), ledger.U[:0]
-    samples = Samples(ledger, len(ledger), nothing, nothing)
+        return best_answer(history, ~ledger.off_limits)
+    t, samples = Tuning.under_noise(), Samples.of(ledger)
     samples.usable &= ~ledger.off_limits
     samples.feasible &= samples.usable
     if samples.usable.sum() < 3:
-        answer = best_answer(history)
+        answer = best_answer(history, ~ledger.off_limits)
         return answer and replace(answer, f_std=np.nan)
     rows = _window(samples, t)
     Z = _sites(samples, rows)

@@ -47,6 +47,9 @@ class Approximation(Protocol):
     def estimates(self, rows: Indices) -> tuple[Array, Array]:
         """Return the values at these samples, free of noise, and their standard errors."""
 
+    def errors(self) -> Array:
+        """Return by how much each value at each of `near.rows` is missed, if that is left out."""
+
     def outputs_behind(self, columns: Sequence[int]) -> Sequence[int]:
         """Return the outputs on which these values depend."""
 
@@ -97,6 +100,13 @@ class DirectApproximation:
         for j in self._noisy:
             values[:, j], errors[:, j] = self._by_column[j].predict(sites)
         return values, errors
+
+    def errors(self) -> Array:
+        values = self.near.samples.outputs[self.near.rows]
+        errors = np.zeros_like(values)
+        for j, model in self._by_column.items():
+            errors[:, j] = model.errors(values[:, j])
+        return errors
 
     def outputs_behind(self, columns: Sequence[int]) -> Sequence[int]:
         return columns

@@ -13,6 +13,7 @@ from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Context
 
 _MOST_AT_ONCE = 100
+_CONTROL_OFFSET = 0.02  # of the distance to the nearest failure
 
 
 class FirstDesign:
@@ -85,6 +86,25 @@ def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) ->
     if u is None:
         u = first_new(domain.leftovers(samples.taken, rng), domain, samples)
     return u
+
+
+def control_point(domain: Domain, samples: Samples, attempt: int) -> Array | None:
+    """Return a new point that should work: beside one that did, and far from all that failed.
+
+    It is no exact repeat, which a simulation might answer from a cache.
+    """
+    worked = samples.U[samples.usable]
+    clearances = cdist(worked, samples.U[samples.failed]).min(axis=1, initial=1.0)
+    for row in np.roll(np.argsort(-clearances, kind="stable"), -attempt):
+        chords = np.vstack([worked, domain.middle, np.zeros(domain.d)]) - worked[row]
+        chords = chords[np.argsort(np.linalg.norm(chords, axis=1), kind="stable")]
+        chords = chords[chords.any(axis=1)][:3]
+        length = _CONTROL_OFFSET * clearances[row] / (1 + attempt / 10)
+        beside = worked[row] + length * chords / np.linalg.norm(chords, axis=1, keepdims=True)
+        adjacent = domain.lattice.neighbours(worked[row])
+        if (u := first_new([*beside, *adjacent], domain, samples)) is not None:
+            return u
+    return None
 
 
 def farthest_first(candidates: Array, taken: Array) -> Indices:

@@ -11,14 +11,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from saokrig._arrays import Array, Mask
-from saokrig.gp import FailureClassifier
 from saokrig.problem import KnownConstraints, as_inequalities, violations
-from saokrig.trust._strategy import Samples
 
 FAR = 1e3  # a scaled violation beyond this would only cost SLSQP its precision
+ACCURACY = 1e-10
 _LEAST_SLACKS = 12
-# The classifier's samples: for each variable, and at most. Its length, over their distance.
-_EDGE_POINTS, _MOST_EDGE_POINTS, _EDGE_LENGTH = 20, 150, 8
 
 # Each takes z to values and their gradients, one a row.
 Values = Callable[[Array], tuple[Array, Array]]  # f and then the constraints, all of order one
@@ -32,6 +29,7 @@ def descend(
     hard: Sequence[HardConstraint],
     start: Array,
     bounds: Sequence[tuple[float, float]],
+    accuracy: float = ACCURACY,
 ) -> tuple[Array, Array]:
     """Return a local minimum of f plus the priced violations, and the constraints' multipliers."""
     d, (rows, signs) = len(start), as_inequalities(equal)
@@ -73,7 +71,7 @@ def descend(
         method="SLSQP",
         bounds=[*bounds, *[(0, None)] * m],
         constraints={"type": "ineq", "fun": limits, "jac": jacobian},
-        options={"maxiter": 40, "ftol": 1e-10},
+        options={"maxiter": 40, "ftol": accuracy},
     )
     # At an optimum no multiplier exceeds its slack's price; after a breakdown they can.
     duals = np.minimum(np.nan_to_num(found.multipliers[: len(rows)]), price)
@@ -113,26 +111,5 @@ def known_constraints(
             values, J = np.clip(scales * c[rows], -1e6, 1e6), J[rows]
             cache[z.tobytes()] = values + play, scales[:, None] * J @ frame
         return cache[z.tobytes()]
-
-    return [limit]
-
-
-def failure_constraints(samples: Samples, Z: Array, safety: float) -> list[HardConstraint]:
-    """Return the edge of the region where evaluations fail, `safety` deviations short."""
-    distances = np.linalg.norm(Z, axis=1)
-    rows = np.flatnonzero(samples.usable | samples.failed)
-    most = min(_EDGE_POINTS * Z.shape[1], _MOST_EDGE_POINTS)
-    near = rows[np.argsort(distances[rows], kind="stable")[:most]]
-    if not samples.failed[near].any():
-        return []
-    extent = max(float(np.sqrt(np.mean(distances[near] ** 2))), 1.0)
-    classifier = FailureClassifier(
-        Z[near], samples.usable[near], length=_EDGE_LENGTH * extent, noise=1e-11
-    )
-    scale = 1 / (np.linalg.norm(classifier.bound(np.zeros(Z.shape[1]), 0.0)[1]) + 1e-12)
-
-    def limit(z: Array) -> tuple[Array, Array]:
-        value, gradient = classifier.bound(z, safety)
-        return np.array([scale * value]), scale * gradient[None]
 
     return [limit]

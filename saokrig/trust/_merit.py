@@ -7,6 +7,7 @@ from saokrig.problem import violations
 from saokrig.trust._strategy import Samples
 
 _FIRST_WEIGHT = 3  # of each limit over f, both in their spreads
+_WILD = 1e4  # the factor by which a weight may differ from the slope of f over its limit's
 _CLEARLY_LESS = 0.999
 
 
@@ -15,7 +16,7 @@ class Merit:
 
     Attributes:
         spreads: Each value's scatter over the first design, which stands for its units.
-        margins: How far inside each inequality a step aims: by more than rounding.
+        multipliers: The limits' multipliers in the last subproblem.
     """
 
     def __init__(self, samples: Samples) -> None:
@@ -23,10 +24,7 @@ class Merit:
         self._equal = samples.equal
         self.spreads = np.array([_spread(column) for column in samples.values[samples.usable].T])
         self.weights: Array = _FIRST_WEIGHT * self.spreads[0] / self.spreads[1:]
-        # SLSQP's own error must be covered too, unless the tolerance does that: a step that ends
-        # a hair outside is too near to be mended by another.
-        uncovered = 1e-10 * self.spreads - np.r_[np.inf, samples.tolerances]
-        self.margins = np.maximum(1e-12 * self.spreads, uncovered)
+        self.multipliers = np.zeros(len(self.weights))
 
     def __call__(self, samples: Samples) -> Array:
         """Return each sample's merit, less a constant, and infinity where it is unusable."""
@@ -62,6 +60,19 @@ class Merit:
         """Return the reduction of the merit when the values change."""
         return self._repair(now, change) - float(change[0])
 
+    def size(self, values: Array) -> float:
+        """Return |f| plus the weighted violations."""
+        return float(abs(values[0]) + self._penalty(values[1:]))
+
+    def confine(self, slopes: Array) -> None:
+        """Hold the weights within reach of the limits' local worth, given the values' slopes.
+
+        The first design may have met outputs of 1e26, and its spreads then mean nothing here.
+        """
+        known = (slopes[1:] > 0) & (slopes[0] > 0)
+        worth = slopes[0] / slopes[1:][known]
+        self.weights[known] = np.clip(self.weights[known], worth / _WILD, worth * _WILD)
+
     def reweigh(self, multipliers: Array, now: Array, change: Array) -> None:
         """Move the weights towards twice the multipliers, as far as the step stays a descent.
 
@@ -69,6 +80,7 @@ class Merit:
         good steps along a curved constraint.
         """
         relaxed = np.where(multipliers > 0, self.weights / 2 + multipliers, self.weights)
+        self.multipliers = multipliers
         self.weights = np.maximum(2 * multipliers, relaxed)
         repair, price = self._repair(now, change), change[0]
         if 0 < repair < 2 * price:

@@ -8,7 +8,7 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
 from saokrig.problem import Domain
-from saokrig.trust._exact import ExactSchedule
+from saokrig.trust._basins import ExactSchedule
 from saokrig.trust._noisy import NoisySchedule
 from saokrig.trust._shin.rules import read_constants
 from saokrig.trust._shin.variants import MmKrig, SaoKrig, SaoPr

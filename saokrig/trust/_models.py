@@ -84,8 +84,18 @@ class Neighbourhood:
         # From afar, the cluster at the end of an earlier search tells no more than one point.
         alike = cdist(Z[near], Z[near]) < t.cluster * distances[near, None]
         near = near[~np.tril(alike, -1).any(axis=1)][:most]
-        chosen: Indices = near[: max(t.least_points(d), int((distances[near] < t.reach).sum()))]
+        near = near[: max(t.least_points(d), int((distances[near] < t.reach).sum()))]
+        chosen: Indices = near[~self._are_wild(near, distances[near])]
         return chosen
+
+    def _are_wild(self, rows: Indices, distances: Array) -> Mask:
+        """Return which rows lie far out, with an f that would flatten all the nearer ones."""
+        f, far = self.samples.values[:, 0], distances >= self.tuning.reach
+        rises, inner = np.abs(f[rows] - f[self.centre]), distances[~far].max()
+        if not (highest := rises[~far].max()) or not inner:
+            return np.zeros(len(rows), dtype=bool)
+        wild: Mask = rises > self.tuning.wild_growth * highest * (distances / inner) ** 2
+        return far & wild
 
 
 class LocalModels:

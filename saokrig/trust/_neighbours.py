@@ -91,7 +91,7 @@ class NeighbourMoves:
         apart = np.linalg.norm(finder.coordinates(samples.U), axis=1) > t.move_cluster
         apart[centre] = True
         approximation = approximate(finder.neighbourhood(centre, apart & samples.usable), Memory())
-        diver, now = finder.diver(approximation, self._merit.margins), approximation.now
+        diver, now = finder.diver(approximation), approximation.now
 
         def moves_to(points: list[Array]) -> list[NeighbourMove]:
             new = (first_new([u], self._context.domain, samples) for u in points)

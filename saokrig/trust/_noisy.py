@@ -19,8 +19,8 @@ from saokrig.trust._merit import Merit
 from saokrig.trust._region import Region
 from saokrig.trust._schedule import Schedule
 from saokrig.trust._search import LocalSearch, Solution
-from saokrig.trust._steps import Step, StepFinder
-from saokrig.trust._strategy import Samples
+from saokrig.trust._steps import Probe, Step, StepFinder
+from saokrig.trust._strategy import Finding, Samples
 from saokrig.trust._tuning import Context
 
 _SLOPE_WIDTHS = (0.4, 0.2, 0.1, 0.1)  # in radii: of the rounds that refine the candidates
@@ -75,6 +75,21 @@ class NoisySearch(LocalSearch):
             self._shaping = approximation.outputs_behind([0, *self._memory.active])
         self.recent_reduction = solution.predicted
         return solution
+
+    def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
+        """Before the stop, probe any direction that the samples have left out.
+
+        Steps along a bound soon leave no sample off it, and then nothing shows whether f
+        falls inwards.
+        """
+        t, near = self._tuning, solution.approximation.near
+        due = self.idle == t.idle_steps(self._d) - 1 and self._probes < t.probes(self._d)
+        if not due or (u := self._finder(samples).probe(near)) is None:
+            return super()._choose_step(samples, solution)
+        self._probes += 1
+        return self._step(
+            Probe, samples, u, negligible=solution.negligible, exhausted=solution.exhausted
+        )
 
     def _choose_point(
         self, samples: Samples, finder: StepFinder, solution: Solution
@@ -167,13 +182,17 @@ class NoisySchedule(Schedule):
         self._excursions = 0
         self._stay = 0  # idle steps of the best search since the last excursion
 
-    def converged_at(self, U: Array, row: int) -> bool:
+    def finding_at(self, U: Array, row: int) -> Finding:
         if (best := self._best) is None:
-            return not self._d
-        return best.converged and best.distance(U, row) < self._tuning.same_noisy_minimum
+            return Finding(converged=not self._d)
+        near = best.distance(U, row) < self._tuning.same_noisy_minimum
+        return Finding(converged=best.finished and near)
 
     def _searches(self) -> Sequence[NoisySearch]:
         return [*filter(None, (self._best, self._rival)), *self._beaten]
+
+    def _drop_searches(self) -> None:
+        self._best, self._rival, self._beaten = None, None, []
 
     def _minima(self) -> list[int]:
         return [search.centre for search in self._searches() if search is not self._rival]
@@ -226,6 +245,5 @@ class NoisySchedule(Schedule):
                 self._global_steps_due = t.steps_between_searches
                 self._stay, self._excursions = 0, self._excursions + 1
         away = self._rival or self._global_steps_due or self._candidates
-        return (
-            self._excursions >= t.least_excursions and not away and (self._best or best).converged
-        )
+        explored = self._excursions >= t.least_excursions and not away
+        return explored and (self._best or best).finished

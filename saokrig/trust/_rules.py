@@ -54,6 +54,37 @@ def radius_after_poor_step(
     return shrunk(radius, (1 + (length < t.inner_step)) * (1 + t.hurry * unsuccessful / d), d, t)
 
 
+def radius_at_edge(radius: float, ratio: float, length: float, d: int, t: Tuning) -> float:
+    """Return the radius after a step that the edge of failure held back. A failure's ratio is NaN.
+
+    Half of such steps should fail, and the edge rather than the region keeps them short. A region
+    that shrank for either reason would leave the search creeping along the edge.
+    """
+    after_success, after_failure, after_short = t.edge_factors
+    if ratio < t.poor_ratio:
+        return shrunk(radius, 1, d, t)
+    if length <= t.long_step:
+        return after_short * radius
+    return after_failure * radius if math.isnan(ratio) else grown(radius, after_success, d, t)
+
+
+def radius_after_probe(
+    radius: float, ratio: float, length: float, d: int, t: Tuning, *, too_near: bool
+) -> float:
+    """Return a larger radius if noise or the region hid a slope, and else one for better models."""
+    if too_near or (ratio > t.good_ratio and length > t.long_step):
+        return grown(radius, t.probe_growth, d, t)
+    return shrunk(radius, 2, d, t)
+
+
+def tame_share(rise: float, size: float, t: Tuning) -> float:
+    """Return the share of a step at which f would rise by no more than some times its size.
+
+    A wild rise is steeper than a parabola's, and is taken for a quartic's. A size of 0 is no guide.
+    """
+    return float((t.wild_rise * size / rise) ** 0.25) if rise > t.wild_rise * size > 0 else 1.0
+
+
 def radius_for_height(
     radius: float, height: float, predicted: float, noise: float, d: int, t: Tuning
 ) -> float:
@@ -75,8 +106,22 @@ def negligible_reduction(
     has stopped moving. `tolerance_worth` is what f could gain within the limits' tolerances.
     """
     of_depth = (t.resting_share if move < t.resting_step else t.moving_share) * depth
+    if abs(f) > t.zero_share * depth:
+        of_depth = min(of_depth, t.resting_share * abs(f))
     rounding = 16 * math.ulp(f)
     return max(rounding, of_depth, t.tolerance_share * tolerance_worth, tol * max(abs(f), depth))
+
+
+def allowances(
+    f: float, depth: float, negligible: float, tol: float, t: Tuning
+) -> tuple[float, float]:
+    """Return the reduction that may be left at a minimum, and the slope that may be elsewhere."""
+    zero = t.zero_share * depth
+    unwanted = max(tol * abs(f), zero if abs(f) < zero else 0.0)
+    return (
+        max(t.minimum_share * abs(f), t.noise_factor * negligible),
+        max(t.slope_share * abs(f), unwanted / t.slope_distance),
+    )
 
 
 def is_idle(ratio: float, length: float, t: Tuning, *, negligible: bool, noise: bool) -> bool:
@@ -114,12 +159,9 @@ def count_failures(count: float, t: Tuning, *, failed: bool) -> float:
     return min(count + 1, t.most_failures) if failed else max(count - t.forgiveness, 0)
 
 
-def failure_margin(count: float, t: Tuning) -> float | None:
-    """Return how many deviations to stay short of the predicted failure region, or None.
-
-    It may be negative, so that steps straddle the edge. A single failure may be an accident.
-    """
-    return t.margin_per_failure * (count - t.neutral_failures) if count > 1 else None
+def heeds_edge(failures: float) -> bool:
+    """Return whether steps must mind where evaluations fail. One failure may be an accident."""
+    return failures > 1
 
 
 def rival_has_lost(lag: float, predicted: float, steps: int, idle: int, d: int, t: Tuning) -> bool:

@@ -4,13 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
+import numpy as np
+
 from saokrig._arrays import Array
+from saokrig.trust import _rules as rules
 from saokrig.trust._design import FirstDesign, without_model
 from saokrig.trust._global import GlobalSearch
 from saokrig.trust._merit import Merit
+from saokrig.trust._scales import ScaleChoice
 from saokrig.trust._search import LocalSearch
 from saokrig.trust._steps import Step
-from saokrig.trust._strategy import Proposal, Samples
+from saokrig.trust._strategy import Finding, Proposal, Samples
 from saokrig.trust._tuning import Context
 
 
@@ -29,7 +33,7 @@ class Schedule(ABC):
         self.first_chances, self.model_steps = 2 * self._d + 1, 0
         self.verdict: str | None = None
         self._merit: Merit | None = None
-        self._global_steps_due = 0
+        self._scales, self._global_steps_due = ScaleChoice(context.domain.space, self._tuning), 0
         self._candidates: list[int] = []  # rows from which the next search may start
 
     def propose(self, samples: Samples) -> Proposal | None:
@@ -39,7 +43,8 @@ class Schedule(ABC):
             return None
         if self._merit is None:
             self._merit, missing = Merit(samples), self._tuning.first_samples(self._d)
-            if not samples.constrained:  # a merit's kinks make a poor global model
+            # A merit's kinks make a poor global model, and so does a wild design.
+            if not samples.constrained and self._tame_share(samples, self._merit) == 1:
                 self._global_steps_due = max(missing - samples.count_distinct(), 0)
         steps = self._local_step, self._global_step
         for step in reversed(steps) if self._global_steps_due else steps:
@@ -59,17 +64,23 @@ class Schedule(ABC):
             self._candidates.append(len(samples.U) - 1)
         satisfied = self._review(samples, self._merit, local=owner is not None)
         self.verdict = self._VERDICT if satisfied else None
+        if self._scales.is_due(samples) and not satisfied:
+            self._rescale(samples, self._merit)
 
     def withdraw(self, proposal: Proposal) -> None:
         for search in self._searches():
             search.awaited = [step for step in search.awaited if step is not proposal]
 
     @abstractmethod
-    def converged_at(self, U: Array, row: int) -> bool: ...
+    def finding_at(self, U: Array, row: int) -> Finding: ...
 
     @abstractmethod
     def _searches(self) -> Sequence[LocalSearch]:
         """Return the searches whose steps may still be awaited."""
+
+    @abstractmethod
+    def _drop_searches(self) -> None:
+        """Forget the running searches, whose regions and models were on other scales."""
 
     @abstractmethod
     def _minima(self) -> list[int]:
@@ -86,6 +97,22 @@ class Schedule(ABC):
     @abstractmethod
     def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
         """Take stock after a result, `local` if of a search. Return whether the run may stop."""
+
+    def _rescale(self, samples: Samples, merit: Merit) -> None:
+        """Put the variables on the scales that the samples favour. That makes `samples` stale."""
+        domain = self._context.domain
+        logged = self._scales.review(domain.space, samples, self._ranking(samples, merit))
+        if logged is not None:
+            domain.use_logs(logged)
+            self._global = GlobalSearch(self._context)
+            self._drop_searches()
+
+    def _tame_share(self, samples: Samples, merit: Merit) -> float:
+        """Return the share of the box around the best point in which f is not wild."""
+        merits = merit(samples)
+        size, rise = abs(samples.values[np.argmin(merits), 0]), np.median(merits[samples.usable])
+        wild = rise > self._tuning.wild_design * size
+        return rules.tame_share(float(rise), size, self._tuning) if wild else 1.0
 
     def _global_step(self, samples: Samples, merit: Merit) -> Proposal | None:
         self._global_steps_due = max(self._global_steps_due - 1, 0)

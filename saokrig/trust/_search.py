@@ -10,11 +10,12 @@ import numpy as np
 from saokrig._arrays import Array, Indices
 from saokrig.trust import _rules as rules
 from saokrig.trust._approximation import Approximation, approximate
+from saokrig.trust._edge import Edge
 from saokrig.trust._merit import Merit
-from saokrig.trust._models import Memory, Neighbourhood
+from saokrig.trust._models import Memory
 from saokrig.trust._neighbours import NeighbourMove, NeighbourMoves
 from saokrig.trust._region import Region
-from saokrig.trust._steps import Probe, Step, StepFinder
+from saokrig.trust._steps import Minimizer, Probe, Step, StepFinder
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Context
 
@@ -58,6 +59,7 @@ class LocalSearch(ABC):
         recent_reduction: What it was lately seen to have left to gain in a step.
     """
 
+    _edge_slope = 0.0  # that of f, if the edge of failure held back the last solution
     _cache: Solution | None = None  # the last one, which serves until a result comes in
 
     def __init__(self, context: Context, merit: Merit, start: int, region: Region) -> None:
@@ -100,15 +102,18 @@ class LocalSearch(ABC):
         self.awaited.remove(step)
         failed = not samples.usable[-1]
         self._failures = rules.count_failures(self._failures, self._tuning, failed=failed)
-        if failed:
-            self.region.radius = rules.shrunk(self.region.radius, 1, self._d, self._tuning)
+        if step.at_edge and type(step) is Step:
+            self._observe_at_edge(samples, step)
+        elif failed:
+            if not step.at_edge:
+                self.region.radius = rules.shrunk(self.region.radius, 1, self._d, self._tuning)
         elif type(step) is Step:
             self.iterate(samples, evaluated=step)
         else:
             self._observe_other(samples, step, self._actual_reduction(samples, step))
 
     @property
-    def converged(self) -> bool:
+    def finished(self) -> bool:
         """Whether it has stopped, and has tried the neighbouring levels too."""
         return self._stopped and (self._moves is None or self._moves.all_tried)
 
@@ -160,15 +165,18 @@ class LocalSearch(ABC):
         """Solve the subproblem, and let its multipliers set the merit's weights."""
         t, merit = self._tuning, self._merit
         (self.now,), (self.errors,) = self._cautious(approximation, np.array([self.centre]))
-        margins = merit.margins + t.aim_beyond * t.confidence * self.errors
-        finder, safety = self._finder(samples), rules.failure_margin(self._failures, t)
-        z, multipliers, tangents = finder.solve(approximation, margins, safety)
+        finder = self._finder(samples)
+        free, slopes = finder.solve(approximation, self.errors, []), finder.slopes(approximation)
+        merit.confine(slopes)
+        held_back = self._within_edge(samples, approximation, free)
+        self._edge_slope = 0.0 if held_back is None else float(slopes[0])
+        z, multipliers, tangents = held_back or free
         self._memory.active = (1 + np.flatnonzero(multipliers > 0)).tolist()
         change = approximation.changes(z)
         merit.reweigh(multipliers, self.now, change)
         before, after = samples.within_tolerance(np.array([self.now, self.now + change]))
         predicted = merit.reduction(self.now, change)
-        move, repairs = float(np.linalg.norm(self.region.frame @ z)), after and not before
+        move, repairs = finder.distance(z), after and not before
         # However little it gains, a repair is worth a step, unless noise can undo it for ever.
         negligible = (
             0.0 if repairs and not t.noisy else self._negligible(samples, self.centre, move)
@@ -178,12 +186,30 @@ class LocalSearch(ABC):
             approximation, z, u, tangents, predicted, move, repairs, negligible, exhausted
         )
 
+    def _within_edge(
+        self, samples: Samples, approximation: Approximation, free: Minimizer
+    ) -> Minimizer | None:
+        """Return the step of most expected reduction, unless the `free` one is likely to work.
+
+        Across a known edge that bisects. Along it, it favours the places where the edge is unsure.
+        """
+        if not rules.heeds_edge(self._failures):
+            return None
+        t, finder, edge = self._tuning, self._finder(samples), Edge(samples, approximation.near.Z)
+        if edge.chance(free.z) >= t.safe_chance:
+            return None
+
+        def expected(step: Minimizer) -> float:
+            reduction = self._merit.reduction(self.now, approximation.changes(step.z))
+            return reduction * edge.chance(step.z)
+
+        limits = map(edge.constraints, t.edge_margins)
+        steps = [finder.solve(approximation, self.errors, limit) for limit in limits]
+        return max(*steps, free, key=expected)
+
     def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
         finder, t = self._finder(samples), self._tuning
         details = {"negligible": solution.negligible, "exhausted": solution.exhausted}
-        about_to_stop = self.idle == t.idle_steps(self._d) - 1
-        if about_to_stop and (u := self._probe(finder, solution.approximation.near)) is not None:
-            return self._step(Probe, samples, u, **details)
         u, predicted = self._choose_point(samples, finder, solution)
         if u is None:
             return None
@@ -193,6 +219,16 @@ class LocalSearch(ABC):
             solution.approximation.objective.posterior, t
         )
         return self._step(Step, samples, u, length=length, predicted=predicted, **details)
+
+    def _observe_at_edge(self, samples: Samples, step: Step) -> None:
+        """Learn from a step that the edge of failure held back, whether or not it worked."""
+        ratio, region = math.nan, self.region
+        if samples.usable[-1]:
+            ratio = rules.reduction_ratio(self._actual_reduction(samples, step), step.predicted)
+        region.radius = rules.radius_at_edge(
+            region.radius, ratio, step.length, self._d, self._tuning
+        )
+        self.idle, self.recent_reduction = self.idle + 1 if step.exhausted else 0, step.predicted
 
     def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
         """Learn from a probe, a companion or a neighbour move. They have no trust ratio."""
@@ -216,19 +252,9 @@ class LocalSearch(ABC):
     def _actual_reduction(self, samples: Samples, step: Step) -> float:
         return self._merit.reduction(step.now, samples.values[-1] - step.now)
 
-    def _probe(self, finder: StepFinder, near: Neighbourhood) -> Array | None:
-        """Return a point that tests a direction which the samples have left out, if there is one.
-
-        Steps along a bound soon leave no sample off it, and then nothing shows whether f
-        falls inwards. That must be known before the search may claim to have converged.
-        """
-        u = finder.probe(near) if self._probes < self._tuning.probes(self._d) else None
-        self._probes += u is not None
-        return u
-
     def _neighbour_move(self, samples: Samples, step: Step | None) -> Step | None:
         """Return a move to other levels: after the stop, or if it predicts more than this step."""
-        if self._moves is None or self.converged:
+        if self._moves is None or self.finished:
             return None
         if self._stopped:
             least = self._negligible(samples, self.centre)
@@ -240,5 +266,5 @@ class LocalSearch(ABC):
         return StepFinder(self._context, samples, samples.U[self.centre], self.region)
 
     def _step(self, kind: type[Step], samples: Samples, u: Array, **details: Any) -> Step:
-        drawn = self.region.around(samples.U[self.centre])
-        return kind(u, self.centre, self.now, region=drawn, **details)
+        drawn, at_edge = self.region.around(samples.U[self.centre]), bool(self._edge_slope)
+        return kind(u, self.centre, self.now, region=drawn, at_edge=at_edge, **details)

@@ -1,20 +1,16 @@
 """The kinds of local step, and how each is found from a region's centre."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from saokrig._arrays import Array, Mask
+from saokrig._arrays import Array, Indices, Mask
 from saokrig.gp import Acquisition, ConfidenceBound
 from saokrig.trust._approximation import Approximation
 from saokrig.trust._design import farthest_first, first_new
-from saokrig.trust._elastic import (
-    HardConstraint,
-    bound_constraints,
-    failure_constraints,
-    known_constraints,
-)
+from saokrig.trust._elastic import ACCURACY, HardConstraint, bound_constraints, known_constraints
 from saokrig.trust._models import Neighbourhood
 from saokrig.trust._region import Region
 from saokrig.trust._strategy import Proposal, Samples
@@ -24,6 +20,7 @@ from saokrig.trust._tuning import Context
 _COARSE = 0.2  # in radii: levels this far apart block their axis as a hard constraint would
 _STRIDES = np.r_[0, np.geomspace(0.05, 1.5, 8)][:, None]  # as shares of a step
 _STRETCHES = np.geomspace(1, 8, 10)[:, None]  # likewise
+_EDGE_ACCURACY = 1e-7  # for SLSQP, since the classifier has few digits
 _CANDIDATES = 100  # for a probe or a geometry step
 
 
@@ -37,6 +34,7 @@ class Step(Proposal):
     predicted: float = 0.0  # the reduction of the merit; 0 for a geometry step
     negligible: float = 0.0  # the reduction that counts as none
     exhausted: bool = False  # whether the subproblem's solution, taken or not, predicted no more
+    at_edge: bool = False  # whether the edge of failure held it back
     noise: bool = False  # whether the prediction may be mere noise
 
     def length_in(self, radius: float) -> float:
@@ -45,11 +43,23 @@ class Step(Proposal):
 
 
 class Probe(Step):
-    """A step in a direction that the models know nothing of."""
+    """A step in a direction of which the models know too little."""
+
+
+class NoiseProbe(Step):
+    """A point a hair from the centre, which shows the noise there."""
 
 
 class Companion(Step):
     """A point near an awaited step, which readies the models for the step after it."""
+
+
+class Minimizer(NamedTuple):
+    """A subproblem's solution."""
+
+    z: Array
+    multipliers: Array
+    tangents: Array  # orthonormal columns that span the directions that no hard constraint blocks
 
 
 class StepFinder:
@@ -73,32 +83,61 @@ class StepFinder:
         samples = self._samples
         return Neighbourhood(samples, self.coordinates(samples.U), centre, among, self._tuning)
 
-    def solve(
-        self, approximation: Approximation, margins: Array, safety: float | None
-    ) -> tuple[Array, Array, Array]:
-        """Return the subproblem's minimizer, its multipliers, and the directions left open there.
+    def distance(self, z: Array) -> float:
+        """Return the distance from the centre to z, in the cube."""
+        return float(np.linalg.norm(self._frame @ z))
 
-        It stays `safety` deviations short of the predicted failure region, if that is given.
-        """
-        hard, d, lattice = self._hard_constraints(), self._domain.d, self._domain.lattice
-        if safety is not None:
-            hard += failure_constraints(self._samples, approximation.near.Z, safety)
-        subproblem = Subproblem(approximation, margins, hard)
+    def slopes(self, approximation: Approximation) -> Array:
+        """Return the length of each value's gradient in the cube, or 0 if it has no model."""
+        gradients = approximation.rises(np.zeros(self._domain.d))[1] @ self._inverse
+        slopes, units = np.zeros(len(approximation.now)), approximation.scales(approximation.now)[0]
+        slopes[approximation.columns] = units * np.linalg.norm(gradients, axis=1)
+        return slopes
+
+    def in_slice(self, rows: Indices) -> Mask:
+        """Return which of these samples have the centre's levels."""
+        slices = self._domain.lattice.slices
+        return np.asarray((slices(self._samples.U[rows]) == slices(self._origin)).all(axis=1))
+
+    def free_directions(self) -> Array:
+        """Return, as columns, the directions that discrete variables and known equalities leave."""
+        known, held = self._domain.known, self._frame[self._domain.lattice.axes]
+        if known is not None:
+            held = np.vstack([held, known.jacobian(self._origin)[known.equal] @ self._frame])
+        return self._across(held)
+
+    def solve(
+        self, approximation: Approximation, errors: Array, edge: list[HardConstraint]
+    ) -> Minimizer:
+        """Solve the subproblem, within an edge of failure and by some `errors` inside each g."""
+        t, d, lattice = self._tuning, self._domain.d, self._domain.lattice
+        subproblem = self._subproblem(approximation, edge, t.aim_beyond * t.confidence * errors)
         candidates = self.scatter(self._origin, self._rng.random((min(10 * d, 500), 1)) ** 0.5)
         if len(lattice.axes):
             node = Diver(subproblem, lattice, self._origin, self._frame).best()
             u = node.u if lattice.size == np.inf else self._best_new(subproblem, node.u, candidates)
             z, multipliers = self.coordinates(u), node.multipliers
+        elif edge:  # the best candidates would all lie beyond it
+            z, multipliers = subproblem.solve_along(np.eye(d), np.zeros(d))
         else:
             z, multipliers = subproblem.solve(self.coordinates(candidates))
-        active = [normals[values < 1e-6] for values, normals in (limit(z) for limit in hard)]
+        limits = (limit(z) for limit in subproblem.hard)
+        active = [normals[values < 1e-6] for values, normals in limits]
         reach = np.linalg.norm(self._frame, axis=1)
         coarse = (self._frame / reach[:, None])[lattice.gaps(self._origin) > _COARSE * reach]
-        return z, multipliers, null_space(np.vstack([np.zeros(d), *active, coarse]))
+        return Minimizer(z, multipliers, self._across(*active, coarse))
 
-    def diver(self, approximation: Approximation, margins: Array) -> Diver:
+    def tilted_minimizer(
+        self, approximation: Approximation, tilt: Array, edge: list[HardConstraint]
+    ) -> Array:
+        """Return the minimizer nearest to the centre, in its slice, if f had this further slope."""
+        continuous = self._across(self._frame[self._domain.lattice.axes])
+        subproblem = self._subproblem(approximation, edge, tilt=tilt)
+        return subproblem.solve_along(continuous, np.zeros(len(tilt)))[0]
+
+    def diver(self, approximation: Approximation) -> Diver:
         """Return the subproblem, for a caller that chooses the slices itself."""
-        subproblem = Subproblem(approximation, margins, self._hard_constraints())
+        subproblem = self._subproblem(approximation, [])
         return Diver(subproblem, self._domain.lattice, self._origin, self._frame)
 
     def is_crowded(self, z: Array, near: Neighbourhood) -> bool:
@@ -153,6 +192,15 @@ class StepFinder:
         u = first_new(candidates[np.argsort(-reach)[:10]], self._domain, self._samples)
         return None if u is None or np.linalg.norm(self.coordinates(u) @ blind) < least else u
 
+    def beside(self, line: Array) -> Array | None:
+        """Return the next of some evenly spaced points, a hair apart, given one or more."""
+        domain = self._domain
+        if len(line) > 1:
+            return first_new([2 * line[-1] - line[-2]], domain, self._samples)
+        inwards = np.where(domain.space.discrete, 0.0, domain.sample(5, self._rng) - line)
+        inwards /= np.linalg.norm(inwards, axis=1, keepdims=True) + 1e-300
+        return first_new(line + self._tuning.noise_step * inwards, domain, self._samples)
+
     def geometry_step(self, middle: Array, reach: float) -> Array | None:
         """Return a new point so many radii from a middle, as far as it can be from all others."""
         candidates = self.scatter(middle, np.full((_CANDIDATES, 1), reach))
@@ -165,9 +213,25 @@ class StepFinder:
         steps *= radii / np.linalg.norm(steps, axis=1, keepdims=True)
         return self._domain.scatter(middle, steps @ self._frame.T, self._rng)
 
-    def _hard_constraints(self) -> list[HardConstraint]:
+    def _across(self, *normals: Array) -> Array:
+        directions: Array = null_space(np.vstack([np.zeros(self._domain.d), *normals]))
+        return directions
+
+    def _subproblem(
+        self,
+        approximation: Approximation,
+        edge: list[HardConstraint],
+        margins: Array | float = 0.0,
+        tilt: Array | None = None,
+    ) -> Subproblem:
         origin, frame, known = self._origin, self._frame, self._domain.known
-        return bound_constraints(origin, frame) + known_constraints(known, origin, frame)
+        hard = bound_constraints(origin, frame) + known_constraints(known, origin, frame) + edge
+        # A step aims inside each inequality by more than rounding. SLSQP's own error must be
+        # covered too, unless the tolerance does that: a step that ends a hair outside is too near
+        # to be mended by another.
+        rounding, solving = np.outer(self._tuning.margins, self.slopes(approximation))
+        margins = margins + np.maximum(rounding, solving - np.r_[np.inf, self._samples.tolerances])
+        return Subproblem(approximation, margins, hard, tilt, _EDGE_ACCURACY if edge else ACCURACY)
 
     def _best_new(self, subproblem: Subproblem, u: Array, candidates: Array) -> Array:
         """Return the best point of a finite lattice that is not taken, if one is near."""

@@ -1,12 +1,13 @@
 """What a method sees of a run, and what the run asks of a method."""
 
-from dataclasses import dataclass, field
-from typing import Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol, Self
 
 import numpy as np
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem import Ledger, TrustRegion, violations
+from saokrig.problem import Ledger, Space, TrustRegion, violations
 
 _ASTRONOMICAL = 1e19
 # A cliff is a gap this many times the spread of the values on either side; the second factor is for
@@ -19,7 +20,8 @@ class Samples:
     """A view of the ledger in the unit cube.
 
     Attributes:
-        U, outputs: All points, and what the simulation yielded at each.
+        U, X: All points, and the same in the user's units.
+        outputs: What the simulation yielded at each.
         goal, values: The goal, and what it makes of those.
         equal, tolerances: Which limits are equalities, and the violation that each may have.
         constrained: Whether there are modelled limits.
@@ -30,11 +32,18 @@ class Samples:
         taken: Every point that must not be proposed again.
     """
 
-    def __init__(self, ledger: Ledger, n: int, pending: Array, spent: Array) -> None:
-        """Show the first n rows. `spent` are points that were asked for, and are in no row."""
+    def __init__(
+        self, ledger: Ledger, n: int, pending: Array, spent: Array, outage: Sequence[int] = ()
+    ) -> None:
+        """Show the first n rows, but nothing of those in an `outage`.
+
+        `spent` are points that were asked for, and are in no row.
+        """
         self.U, self.outputs, self.values = ledger.U[:n], ledger.outputs[:n], ledger.values[:n]
-        self.goal, self.pending, allowed = ledger.goal, pending, ledger.allowed[:n]
-        self.equal, self.tolerances = ledger.equal, ledger.tolerances
+        self.X, self.goal, self.pending = ledger.X[:n], ledger.goal, pending
+        allowed = ledger.allowed[:n].copy()
+        allowed[list(outage)] = False
+        self.equal, self.tolerances = ledger.equal, ledger.tolerances(n)
         self._same_within = _SAME_POINT * ~ledger.discrete
         self.constrained = len(self.equal) > 0
         self.taken = np.vstack([self.U[allowed], pending, spent])
@@ -43,6 +52,12 @@ class Samples:
         self.usable[self.usable] = ~stand_ins(badness, self.within_tolerance(badness))
         self.failed: Mask = allowed & ~self.usable
         self.feasible: Mask = self.usable & self.within_tolerance(self.values)
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Self:
+        """Return a view of all the rows, for a reader that proposes nothing."""
+        nothing = np.empty((0, ledger.domain.d))
+        return cls(ledger, len(ledger), nothing, nothing)
 
     def is_new(self, u: Array) -> bool:
         """Return whether u differs by more than rounding from every point taken."""
@@ -105,12 +120,44 @@ class Proposal:
     region: TrustRegion | None = field(default=None, kw_only=True)  # in the unit cube
 
 
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A point and its trust region in the user's units, and its proposal, if it is a strategy's."""
+
+    x: Array
+    proposal: Proposal | None
+    region: TrustRegion | None = None
+    control: bool = False  # whether it only checks for an outage
+
+    @classmethod
+    def of(cls, proposal: Proposal, space: Space) -> Self:
+        if (region := proposal.region) is not None:
+            outline = None if region.outline is None else space.relaxed(region.outline)
+            region = replace(region, centre=space.to_user(region.centre), outline=outline)
+        return cls(space.to_user(proposal.u), proposal, region)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a method has found out about a point. It is false if no search has ended there.
+
+    Attributes:
+        stall: In whole sentences, why a search has ended there without converging.
+    """
+
+    converged: bool = False
+    stall: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.converged or self.stall is not None
+
+
 class Strategy(Protocol):
     """Proposes points and learns from their results, which may come in any order."""
 
     first_chances: int  # if this many evaluations fail before any works, the run gives up
     model_steps: int  # proposals that came from a model
-    verdict: str | None  # why it has converged and may stop, as the result's message
+    verdict: str | None  # why the run may stop, as the result's message unless it has stalled
 
     def propose(self, samples: Samples) -> Proposal | None:
         """Return a new allowed point, or None if it must wait or finds none."""
@@ -121,5 +168,5 @@ class Strategy(Protocol):
     def withdraw(self, proposal: Proposal) -> None:
         """Forget a proposal that will have no result."""
 
-    def converged_at(self, U: Array, row: int) -> bool:
-        """Return whether a local search converged at this row of the samples."""
+    def finding_at(self, U: Array, row: int) -> Finding:
+        """Return whether a local search converged or stalled at this row of the samples."""

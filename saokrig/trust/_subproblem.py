@@ -22,15 +22,28 @@ class Subproblem:
     """Minimize the approximation of f in the unit ball, within all constraints."""
 
     def __init__(
-        self, approximation: Approximation, margins: Array, hard: Sequence[HardConstraint]
+        self,
+        approximation: Approximation,
+        margins: Array,
+        hard: Sequence[HardConstraint],
+        tilt: Array | None,
+        accuracy: float,
     ) -> None:
-        """Each inequality is tightened by its entry in `margins`, which has one for each value."""
+        """Each inequality is tightened by its entry in `margins`, which has one for each value.
+
+        A `tilt` is added to the gradient of f, and `accuracy` is what SLSQP aims for.
+        """
         near, equal = approximation.near, approximation.near.samples.equal
-        self._approximation, self._hard, self._d = approximation, hard, near.d
+        self._approximation, self.hard, self._d = approximation, hard, near.d
+        self._accuracy = accuracy
         self._equal, self._price = equal[approximation.columns[1:] - 1], near.tuning.elastic_price
         slopes = np.linalg.norm(approximation.rises(np.zeros(self._d))[1], axis=1)
         self._sizes = np.where(approximation.constant, 1.0, slopes + 1e-3 * near.zoom**2 + 1e-14)
         units, excesses = approximation.scales(-margins * np.r_[False, ~equal])
+        self._tilts = np.zeros((len(units), self._d))
+        self._tilts[0] = 0.0 if tilt is None else tilt / units[0]
+        if steepness := np.linalg.norm(self._tilts[0]):
+            self._sizes[0] = steepness + self._sizes[0] * (not approximation.constant[0])
         self._units = units * self._sizes
         self._offsets = np.clip(excesses / self._sizes, -FAR, FAR)
 
@@ -61,7 +74,7 @@ class Subproblem:
 
         y = _into_ball(basis.T @ start)
         if len(y):
-            y, duals = self._minimize(along(self._values), list(map(along, self._hard)), y)
+            y, duals = self._minimize(along(self._values), list(map(along, self.hard)), y)
         return foot + basis @ y, self._multipliers(duals)
 
     def costs(self, candidates: Array) -> Array:
@@ -70,17 +83,17 @@ class Subproblem:
 
     def total_cost(self, z: Array) -> float:
         """Return that cost at one point, plus a price for lying beyond the hard constraints."""
-        beyond = breach(self._hard, z)
+        beyond = breach(self.hard, z)
         return float(self._cost(self._values(z)[0]) + 10 * self._price * beyond)
 
     def _descend(self, start: Array) -> tuple[Array, Array]:
-        return self._minimize(self._values, self._hard, start)
+        return self._minimize(self._values, self.hard, start)
 
     def _minimize(
         self, outputs: Values, hard: Sequence[HardConstraint], start: Array
     ) -> tuple[Array, Array]:
         hard, bounds = [_unit_ball, *hard], [(-1.0, 1.0)] * len(start)
-        z, duals = descend(outputs, self._equal, self._price, hard, start, bounds)
+        z, duals = descend(outputs, self._equal, self._price, hard, start, bounds, self._accuracy)
         return _into_ball(z), duals
 
     def _multipliers(self, duals: Array) -> Array:
@@ -94,6 +107,7 @@ class Subproblem:
 
     def _values(self, z: Array) -> tuple[Array, Array]:
         rises, gradients = self._approximation.rises(z)
+        rises, gradients = rises + self._tilts @ z, gradients + self._tilts
         return rises / self._sizes + self._offsets, gradients / self._sizes[:, None]
 
 

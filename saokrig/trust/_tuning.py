@@ -31,12 +31,29 @@ class Tuning:
     steps_between_searches: int = 8  # global ones
     unsuccessful_per_global_step: int = 8
     patience: Count = Count(10, 3)  # evaluations after convergence, before the run may stop
-    infeasible_patience: int = 3  # the factor on that while no point is feasible
+    blind_patience: int = 3  # the factor on that while no point is feasible, or f has never varied
     hopeless_lag: float = 10.0  # in recent reductions: a search this far behind the best ends,
     hopeless_radius: float = 0.07  # if its radius is below this,
     hopeless_steps: Count = Count(0, 2)  # and it has more samples than this
     same_basin: float = 0.04  # a search ends this near a deeper minimum
     same_minimum: float = 1e-5  # of each variable's range
+
+    # The variables' scales
+    scale_samples: Count = Count(2, 1)  # at the first review,
+    scale_interval: float = 1.25  # and the factor on them until the next
+    most_scale_samples: Count = Count(10, 6)
+    scale_limits: int = 3  # that have a say, beside f
+    scale_flips: int = 6  # variables whose other scale is tried in one review
+    scale_evidence: float = 2.0  # in log likelihood, for a change
+    scale_fit_steps: int = 4
+    scale_log_nugget: float = -12.0
+
+    # Wild outputs. A rise of the merit is in multiples of its size at the best point.
+    wild_design: float = 1e3  # a typical rise above this calls for a small first region,
+    least_first_share: float = 1e-3  # but at least this share of the usual one
+    wild_rise: float = 10.0  # after a step that rises more, the region shrinks fast,
+    wild_factor: float = 0.25  # but by no smaller a factor than this
+    wild_growth: float = 1e3  # times a parabola's rise: a far sample with more gets no model
 
     # The first radius
     start_radius: float = 0.12
@@ -71,7 +88,31 @@ class Tuning:
     moving_share: float = 1e-18  # and while x still moves
     tolerance_share: float = 1e-3  # of what the tolerances on the active limits are worth
     most_tolerance_worth: float = 1e-5  # of f's spread, for one limit
-    probes: Count = Count(0, 2)  # at most, in one search
+    near_depth: float = 1e4  # the most by which the depth exceeds the rise of the nearest of those
+    safe_depth: float = 100.0  # in f's units: a larger depth may come from far too wide a box
+    zero_share: float = 1e-9  # of the depth: an f below this is as good as 0
+
+    # The first-order test. Distances are in the cube's units.
+    minimum_share: float = 1e-9  # of |f|: the reduction that may be left at a minimum
+    slope_share: float = 2e-3  # of |f|: the slope that may be left elsewhere,
+    slope_distance: float = 0.05  # or one that gains only a negligible reduction over this distance
+    doubt_factor: float = 2.0  # on the standard error of the gradient
+    enclosed_within: float = 0.5  # of the samples' extent: a minimizer around which f rises
+    local_distance: float = 1e-3  # each such distance of a sample adds its error once more,
+    most_distrust: float = 20.0  # up to this many times
+    noise_factor: float = 3.0  # times the noise: an error or a reduction that it explains
+    most_noise: float = 3e-4  # of the larger of |f| and the depth: more allows no claim
+    refuted_at: float = 100.0  # times the allowance: a later reduction that takes back a pass
+
+    # Probes, for a search that has stopped without passing
+    probes: Count = Count(10, 6)  # at most, in one search
+    plain_probes: Count = Count(2, 2)  # after more, the noise is measured in any case
+    noise_step: float = 1e-9  # between the points that measure it
+    unexplained: float = 30.0  # times the noise: with larger predictions, the search goes on
+    probe_radius: float = 3e-3  # at most, for the first probe
+    probe_lengths: tuple[float, float] = (0.1, 0.7)  # in radii
+    probe_cluster: float = 0.02  # in radii: nearer samples are left out of the probes' models
+    probe_growth: float = 3.0  # the factor on the radius, if a probe was too near to tell
 
     # Local models
     points_per_term: float = 3.0  # of a quadratic, but within the next two
@@ -91,6 +132,7 @@ class Tuning:
 
     # Local steps
     elastic_price: float = 30.0  # of a violation, with each value over its change in a radius
+    margins: tuple[float, float] = (3e-13, 3e-11)  # in the cube: for rounding, and SLSQP's error
     worthwhile_share: float = 0.01  # of a negligible reduction: a step that predicts less is idle
     crowded: float = 1e-3  # of a step's length: a sample this near makes it needless
     optimism: float = 2.2  # standard deviations, in the lower confidence bound
@@ -99,11 +141,14 @@ class Tuning:
     jitter: float = 0.3  # of a step's length
     least_probe: float = 0.04  # the share of a probe that must point where the models are blind
 
-    # The safety margin from the predicted failure region, as a count of recent failures
-    forgiveness: float = 0.7  # what a success takes off the count
+    # The edge of failure. Margins from it are in standard deviations of the classifier.
+    forgiveness: float = 0.7  # what a success takes off the count of recent failures
     most_failures: float = 6.0
-    neutral_failures: float = 3.0  # the count at which steps aim at the edge itself
-    margin_per_failure: float = 0.5  # standard deviations of the classifier
+    safe_chance: float = 0.9  # a step that is likelier to work need not heed the edge
+    edge_margins: tuple[float, ...] = (0.5, -0.4)  # that a step chooses from
+    edge_optimism: float = 1.5  # how far beyond the edge the first-order test looks
+    edge_resolution: float = 2e-5  # in the cube: a reduction over this distance is negligible
+    edge_factors: tuple[float, float, float] = (1.5, 0.85, 0.98)  # see `radius_at_edge`
 
     # While steps are awaited
     awaited_per_term: float = 2.0  # of a quadratic; further workers take global steps
@@ -167,6 +212,7 @@ class Tuning:
             steps_between_searches=6,
             start_radius=0.15,
             idle_steps=Count(10, 8),
+            probes=Count(0, 2),
             stretch_sd=0.5,
             log_nugget=(-5.0, 5.0),
             global_log_nugget=-6.0,

@@ -15,7 +15,7 @@ from saokrig._status import Status
 from saokrig.evaluation import Evaluator
 from saokrig.integrations.openmdao._statement import Statement
 from saokrig.minimize import minimize_sao
-from saokrig.problem import describe
+from saokrig.problem import USUAL_TOLERANCE, describe
 
 # Arguments of `minimize_sao`, which checks them and has their defaults.
 _OPTIONS = {
@@ -234,7 +234,8 @@ class SAODriver(Driver):  # type: ignore[misc]
         history = result.history
         now = outcome.row(history.g_names, history.h_names)
         before = np.c_[history.f, history.g, history.h][(result.x == history.X).all(axis=1)]
-        slack = np.max(self.options["feasibility_tol"])
+        stated = self.options["feasibility_tol"]
+        slack = USUAL_TOLERANCE if stated is None else np.max(stated)
         same = np.isclose(now, before, rtol=_REPEATABLE, atol=slack).all(axis=1).any()
         if error is None and (same or self.options["noisy"]):
             return True

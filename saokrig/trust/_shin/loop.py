@@ -8,11 +8,12 @@ import numpy as np
 from saokrig._arrays import Array, Indices
 from saokrig.problem import Domain
 from saokrig.trust._design import first_new, next_in_design, take_new, without_model
-from saokrig.trust._elastic import failure_constraints, known_constraints
+from saokrig.trust._edge import Edge
+from saokrig.trust._elastic import known_constraints
 from saokrig.trust._merit import Merit
 from saokrig.trust._shin.rules import Constants, Iterate, StoppingRules
 from saokrig.trust._shin.subproblem import BoxModels, BoxSubproblem, Fitter, TrustBox
-from saokrig.trust._strategy import Proposal, Samples
+from saokrig.trust._strategy import Finding, Proposal, Samples
 
 _MOST_VARIABLES = 50  # the micro-GA's designs and fits then take up to a minute each
 _NEGLIGIBLE = 1e-12  # of |f|: a predicted decrease that is not worth an evaluation
@@ -93,8 +94,8 @@ class PaperMethod(ABC):
         if isinstance(proposal, Minimizer):  # the same models would only give the same point
             self._sampled = False
 
-    def converged_at(self, U: Array, row: int) -> bool:
-        return not self._domain.d or row in self._converged_rows
+    def finding_at(self, U: Array, row: int) -> Finding:
+        return Finding(converged=not self._domain.d or row in self._converged_rows)
 
     @abstractmethod
     def _make_fit(self) -> Fitter:
@@ -152,7 +153,7 @@ class PaperMethod(ABC):
         models = BoxModels(self._fit, box.coordinates(samples.U[rows]), samples.values[rows])
         hard = known_constraints(self._domain.known, box.centre, np.diag(box.half_sides))
         if (samples.failed & box.contains(samples.U)).sum() > 1:  # one may be an accident
-            hard += failure_constraints(samples, box.coordinates(samples.U), safety=0.5)
+            hard += Edge(samples, box.coordinates(samples.U)).constraints(safety=0.5)
         z, multipliers = BoxSubproblem(models, box, samples.equal, hard).solve(
             self._c.ga, self._rng
         )
@@ -201,7 +202,8 @@ class PaperMethod(ABC):
             self._centre, self._members, self._resumed = best, [best], True
             self._radius, self._rules = self._c.gamma0 * self._c.radius, StoppingRules(self._c)
         else:
-            self.verdict, self._converged_rows = verdict, frozenset(np.flatnonzero(near).tolist())
+            self.verdict = verdict
+            self._converged_rows = frozenset(np.flatnonzero(near).tolist())
 
     def _recentre(self, samples: Samples) -> None:
         """Move to the member of least penalty, which is x* if its trust ratio is positive."""

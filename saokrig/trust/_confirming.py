@@ -1,0 +1,184 @@
+"""The end of a search without noise: it passes the first-order test, or says why it stalled.
+
+The test is tried on the steps' own models, as soon as they predict next to nothing. A search that
+stops without a pass pays for probes, each where the test has found the evidence short. A probe
+that finds a reduction sets the search going again.
+"""
+
+import numpy as np
+
+from saokrig.trust import _rules as rules
+from saokrig.trust._approximation import Approximation, approximate
+from saokrig.trust._edge import Edge
+from saokrig.trust._exact import ExactSearch
+from saokrig.trust._neighbours import NeighbourMove
+from saokrig.trust._optimality import Allowance, Doubt, first_order_test, measured_noise
+from saokrig.trust._search import Solution
+from saokrig.trust._steps import NoiseProbe, Probe, Step
+from saokrig.trust._strategy import Samples
+
+_INFEASIBLE = "no step lowers the violation of the constraints."
+_LEVEL = "f is the same at all the points near x, so nothing shows which way it falls."
+_NOISY = (
+    "f jumps by about {:.1g} between points that are almost the same, which hides its slope. If "
+    "that is noise, give noisy=True. If it is rounding, let the simulation give more digits."
+)
+_AT_EDGE = "x is on the edge of a region where evaluations fail, and f may fall along that edge."
+_ROUGH = (
+    "the models do not predict f near x well enough to show that x is a minimum. f or a "
+    "constraint may have a kink there, or the bounds may be far too wide."
+)
+
+
+class ConfirmingSearch(ExactSearch):
+    """A search that is over only once it has passed, or has run out of probes.
+
+    Attributes:
+        passed: The row of the centre when that passed the test.
+        stall: Why it has given up without passing.
+    """
+
+    passed: int | None = None
+    stall: str | None = None
+    _line: tuple[int, ...] = ()  # the rows that show the noise: a centre, and two points beside it
+    _too_near = False  # whether noise was the reason for the last probe
+
+    @property
+    def _stopped(self) -> bool:
+        return super()._stopped and (self.passed is not None or self.stall is not None)
+
+    def _recentre(self, samples: Samples) -> None:
+        super()._recentre(samples)
+        if self.passed is not None and self.passed != self.centre:
+            then = samples.values[self.passed]
+            gained = self._merit.reduction(then, self.now - then)
+            if gained > self._tuning.refuted_at * self._allowance(samples).at_minimum:
+                self.passed = None
+
+    def _trust_region_step(self, samples: Samples) -> Step | None:
+        if not super()._stopped and (step := super()._trust_region_step(samples)) is not None:
+            return step
+        return None if self._stopped or self.awaited else self._examine(samples)
+
+    def _solve(self, samples: Samples, approximation: Approximation) -> Solution:
+        solution = super()._solve(samples, approximation)
+        untested = self.passed is None and not super()._stopped and not self._edge_slope
+        if untested and solution.predicted <= self._allowance(samples).at_minimum:
+            self._test(samples, approximation)
+        return solution
+
+    def _test(self, samples: Samples, approximation: Approximation) -> Doubt | None:
+        """Put the centre to the test, and note a pass."""
+        t, finder = self._tuning, self._finder(samples)
+        if approximation.constant[0] or self._too_noisy(samples):  # look further out
+            far = finder.scatter(samples.U[self.centre], np.ones((1, 1)))[0]
+            return Doubt(finder.coordinates(far), too_near=True)
+        edge = []
+        if self._edge_slope:
+            edge = Edge(samples, approximation.near.Z).constraints(-t.edge_optimism)
+        allowance, noise = self._allowance(samples), self._noise(samples)
+        doubt = first_order_test(finder, approximation, self._merit, allowance, noise, edge)
+        self.passed = self.centre if doubt is None else None
+        return doubt
+
+    def _examine(self, samples: Samples) -> Step | None:
+        """Return a probe for a search that has stopped without passing, or else end it."""
+        t, region, self.unsuccessful = self._tuning, self.region, 0
+        if not samples.feasible[self.members].any():
+            self.stall = _INFEASIBLE
+        elif not np.ptp(samples.values[samples.usable, 0]):  # global steps will tell more
+            self.stall = _LEVEL
+        elif self._context.domain.lattice.size < np.inf:  # neighbour moves are all the test
+            self.passed = self.centre
+        if self._stopped:
+            return None
+        if not (self._probes or self._edge_slope):
+            region.radius = min(region.radius, t.probe_radius)
+        region.radius = max(region.radius, t.noise_step)
+        if (step := self._noise_probe(samples)) is not None:
+            return step
+        finder = self._finder(samples)
+        apart = np.linalg.norm(finder.coordinates(samples.U), axis=1) > t.probe_cluster
+        apart[self.centre] = True
+        near = finder.neighbourhood(self.centre, apart & samples.usable)
+        approximation = self._solve(samples, approximate(near, self._memory)).approximation
+        if (doubt := self._test(samples, approximation)) is None:
+            return None
+        if (step := self._probe(samples, approximation, doubt)) is None:
+            self.stall = self._why_stalled(samples, approximation)
+        return step
+
+    def _noise_probe(self, samples: Samples) -> Step | None:
+        """Return a point that measures the noise, if that may be what stopped the search."""
+        t, d = self._tuning, self._d
+        suspected = self._stopped_by_noise or self._line or self._probes > t.plain_probes(d)
+        if self._edge_slope or not suspected or len(self._line) == 3 or self._probes >= t.probes(d):
+            return None
+        self._line = self._line or (self.centre,)
+        if (u := self._finder(samples).beside(samples.U[list(self._line)])) is None:
+            return None
+        self._probes += 1
+        return self._step(NoiseProbe, samples, u)
+
+    def _probe(self, samples: Samples, approximation: Approximation, doubt: Doubt) -> Step | None:
+        """Return a step in the direction of a doubt, unless the probes are used up."""
+        t, finder, length = self._tuning, self._finder(samples), float(np.linalg.norm(doubt.z))
+        if self._probes >= t.probes(self._d):
+            return None
+        self._probes, self._too_near, z = self._probes + 1, doubt.too_near, doubt.z
+        if not self._edge_slope:
+            z = z * (1.0 if doubt.too_near else np.clip(length, *t.probe_lengths)) / (length or 1.0)
+        u = None if finder.is_crowded(z, approximation.near) else finder.admit(z)
+        if u is None:
+            u = finder.geometry_step(samples.U[self.centre], float(np.linalg.norm(z)))
+        if u is None:
+            return None
+        predicted = self._merit.reduction(self.now, approximation.changes(finder.coordinates(u)))
+        details = {"negligible": self._negligible(samples, self.centre, 0.0), "exhausted": True}
+        return self._step(Probe, samples, u, length=length, predicted=predicted, **details)
+
+    def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
+        t, region = self._tuning, self.region
+        if isinstance(step, NoiseProbe):
+            self._line += (len(samples.U) - 1,)
+            self._noise_is_known = len(self._line) == 3
+            unexplained = self.recent_reduction > t.unexplained * self._noise(samples)
+            if self._noise_is_known and self._stopped_by_noise and unexplained:
+                self.idle = 0  # what looked like noise is detail, such as a narrow valley
+            return
+        if isinstance(step, Probe) and not step.at_edge:
+            ratio = rules.reduction_ratio(actual, step.predicted)
+            region.radius = rules.radius_after_probe(
+                region.radius, ratio, step.length, self._d, t, too_near=self._too_near
+            )
+        super()._observe_other(samples, step, actual)
+        if isinstance(step, NeighbourMove) and self.centre == self.members[-1]:
+            self.passed, self.stall, self._probes = None, None, 0
+
+    def _why_stalled(self, samples: Samples, approximation: Approximation) -> str:
+        if approximation.constant[0]:
+            return _LEVEL
+        if self._too_noisy(samples):
+            return _NOISY.format(self._noise(samples))
+        return _AT_EDGE if self._edge_slope else _ROUGH
+
+    def _noise(self, samples: Samples) -> float:
+        """Return the Lagrangian's noise, or 0 if that has not been measured."""
+        if not self._noise_is_known:
+            return 0.0
+        noises = measured_noise(samples, list(self._line))
+        return float(noises @ np.r_[1.0, self._merit.multipliers])
+
+    def _too_noisy(self, samples: Samples) -> bool:
+        if not (noise := self._noise(samples)):
+            return False
+        size = max(abs(float(self.now[0])), self._depth(samples, self.centre))
+        return noise > self._tuning.most_noise * size
+
+    def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
+        return max(super()._negligible(samples, centre, move), self._noise(samples))
+
+    def _allowance(self, samples: Samples) -> Allowance:
+        f, depth = float(self.now[0]), self._depth(samples, self.centre)
+        negligible = self._negligible(samples, self.centre, 0.0)
+        return Allowance(*rules.allowances(f, depth, negligible, self._context.tol, self._tuning))

@@ -1,0 +1,103 @@
+"""The first-order test, on which a claim of convergence rests.
+
+Models can be only as sure of the gradient as their samples allow. A sample at z that the others
+predict to within e bounds the gradient's error along z by about e / |z|. Weighted least squares
+turns all these bounds into an ellipsoid of gradients that fit the samples. It is long in any
+direction that the samples leave out, or predict badly.
+
+The subproblem is solved again for both ends of each axis of that ellipsoid. A point passes if no
+such gradient leads to a reduction that matters, whether along the active limits or off them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.trust._approximation import Approximation
+from saokrig.trust._elastic import HardConstraint
+from saokrig.trust._merit import Merit
+from saokrig.trust._steps import StepFinder
+from saokrig.trust._strategy import Samples
+
+_BLIND = 30.0  # the error in a direction without samples, over the largest change that they show
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """The reductions that a point may leave, and still pass.
+
+    Attributes:
+        at_minimum: Where the samples show that f curves up again.
+        on_slope: Elsewhere, for each unit of distance in the cube.
+    """
+
+    at_minimum: float
+    on_slope: float
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A step z on which f may yet fall, for all that the samples show.
+
+    Attributes:
+        too_near: Whether the samples differ by so little that noise hides the answer.
+    """
+
+    z: Array
+    too_near: bool
+
+
+def first_order_test(
+    finder: StepFinder,
+    approximation: Approximation,
+    merit: Merit,
+    allowance: Allowance,
+    noise: float,
+    edge: list[HardConstraint],
+) -> Doubt | None:
+    """Return None if the centre passes. `noise` is the Lagrangian's, and `edge` that of failure."""
+    near, t, free = approximation.near, approximation.near.tuning, finder.free_directions()
+    used = finder.in_slice(near.rows) & (near.rows != near.centre)
+    prices, Z = np.r_[1.0, merit.multipliers], near.Z[near.rows[used]]
+    least = max(noise / 2, float(np.spacing(np.abs(approximation.now)) @ prices))
+    errors = np.maximum(approximation.errors()[used] @ prices, least)
+    too_near = len(Z) > 0 and np.median(errors[: len(near.core)]) <= t.noise_factor * least
+    # From afar, samples that fit each other well may still miss a narrow valley.
+    distrust = np.minimum([finder.distance(z) / t.local_distance for z in Z], t.most_distrust)
+    errors += distrust * np.maximum(errors - t.noise_factor * least, 0)
+
+    changes = np.abs(near.samples.values[near.rows] - approximation.now) @ prices
+    most = _BLIND * (near.zoom * np.median(changes) + changes.max() + allowance.at_minimum)
+    core = Z[: len(near.core)] @ free
+    to_extents = free @ np.linalg.pinv(core) * len(core) ** 0.5
+    for tilt in t.doubt_factor * _gradient_errors(Z @ free, errors, most) @ free.T:
+        z = finder.tilted_minimizer(approximation, tilt, edge)
+        reduction = merit.reduction(approximation.now, approximation.changes(z)) - tilt @ z
+        enclosed = max(np.linalg.norm(z @ to_extents), np.linalg.norm(z)) < t.enclosed_within
+        at_minimum = allowance.at_minimum if enclosed or edge else 0.0
+        if reduction > max(at_minimum, allowance.on_slope * finder.distance(z)):
+            return Doubt(z, bool(too_near))
+    return None
+
+
+def _gradient_errors(Z: Array, errors: Array, most: float) -> Array:
+    """Return the ends of the ellipsoid's axes as rows, the longest first, and none above `most`."""
+    weighted = Z * (most / np.maximum(errors, 1e-14 * most + np.finfo(float).tiny))[:, None]
+    _, precisions, axes = np.linalg.svd(np.vstack([weighted, np.eye(Z.shape[1])]), False)
+    ends = (most * axes / precisions[:, None])[::-1]
+    return np.stack([ends, -ends], axis=1).reshape(2 * len(ends), len(ends))
+
+
+def measured_noise(samples: Samples, line: list[int]) -> Array:
+    """Return each value's noise, given the rows of three evenly spaced points a hair apart.
+
+    Their second difference is free of the slope. A value that is the same at all three may have
+    been rounded, and then the smallest difference between any of its samples stands in.
+    """
+    first, middle, last = samples.values[line]
+    steps = np.diff(np.sort(samples.values[samples.usable], axis=0), axis=0)
+    smallest = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
+    level = (first == middle) & (middle == last) & np.isfinite(smallest)
+    noise: Array = np.where(level, smallest, np.abs((first - middle) - (middle - last)))
+    return noise

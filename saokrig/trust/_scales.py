@@ -1,0 +1,86 @@
+"""Lets the evaluations decide which variables are searched on a log scale.
+
+Wide positive bounds only suggest one: a lower bound of 0.001 may just be there to avoid zero. So
+the outputs are modelled on both scales, and the likelihood chooses, as it does an output's warp.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from saokrig import gp
+from saokrig._arrays import Array, Indices, Mask
+from saokrig.problem import Space
+from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Tuning
+
+_KERNEL = gp.Kernel(gp.GAUSSIAN)
+
+
+class ScaleChoice:
+    """Compares the scales again each time that the samples have grown by a share."""
+
+    def __init__(self, space: Space, tuning: Tuning) -> None:
+        self._tuning, self._open = tuning, np.flatnonzero(space.undecided)
+        self._due = tuning.scale_samples(space.d)
+        self._turn = 0  # among the undecided variables, if there are too many for one review
+
+    def is_due(self, samples: Samples) -> bool:
+        """Return whether it is time for a review."""
+        return len(self._open) > 0 and samples.usable.sum() >= self._due
+
+    def review(self, space: Space, samples: Samples, merits: Array) -> Mask | None:
+        """Return which axes should be logarithmic, if that clearly differs from today's."""
+        t, logged = self._tuning, space.logged
+        self._due = max(int(t.scale_interval * samples.usable.sum()), self._due + 1)
+        linear, logs = logged & ~space.undecided, logged | space.undecided
+        both = [space.on_scales(samples.X, each) for each in (linear, logs)]
+        rows = self._rows(samples, merits, both)
+        columns = _deciding(samples, rows, t)
+        costs: dict[bytes, float] = {}
+
+        def cost(scales: Mask) -> float:
+            if scales.tobytes() not in costs:
+                U = np.where(scales, both[1][rows], both[0][rows])
+                costs[scales.tobytes()] = _cost(U, samples.values[rows], columns, t)
+            return costs[scales.tobytes()]
+
+        best = min(logged, linear, logs, key=cost)
+        for axis in np.roll(self._open, -self._turn)[: t.scale_flips]:
+            flipped = best ^ (np.arange(space.d) == axis)
+            best = flipped if cost(flipped) < cost(best) - t.scale_evidence else best
+        self._turn += t.scale_flips
+        return best if cost(best) < cost(logged) - t.scale_evidence else None
+
+    def _rows(self, samples: Samples, merits: Array, both: list[Array]) -> Indices:
+        """Return the best samples, less those that are near a better one on both scales."""
+        t, d = self._tuning, samples.U.shape[1]
+        ranked = np.argsort(merits, kind="stable")[: samples.usable.sum()]
+        gaps = np.full(len(ranked), np.inf)
+        rows: list[int] = []
+        while len(rows) < t.most_scale_samples(d) and (apart := gaps > t.spacing).any():
+            rows.append(ranked[np.argmax(apart)])
+            to_last = [cdist(U[ranked], U[rows[-1:]])[:, 0] for U in both]
+            gaps = np.minimum(gaps, np.maximum(*to_last))
+        return np.array(rows)
+
+
+def _deciding(samples: Samples, rows: Indices, t: Tuning) -> list[int]:
+    """Return the columns of f and of the limits that are nearest to active at the first row."""
+    C = samples.values[rows, 1:]
+    spans = np.median(np.abs(C - C[0]), axis=0)
+    room = np.where(samples.equal, 0.0, -C[0]) / np.where(spans > 0, spans, np.inf)
+    nearest = np.argsort(np.where(spans > 0, room, np.inf), kind="stable")
+    return [0, *(1 + nearest[: t.scale_limits]).tolist()]
+
+
+def _cost(U: Array, Y: Array, columns: list[int], t: Tuning) -> float:
+    """Return minus the log likelihood of these outputs, each under the best of its warps."""
+    d, Z = U.shape[1], U - U[0]
+    likelihood = gp.Likelihood(_KERNEL, Z / (float(np.sqrt((Z * Z).sum(axis=1).mean())) or 1.0))
+    usual = _KERNEL.params(d, log_w=0.0, log_q=2.0, log_nugget=t.scale_log_nugget)
+    start, prior = likelihood.covariance(usual), gp.Prior.of_lengths(usual, d, own_sd=t.axis_sd)
+    total = 0.0
+    for j in columns:
+        warps = gp.constraint_warps(Y[:, j]) if j else gp.objective_warps(Y[:, j])
+        total += gp.OutputModel(likelihood, Y[:, j], warps, start, prior, t.scale_fit_steps).cost
+    return total
