@@ -65,7 +65,7 @@ def cases(suite: str, batch: int = 0) -> list[Case]:
     elif suite in CONSTRAINED:
         names, count = CONSTRAINED[suite], 3
     else:
-        names, count = tuple(f"f{number}" for number in range(1, 25)), 3
+        names, count = tuple(f"f{number}" for number in range(1, 25)), 10
     seeds = range(1 + batch * count, 1 + (batch + 1) * count)
     return [Case(suite, name, seed) for seed in seeds for name in names]
 

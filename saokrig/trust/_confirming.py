@@ -52,7 +52,8 @@ class ConfirmingSearch(ExactSearch):
         if self.passed is not None and self.passed != self.centre:
             then = samples.values[self.passed]
             gained = self._merit.reduction(then, self.now - then)
-            if gained > self._tuning.refuted_at * self._allowance(samples).at_minimum:
+            factor, share = self._tuning.refuted_at
+            if gained > max(factor * self._allowance(samples).at_minimum, share * abs(then[0])):
                 self.passed = None
 
     def _trust_region_step(self, samples: Samples) -> Step | None:
@@ -60,12 +61,15 @@ class ConfirmingSearch(ExactSearch):
             return step
         return None if self._stopped or self.awaited else self._examine(samples)
 
-    def _solve(self, samples: Samples, approximation: Approximation) -> Solution:
-        solution = super()._solve(samples, approximation)
-        untested = self.passed is None and not super()._stopped and not self._edge_slope
+    def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
+        """Test a centre that has next to nothing left to gain. No step would mend a blind spot."""
+        untested = self.passed is None and not self._edge_slope
         if untested and solution.predicted <= self._allowance(samples).at_minimum:
-            self._test(samples, approximation)
-        return solution
+            doubt = self._test(samples, solution.approximation)
+            blind = doubt is not None and doubt.unsampled and not self.awaited
+            if doubt and blind and self._probes < self._tuning.early_probes(self._d):
+                return self._probe(samples, solution.approximation, doubt)
+        return super()._choose_step(samples, solution)
 
     def _test(self, samples: Samples, approximation: Approximation) -> Doubt | None:
         """Put the centre to the test, and note a pass."""
@@ -78,6 +82,8 @@ class ConfirmingSearch(ExactSearch):
             edge = Edge(samples, approximation.near.Z).constraints(-t.edge_optimism)
         allowance, noise = self._allowance(samples), self._noise(samples)
         doubt = first_order_test(finder, approximation, self._merit, allowance, noise, edge)
+        if doubt is None and not samples.feasible[self.centre]:
+            doubt = Doubt(finder.tilted_minimizer(approximation, np.zeros(self._d), edge))
         self.passed = self.centre if doubt is None else None
         return doubt
 
@@ -92,7 +98,7 @@ class ConfirmingSearch(ExactSearch):
             self.passed = self.centre
         if self._stopped:
             return None
-        if not (self._probes or self._edge_slope):
+        if not (self._too_near or self._edge_slope or self._noise_is_known):
             region.radius = min(region.radius, t.probe_radius)
         region.radius = max(region.radius, t.noise_step)
         if (step := self._noise_probe(samples)) is not None:
@@ -146,7 +152,7 @@ class ConfirmingSearch(ExactSearch):
             if self._noise_is_known and self._stopped_by_noise and unexplained:
                 self.idle = 0  # what looked like noise is detail, such as a narrow valley
             return
-        if isinstance(step, Probe) and not step.at_edge:
+        if isinstance(step, Probe) and not step.at_edge and super()._stopped:
             ratio = rules.reduction_ratio(actual, step.predicted)
             region.radius = rules.radius_after_probe(
                 region.radius, ratio, step.length, self._d, t, too_near=self._too_near
@@ -167,7 +173,9 @@ class ConfirmingSearch(ExactSearch):
         if not self._noise_is_known:
             return 0.0
         noises = measured_noise(samples, list(self._line))
-        return float(noises @ np.r_[1.0, self._merit.multipliers])
+        # Far inside a tolerance it is none, however large a degenerate limit's multiplier may be.
+        matters = noises[1:] > self._tuning.tolerance_share * samples.tolerances
+        return float(noises @ np.r_[1.0, matters * self._merit.multipliers])
 
     def _too_noisy(self, samples: Samples) -> bool:
         if not (noise := self._noise(samples)):

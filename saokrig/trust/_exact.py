@@ -40,6 +40,7 @@ class ExactSearch(LocalSearch):
         t, near = self._tuning, solution.approximation.near
         # After one idle step, test the models rather than follow them again.
         least = solution.negligible * (1 if self.idle else t.worthwhile_share)
+        least = 0.0 if self._edge_slope else least  # a geometry step would teach nothing of an edge
         if solution.predicted > least and solution.move >= t.least_radius:
             if finder.is_awaited(solution.z):
                 return None, 0.0
@@ -112,7 +113,7 @@ class ExactSearch(LocalSearch):
         """Return how far f rises around a centre, by the samples that are not next to it."""
         t, space, f = self._tuning, self._context.domain.space, samples.values[:, 0]
         distances = np.linalg.norm(samples.U - samples.U[centre], axis=1)
-        away = np.flatnonzero(samples.usable & (distances > t.depth_distance))
+        away = np.flatnonzero(samples.usable & (distances > t.depth_distance) & (f != f[centre]))
         if self.region.radius >= t.depth_radius or not len(away):
             return 0.0
         rises = np.abs(f[away[np.argsort(distances[away])]] - f[centre])

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.problem import violations
 from saokrig.trust._approximation import Approximation
 from saokrig.trust._elastic import HardConstraint
 from saokrig.trust._merit import Merit
@@ -42,10 +43,12 @@ class Doubt:
 
     Attributes:
         too_near: Whether the samples differ by so little that noise hides the answer.
+        unsampled: Whether they leave this direction out, as steps along a bound do.
     """
 
     z: Array
-    too_near: bool
+    too_near: bool = False
+    unsampled: bool = False
 
 
 def first_order_test(
@@ -71,13 +74,16 @@ def first_order_test(
     most = _BLIND * (near.zoom * np.median(changes) + changes.max() + allowance.at_minimum)
     core = Z[: len(near.core)] @ free
     to_extents = free @ np.linalg.pinv(core) * len(core) ** 0.5
+    # The centre may miss its limits by their tolerances, and f has gained this much from that.
+    borrowed = float(merit.multipliers @ violations(approximation.now[1:], near.samples.equal))
+    unit = approximation.scales(approximation.now)[0][0]
     for tilt in t.doubt_factor * _gradient_errors(Z @ free, errors, most) @ free.T:
         z = finder.tilted_minimizer(approximation, tilt, edge)
-        reduction = merit.reduction(approximation.now, approximation.changes(z)) - tilt @ z
+        reduction = borrowed - unit * approximation.rises(z)[0][0] - tilt @ z
         enclosed = max(np.linalg.norm(z @ to_extents), np.linalg.norm(z)) < t.enclosed_within
-        at_minimum = allowance.at_minimum if enclosed or edge else 0.0
+        at_minimum = allowance.at_minimum + 2 * borrowed if enclosed or edge else 0.0
         if reduction > max(at_minimum, allowance.on_slope * finder.distance(z)):
-            return Doubt(z, bool(too_near))
+            return Doubt(z, bool(too_near), unsampled=bool(np.linalg.norm(tilt) > most / _BLIND))
     return None
 
 

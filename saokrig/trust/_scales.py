@@ -22,6 +22,7 @@ class ScaleChoice:
     def __init__(self, space: Space, tuning: Tuning) -> None:
         self._tuning, self._open = tuning, np.flatnonzero(space.undecided)
         self._due = tuning.scale_samples(space.d)
+        self._changes = 0
         self._turn = 0  # among the undecided variables, if there are too many for one review
 
     def is_due(self, samples: Samples) -> bool:
@@ -36,20 +37,30 @@ class ScaleChoice:
         both = [space.on_scales(samples.X, each) for each in (linear, logs)]
         rows = self._rows(samples, merits, both)
         columns = _deciding(samples, rows, t)
+        # Each change restarts the local search, so the next must be clearer.
+        evidence = t.scale_evidence + t.scale_evidence_per_sample * len(rows) * (1 + self._changes)
+        decades = np.ones(space.d)
+        decades[self._open] = np.log10(
+            space.upper[space.free][self._open] / space.lower[space.free][self._open]
+        )
         costs: dict[bytes, float] = {}
 
         def cost(scales: Mask) -> float:
             if scales.tobytes() not in costs:
                 U = np.where(scales, both[1][rows], both[0][rows])
                 costs[scales.tobytes()] = _cost(U, samples.values[rows], columns, t)
-            return costs[scales.tobytes()]
+            # Over a narrow range the scales differ little, and chance would decide between them.
+            return costs[scales.tobytes()] + t.scale_inertia * (1 / decades[scales != logged]).sum()
 
         best = min(logged, linear, logs, key=cost)
         for axis in np.roll(self._open, -self._turn)[: t.scale_flips]:
             flipped = best ^ (np.arange(space.d) == axis)
             best = flipped if cost(flipped) < cost(best) - t.scale_evidence else best
         self._turn += t.scale_flips
-        return best if cost(best) < cost(logged) - t.scale_evidence else None
+        if cost(best) >= cost(logged) - evidence:
+            return None
+        self._changes += 1
+        return best
 
     def _rows(self, samples: Samples, merits: Array, both: list[Array]) -> Indices:
         """Return the best samples, less those that are near a better one on both scales."""

@@ -205,7 +205,9 @@ class LocalSearch(ABC):
 
         limits = map(edge.constraints, t.edge_margins)
         steps = [finder.solve(approximation, self.errors, limit) for limit in limits]
-        return max(*steps, free, key=expected)
+        # The classifier's small chances are too large, and would pay for one failure after another.
+        likely = [step for step in (*steps, free) if edge.chance(step.z) >= t.least_chance]
+        return max(likely, key=expected, default=steps[0])
 
     def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
         finder, t = self._finder(samples), self._tuning

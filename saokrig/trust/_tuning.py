@@ -44,7 +44,9 @@ class Tuning:
     most_scale_samples: Count = Count(10, 6)
     scale_limits: int = 3  # that have a say, beside f
     scale_flips: int = 6  # variables whose other scale is tried in one review
-    scale_evidence: float = 2.0  # in log likelihood, for a change
+    scale_evidence: float = 2.0  # in log likelihood, for a change,
+    scale_evidence_per_sample: float = 0.3  # and this more, times the number of that change
+    scale_inertia: float = 5.0  # and for each variable, this over the decades of its range
     scale_fit_steps: int = 4
     scale_log_nugget: float = -12.0
 
@@ -93,7 +95,7 @@ class Tuning:
     zero_share: float = 1e-9  # of the depth: an f below this is as good as 0
 
     # The first-order test. Distances are in the cube's units.
-    minimum_share: float = 1e-9  # of |f|: the reduction that may be left at a minimum
+    minimum_share: float = 1e-7  # of |f|: the reduction that may be left at a minimum
     slope_share: float = 2e-3  # of |f|: the slope that may be left elsewhere,
     slope_distance: float = 0.05  # or one that gains only a negligible reduction over this distance
     doubt_factor: float = 2.0  # on the standard error of the gradient
@@ -102,11 +104,13 @@ class Tuning:
     most_distrust: float = 20.0  # up to this many times
     noise_factor: float = 3.0  # times the noise: an error or a reduction that it explains
     most_noise: float = 3e-4  # of the larger of |f| and the depth: more allows no claim
-    refuted_at: float = 100.0  # times the allowance: a later reduction that takes back a pass
+    # A later reduction takes back a pass, if above so many allowances and this share of |f|.
+    refuted_at: tuple[float, float] = (10.0, 3e-5)
 
     # Probes, for a search that has stopped without passing
-    probes: Count = Count(10, 6)  # at most, in one search
-    plain_probes: Count = Count(2, 2)  # after more, the noise is measured in any case
+    probes: Count = Count(10, 8)  # at most, in one search,
+    early_probes: Count = Count(0, 3)  # and before its stop, in directions without samples
+    plain_probes: Count = Count(3, 3)  # after more, the noise is measured in any case
     noise_step: float = 1e-9  # between the points that measure it
     unexplained: float = 30.0  # times the noise: with larger predictions, the search goes on
     probe_radius: float = 3e-3  # at most, for the first probe
@@ -145,6 +149,7 @@ class Tuning:
     forgiveness: float = 0.7  # what a success takes off the count of recent failures
     most_failures: float = 6.0
     safe_chance: float = 0.9  # a step that is likelier to work need not heed the edge
+    least_chance: float = 0.15  # and one that is less likely is not worth taking
     edge_margins: tuple[float, ...] = (0.5, -0.4)  # that a step chooses from
     edge_optimism: float = 1.5  # how far beyond the edge the first-order test looks
     edge_resolution: float = 2e-5  # in the cube: a reduction over this distance is negligible

@@ -97,9 +97,9 @@ def test_a_plateau_is_no_minimum(seed):
     assert result.converged or "f never varied" in result.message
 
 
-def test_a_level_floor_stalls_and_says_so():
-    result = minimize_sao(lambda x: max(x @ x, 0.5), [(-2, 3)] * 2, rng=0)
-    assert (result.status, result.converged, result.fun) == (Status.STALLED, False, 0.5)
+def test_a_step_of_a_staircase_is_no_minimum():
+    result = minimize_sao(lambda x: 1 + np.floor(30 * x @ x), [(-2, 3)] * 3, rng=0)
+    assert (result.status, result.converged) == (Status.STALLED, False)
 
 
 def test_noise_that_hides_the_slope_is_named():
