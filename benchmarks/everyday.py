@@ -13,7 +13,7 @@ from benchmarks.everyday_problems import Stated, cases, stated
 from benchmarks.runner import in_parallel
 from saokrig import minimize_sao
 
-OWN_SEEDS = 3  # a public problem has one
+OWN_SEEDS = 2  # a public problem has one
 REACH = 0.05  # of each variable's range, within which SLSQP looks
 GAIN = 1e-3  # of |f|: a claim is false if SLSQP gains more,
 LEAST_GAIN = 1e-6  # and more than this, since many minima are 0

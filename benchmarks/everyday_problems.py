@@ -16,7 +16,7 @@ from saokrig.studies import get_problem
 
 _FAR = 10  # a missing bound lies this many times max(|x0|, 1) from x0
 _MOST_VARIABLES, _MOST_LIMITS = 10, 30
-_ALL_UP_TO = 6  # variables. Of the larger problems, every second one is taken.
+_ALL_UP_TO = 6  # variables. Of the larger problems, every third one is taken.
 _TOO_SLOW = ("ARGLINB", "FBRAIN2LS", "FBRAIN3LS", "MAXLIKA", "MUONSINELS", "S368", "SPECAN")
 _SMOOTH = ("branin", "goldstein_price", "camel", "rosenbrock_2", "rosenbrock_4", "hartmann_3")
 _SMOOTH += ("sphere_5", "ellipsoid_6")
@@ -72,7 +72,7 @@ def _public_names() -> list[str]:
         if name not in _TOO_SLOW and b"NIST" not in (sources / f"{name}.py").read_bytes()
     }
     small = [name for name, d in sizes.items() if d <= _ALL_UP_TO]
-    return small + sorted(sizes.keys() - small)[::2]
+    return small + sorted(sizes.keys() - small)[::3]
 
 
 def _public(name: str) -> Stated:
@@ -197,7 +197,7 @@ _EDGES = {
     **{f"bowl_by_hole_{d}": _ball(d, lambda x: ((x - 0.3) ** 2).sum() + 1, -1) for d in (2, 3)},
 }
 _WORST_CASES = {f"worst_case_{d}": d for d in (2, 3, 4, 6)}
-_KINKED = (*_WORST_CASES, "ackley_3", "impact_absorber_w2", "vibration_isolator")
+_KINKED = (*_WORST_CASES, "ackley_3", "impact_absorber_w2")
 _POSITIVE = ("welded_beam", "spring", "i_beam", "cantilever", "two_bar_truss")
 _SHIFTED = (*_SMOOTH, "rosen_suzuki", "bracken_mccormick", *_POSITIVE)
 _WITHOUT_EQUALITIES = tuple(

@@ -28,6 +28,8 @@ from saokrig.gradient._functions import (
 )
 from saokrig.problem import describe, violations
 
+_CHECK_STEP, _CHECK_SHARE = 1e-4, 1e-2  # of a large move; of a given derivative, as its error
+_GOLDEN = (5**0.5 - 1) / 2
 _HELD = 10**7  # entries of Jacobians
 
 
@@ -111,6 +113,7 @@ class Model:
     ) -> None:
         self.box, self._functions, self._max_evals = box, functions, max_evals
         self._diff_step, self._sharp, self._differenced = diff_step, sharp, False
+        self._given = False  # whether any derivatives have come from the user
         self._user_errors = np.geterr()
         self.nfev, self.nfev_diff, self.njev = 1, 0, 0
         self.failures: list[str] = []
@@ -175,6 +178,8 @@ class Model:
             blocks = [function.slopes(point.x, self._call) for function in self._functions]
         except _Failure:
             return None
+        pairs = zip(self._functions, blocks, strict=True)
+        self._given |= any(block.shape[0] and not function.linear for function, block in pairs)
         self._complete(blocks, point.x)
         self.njev += 1
         self._held.append(point)
@@ -188,6 +193,27 @@ class Model:
             self.failures.append("a derivative is not finite")
             return None
         return dense(J[[0]])[0], J[1 + self._order]
+
+    def wrong_derivative(self, point: Point) -> str | None:
+        """Return the name of a row whose given derivatives disagree with its values near a point.
+
+        That takes two evaluations, along one direction in which no two variables move alike.
+        """
+        if not self._given:
+            return None
+        shares = 0.5 + np.arange(1, len(point.x) + 1) * _GOLDEN % 1
+        up, down = self.box.upper - point.x, point.x - self.box.lower
+        step = np.minimum(_CHECK_STEP * shares * point.size, np.maximum(up, down) / 2)
+        step = np.where(up >= 2 * step, step, -step)
+        y0, y1, y2 = (
+            np.r_[p.f, p.c] for p in (point, *(self.at(point.x + k * step) for k in (1, 2)))
+        )
+        bend, claimed = y2 - 2 * y1 + y0, np.r_[point.grad @ step, point.J @ step]
+        scale = np.r_[np.abs(point.grad) @ np.abs(step), abs(point.J) @ np.abs(step)]
+        # The bend stands for truncation and noise, and for the slope's size where that vanishes.
+        allowed = _CHECK_SHARE * scale + 10 * np.abs(bend) + 1e3 * np.spacing(np.abs(y0))
+        wrong = np.abs(y1 - y0 - bend / 2 - claimed) > allowed  # but not after a failure's NaN
+        return ["f", *self.names][int(np.argmax(wrong))] if wrong.any() else None
 
     def _complete(self, blocks: list[Matrix], x: Array) -> None:
         """Fill in by differences the rows for which the user gives no derivatives."""

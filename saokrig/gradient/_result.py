@@ -36,6 +36,10 @@ _MESSAGES = {
     Status.FAILURES: "The functions or their derivatives fail at x, or all around it.",
     Status.INTERRUPTED: "The run was interrupted.",
 }
+WRONG_DERIVATIVE = (
+    "The given derivatives of {} disagree with its values near x, so x may be no KKT point. "
+    "Correct the jac, or leave it out."
+)
 _DETAILS = ("counts", "solution", "history")
 
 

@@ -15,6 +15,7 @@ from saokrig.gradient._dynamic.problem import DynamicProblem
 from saokrig.gradient._functions import Limits, Objective
 from saokrig.gradient._model import Halt, Model, Point
 from saokrig.gradient._result import (
+    WRONG_DERIVATIVE,
     Optimality,
     estimate_multipliers,
     format_report,
@@ -94,6 +95,7 @@ class Search:
         self.any_kind = False
         self.iterates: list[dict[str, float]] = []
         self._passed: tuple[Optimality, Status] | None = None
+        self._wrong: str | None = None  # the row whose given derivatives failed their check
         self._probed: tuple[Array, float] | None = None
 
     def run(self, solver: Callable[["Search"], Status]) -> OptimizeResult:
@@ -161,8 +163,12 @@ class Search:
         return self.first_order(optimality.multipliers) if self.sharpen() else optimality
 
     def end(self, passed: Optimality, status: Status) -> Status:
-        """Make `point`, which has passed the first-order test, the answer."""
-        self._passed = passed, status
+        """Make `point`, which has passed the first-order test, the answer.
+
+        That test proves nothing if the user's derivatives are wrong, so they are checked first.
+        """
+        self._wrong = self.model.wrong_derivative(self.point)
+        self._passed = passed, Status.STALLED if self._wrong else status
         return status
 
     def sharpen(self) -> bool:
@@ -241,6 +247,8 @@ class Search:
                 with np.errstate(all="ignore"):
                     optimality = self.optimality(point, known, probe=False)
         result = make_result(point, optimality, status, feasible=self.feasible(point))
+        if self._wrong:
+            result.message = WRONG_DERIVATIVE.format(self._wrong)
         result.update(nit=len(self.iterates), iterates=self.iterates, x_last=self.point.x.copy())
         result.update(tol=self.tol, feasibility_tol=self.feasibility_tol)
         result = OptimizeResult(self.extras | result)

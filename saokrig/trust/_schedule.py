@@ -64,7 +64,7 @@ class Schedule(ABC):
             self._candidates.append(len(samples.U) - 1)
         satisfied = self._review(samples, self._merit, local=owner is not None)
         self.verdict = self._VERDICT if satisfied else None
-        if self._scales.is_due(samples) and not satisfied:
+        if self._scales.is_due(samples) and not (satisfied or self._is_polishing(samples)):
             self._rescale(samples, self._merit)
 
     def withdraw(self, proposal: Proposal) -> None:
@@ -97,6 +97,17 @@ class Schedule(ABC):
     @abstractmethod
     def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
         """Take stock after a result, `local` if of a search. Return whether the run may stop."""
+
+    def _is_polishing(self, samples: Samples) -> bool:
+        """Return whether a search changes x by so small a share that the scales hardly matter."""
+        space = self._context.domain.space
+        for search in self._searches():
+            x = samples.X[search.centre]
+            reach = np.linalg.norm(search.region.frame, axis=1) * space.stretch(x)
+            inner = space.undecided & (x > space.lower)[space.free]
+            if (reach < self._tuning.polishing_share * x[space.free])[inner].all() and inner.any():
+                return True
+        return False
 
     def _rescale(self, samples: Samples, merit: Merit) -> None:
         """Put the variables on the scales that the samples favour. That makes `samples` stale."""

@@ -47,6 +47,7 @@ class Tuning:
     scale_evidence: float = 2.0  # in log likelihood, for a change,
     scale_evidence_per_sample: float = 0.3  # and this more, times the number of that change
     scale_inertia: float = 5.0  # and for each variable, this over the decades of its range
+    polishing_share: float = 0.03  # of each variable: no review while a region is narrower
     scale_fit_steps: int = 4
     scale_log_nugget: float = -12.0
 

@@ -9,6 +9,7 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
 from saokrig.gradient._box import read_bounds
+from saokrig.gradient._result import WRONG_DERIVATIVE
 from saokrig.gradient._search import FEASIBILITY_TOL, TOL, Search
 from saokrig.gradient._yang_kim.hessians import MOST_VARIABLES, check_size
 from saokrig.gradient._yang_kim.second_order import Kind, classify
@@ -182,6 +183,8 @@ def _check(search: Search, second_order: bool) -> KKTCheck:
         return replace(check, message=f"x is infeasible: it violates {worst}.")
     if optimality.residual > search.tol:
         return replace(check, message=f"x is no KKT point: its residual is above {search.tol:g}.")
+    if wrong := model.wrong_derivative(point):
+        return replace(check, message=WRONG_DERIVATIVE.format(wrong))
     if second_order:
         verdict = classify(point, optimality, search.tol)
         check = replace(check, kind=verdict.kind, curvatures=verdict.curvatures)

@@ -7,16 +7,25 @@ import numpy as np
 
 from saokrig._arrays import Array, Indices
 from saokrig.problem import Domain
+from saokrig.trust._approximation import approximate
 from saokrig.trust._design import first_new, next_in_design, take_new, without_model
 from saokrig.trust._edge import Edge
 from saokrig.trust._elastic import known_constraints
 from saokrig.trust._merit import Merit
+from saokrig.trust._models import Memory
+from saokrig.trust._optimality import Allowance, first_order_test
+from saokrig.trust._region import Region
 from saokrig.trust._shin.rules import Constants, Iterate, StoppingRules
 from saokrig.trust._shin.subproblem import BoxModels, BoxSubproblem, Fitter, TrustBox
+from saokrig.trust._steps import StepFinder
 from saokrig.trust._strategy import Finding, Proposal, Samples
+from saokrig.trust._tuning import Context, Tuning
 
 _MOST_VARIABLES = 50  # the micro-GA's designs and fits then take up to a minute each
 _NEGLIGIBLE = 1e-12  # of |f|: a predicted decrease that is not worth an evaluation
+_LENIENT = Tuning(most_distrust=0.0, doubt_factor=1.0, enclosed_within=0.9)
+_TEST_FACTOR, _TEST_RADIUS = 10.0, 0.02  # on the rules' change in f; at most, in the cube
+_UNPROVEN = " But the samples near x do not show that it is a minimum."
 _IDLE_STAGES = 100  # running without a new point, after which any will do
 
 
@@ -59,7 +68,8 @@ class PaperMethod(ABC):
         self._merit: Merit | None = None
         self._centre = 0  # a row of the samples, as are:
         self._members: list[int] = []  # this iteration's, and the centre that it began with
-        self._converged_rows: frozenset[int] = frozenset()  # those at which it has converged
+        self._final_rows: frozenset[int] = frozenset()  # those at which it has stopped
+        self._finding = Finding()  # what holds there
         self._sampled = True  # whether this iteration's design has been made
         self._resumed = False
         self._surveyed: set[bytes] = set()  # the slices whose adjacent levels have been tried
@@ -95,7 +105,9 @@ class PaperMethod(ABC):
             self._sampled = False
 
     def finding_at(self, U: Array, row: int) -> Finding:
-        return Finding(converged=not self._domain.d or row in self._converged_rows)
+        if not self._domain.d:
+            return Finding(converged=True)
+        return self._finding if row in self._final_rows else Finding()
 
     @abstractmethod
     def _make_fit(self) -> Fitter:
@@ -203,7 +215,26 @@ class PaperMethod(ABC):
             self._radius, self._rules = self._c.gamma0 * self._c.radius, StoppingRules(self._c)
         else:
             self.verdict = verdict
-            self._converged_rows = frozenset(np.flatnonzero(near).tolist())
+            self._final_rows = frozenset(np.flatnonzero(near).tolist())
+            passes = self._passes_test(samples)
+            self._finding = Finding(converged=passes, stall=None if passes else verdict + _UNPROVEN)
+
+    def _passes_test(self, samples: Samples) -> bool:
+        """Put the centre to the first-order test, at about the accuracy of the paper's rules.
+
+        They also hold where the steps are short only because the models are poor.
+        """
+        if self._noisy or self._domain.lattice.size < np.inf:
+            return True
+        c, f, d = self._c, abs(float(samples.values[self._centre, 0])), self._domain.d
+        context = Context(self._domain, _LENIENT, 0.0, self._rng)
+        region = Region(d, min(self._radius, _TEST_RADIUS))
+        finder = StepFinder(context, samples, samples.U[self._centre], region)
+        approximation = approximate(finder.neighbourhood(self._centre, samples.usable), Memory())
+        left = _TEST_FACTOR * max(c.eps2, c.eps3 * f)
+        allowance = Allowance(left, left / _LENIENT.slope_distance)
+        merit = self._penalty(samples)
+        return first_order_test(finder, approximation, merit, allowance, 0.0, []) is None
 
     def _recentre(self, samples: Samples) -> None:
         """Move to the member of least penalty, which is x* if its trust ratio is positive."""
