@@ -6,6 +6,7 @@ from itertools import groupby
 
 from benchmarks import (
     designs,
+    everyday,
     failures,
     gradient,
     kriging,
@@ -27,13 +28,16 @@ from benchmarks.suites import CONSTRAINED, SUITES, cases
 
 TIMED = ("saokrig", "egobox")
 ON_REQUEST_ONLY = {  # these are slow: egobox takes hours
+    ("egobox", "bbob-5"),
     ("egobox", "bbob-10"),
     ("egobox", "bbob-20"),
     ("egobox", "dynamic"),
+    ("PyBADS", "bbob-10"),
     ("PyBADS", "bbob-20"),
 }
 ALONE = {
     "designs": designs.measure,
+    "everyday": everyday.measure,
     "failures": failures.measure,
     "himmelblau": gradient.measure_himmelblau,
     "kriging_large": kriging.measure_large,

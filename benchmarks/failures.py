@@ -9,12 +9,13 @@ from zlib import crc32
 from benchmarks.runner import run_study, scores
 from benchmarks.suites import budget, cases
 
-SUITES, RATE = ("design", "bbob-2"), 0.05
+SUITES, SEEDS, RATE = ("design", "bbob-2"), (1, 2, 3), 0.05
 
 
 def measure(jobs: int) -> Iterator[dict]:
     for suite in SUITES:
-        for label, group in groupby(cases(suite), key=lambda case: case.study):
+        chosen = [case for case in cases(suite) if case.seed in SEEDS]
+        for label, group in groupby(chosen, key=lambda case: case.study):
             runs = list(group)
             problems = {case.name: case.problem() for case in runs}
             flaky = {n: replace(p, fun=partial(_flaky, p.fun, label)) for n, p in problems.items()}

@@ -2,11 +2,14 @@
 
 import re
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, stdev
+
+from scipy import stats
 
 from benchmarks import (
     designs,
     profiles,
+    report_everyday,
     report_extras,
     report_gradient,
     report_kriging,
@@ -22,10 +25,12 @@ PAGES = (
     ROOT / "README.md",
     ROOT / "docs" / "benchmarks-conditions.md",
     ROOT / "docs" / "benchmarks-designs.md",
+    ROOT / "docs" / "benchmarks-everyday.md",
     ROOT / "docs" / "benchmarks-kriging.md",
     *(ROOT / "docs" / f"{n}.md" for n in ("benchmarks", "gradient", "paper", "surrogates")),
 )
 CLEAR_LEAD = 0.1  # in final score on one problem
+EARLY = 5  # evaluations for each variable
 _SUCCESSES = ("Solved", "Calls to solve", "Calls spent")
 
 
@@ -40,6 +45,8 @@ def refreshed(text: str) -> str:
     tables = {
         "scores": scores_table(rows),
         "headline": _headline(rows),
+        "leads": _leads(rows),
+        "early": _early(rows),
         "solved": _by_suite(rows, lambda runs: f"{_mean(runs, 'solved'):.0%}"),
         "profiles": profiles.left_out(rows),
         "groups": groups_table(rows),
@@ -50,6 +57,7 @@ def refreshed(text: str) -> str:
         "paper": _paper(results.read(results.PAPER)),
         "constrained": _constrained(results.read(results.PAPER_ON_DESIGN)),
         **designs.tables(),
+        **report_everyday.tables(),
         **report_extras.tables(rows),
         **report_gradient.tables(),
         **report_kriging.tables(),
@@ -95,16 +103,57 @@ def _beside_peers(runs: dict[str, list[dict]]) -> list[str]:
     return [cell(ours), cell(runs.get("COBYQA")), f"{cell(runs[best])} ({best})" if best else "-"]
 
 
-def _best(runs: dict[str, list[dict]]) -> str | None:
-    return max(runs, key=lambda name: _mean(runs[name], "final"), default=None)
+def _best(runs: dict[str, list[dict]], column: str = "final") -> str | None:
+    return max(runs, key=lambda name: _mean(runs[name], column), default=None)
 
 
 def _by_suite(rows: list[dict], cell) -> str:
     body = []
     for suite in SUITES:
         runs = [complete(rows, name, suite) for name in SOLVERS]
-        body.append([suite, *(cell(own) if own else "-" for own in runs)])
+        body.append([suite, *(cell(own) + _if_fewer(own, suite) if own else "-" for own in runs)])
     return markdown(["Suite", *SOLVERS], body)
+
+
+def _if_fewer(runs: list[dict], suite: str) -> str:
+    return f" ({len(_seeds(runs))})" if len(runs) < len(cases(suite)) else ""
+
+
+def _seeds(runs: list[dict]) -> set[int]:
+    return {int(run["seed"]) for run in runs}
+
+
+def lead(ours: list[dict], theirs: list[dict], column: str) -> str:
+    """Return the mean difference over the seeds that both have, and its 95% interval."""
+    gaps = [
+        fmean(float(run[column]) for run in ours if int(run["seed"]) == seed)
+        - fmean(float(run[column]) for run in theirs if int(run["seed"]) == seed)
+        for seed in _seeds(ours) & _seeds(theirs)
+    ]
+    margin = stats.t.ppf(0.975, len(gaps) - 1) * stdev(gaps) / len(gaps) ** 0.5
+    return f"{fmean(gaps):+.3f} ± {margin:.3f}"
+
+
+def _leads(rows: list[dict]) -> str:
+    body = []
+    for suite in SUITES:
+        runs = _by_solver(rows, suite)
+        if (ours := runs.pop("saokrig", None)) and runs:
+            best = {column: _best(runs, column) for column in ("final", "area")}
+            body.append([suite, *(f"{lead(ours, runs[n], c)} ({n})" for c, n in best.items())])
+    return markdown(["Suite", "Lead in final", "Lead in area"], body)
+
+
+def _early(rows: list[dict]) -> str:
+    body = []
+    for suite in BBOB:
+        pair = [
+            [run | {"early": int(run["profile"].split()[EARLY - 1]) / 100} for run in runs]
+            for runs in (complete(rows, name, suite) for name in ("saokrig", "COBYQA"))
+        ]
+        if all(pair):
+            body.append([suite, *(f"{_mean(r, 'early'):.3f}" for r in pair), lead(*pair, "early")])
+    return markdown(["Suite", "saokrig", "COBYQA", "Lead"], body)
 
 
 def _headline(rows: list[dict]) -> str:
@@ -112,8 +161,9 @@ def _headline(rows: list[dict]) -> str:
     for suite in SUITES:
         runs = _by_solver(rows, suite)
         if (ours := runs.pop("saokrig", None)) and (best := _best(runs)):
-            body.append([suite, _score(ours), f"{_score(runs[best])} ({best})"])
-    return markdown(["Suite", "saokrig", "Peer with the best final score"], body)
+            theirs = f"{_score(runs[best])} ({best})"
+            body.append([suite, _score(ours), theirs, lead(ours, runs[best], "final")])
+    return markdown(["Suite", "saokrig", "Peer with the best final score", "Lead in that"], body)
 
 
 def _losses(rows: list[dict]) -> str:

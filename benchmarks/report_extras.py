@@ -19,7 +19,7 @@ def _column(rows: list[dict], column: str, **wanted: object) -> list[float]:
 
 
 def _failures(rows: list[dict], scores: list[dict]) -> str:
-    body = []
+    body, scores = [], [row for row in scores if int(row["seed"]) in failures.SEEDS]
     for suite in failures.SUITES:
         healthy = fmean(_column(scores, "area", solver="saokrig", suite=suite))
         area, failed = (fmean(_column(rows, key, suite=suite)) for key in ("area", "failed"))

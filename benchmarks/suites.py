@@ -1,5 +1,6 @@
 """The benchmark's suites: which problems, from which start, on what budget."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 
@@ -71,9 +72,10 @@ def cases(suite: str, batch: int = 0) -> list[Case]:
 
 
 def complete(rows: list[dict], name: str, suite: str) -> list[dict]:
-    """Return a solver's runs of a suite, or none if any is missing: a part would mislead."""
+    """Return a solver's runs with the seeds that it has for every problem: a part would mislead."""
     runs = [row for row in rows if (row["solver"], row["suite"]) == (name, suite)]
-    return runs if len(runs) == len(cases(suite)) else []
+    size, counts = len({case.name for case in cases(suite)}), Counter(int(r["seed"]) for r in runs)
+    return [run for run in runs if counts[int(run["seed"])] == size]
 
 
 def _bbob(number: int, d: int, instance: int) -> Problem:

@@ -14,14 +14,14 @@ class Status(IntEnum):
         CALLBACK: The callback raised `StopIteration`.
         EXHAUSTED: No new point is allowed, as when a discrete space is used up.
         INFEASIBLE: The violation stopped falling, and no point is feasible.
-        FAILURES: The first 2d + 1 evaluations, or 20 + d running, all failed. For a
+        FAILURES: The first 2d + 1 evaluations all failed, or an outage did not end. For a
             gradient-based solver, the start failed, or every step from x.
         INTERRUPTED: An exception ended the run.
         RUNNING: The run has not ended.
         TERMINATED: SIGTERM stopped a run that has a journal.
         MAX_ITERATIONS: A gradient-based solver has reached `maxiter`.
         UNBOUNDED: f kept falling as x grew without limit.
-        STALLED: No step made progress, at a point that fails the first-order test.
+        STALLED: No step made progress, at a point that has not passed the first-order test.
         NOT_MINIMUM: x passes the first-order test, but is a saddle or a maximum.
     """
 

@@ -73,3 +73,20 @@ def test_data_without_an_expensive_constraint_is_refused_before_any_call(spy):
     with pytest.raises(ValueError, match=r"no values of constraints\[0\]"):
         minimize_sao(fun := spy(sum), [(0, 1)], constraints=limit, data=([[0.5]], [0.5]))
     assert not fun.calls
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_row_outside_the_bounds_is_never_the_answer(noisy):
+    bounds, data = [(0, 1), (1.9, 1.9)], ([[0.5, 2]], [Response(0.0, [-1])])
+    options = {"max_evals": 5, "noisy": noisy, "rng": 0}
+    result = minimize_sao(lambda x: Response(x[0], [1]), bounds, data=data, **options)
+    assert (result.x[1], result.success) == (1.9, False)
+    assert np.isnan(Optimizer(bounds, data=data).result().x).all()
+
+
+@pytest.mark.parametrize(("bound", "row"), [(0.3, 0.1 + 0.2), (2 / 3, 0.666667)])
+def test_a_row_that_is_a_rounded_bound_lies_on_it(bound, row, spy):
+    fun = spy(lambda x: -x[0])
+    result = minimize_sao(fun, [(0, bound)], data=([[row]], [-row]), max_evals=6, rng=0)
+    assert result.x.tolist() == [bound]
+    assert bound not in fun.X

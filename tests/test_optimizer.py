@@ -3,11 +3,12 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
-from saokrig import Optimizer, Response, Status, minimize_sao
+from saokrig import Optimizer, Real, Response, Status, minimize_sao
 
 SQUARE = [(0, 1), (0, 1)]
 
@@ -160,3 +161,34 @@ def test_changing_what_was_handed_out_changes_nothing():
 def test_expensive_constraints_belong_in_the_response():
     with pytest.raises(ValueError, match=r"Tell its value in Response"):
         Optimizer(SQUARE, constraints=NonlinearConstraint(np.sum, 0, 1))
+
+
+@pytest.mark.parametrize("digits", [17, 9])
+def test_a_result_told_twice_settles_no_other_point(digits):
+    optimizer, asked = Optimizer(SQUARE, max_evals=60, rng=0), []
+    while not optimizer.done:
+        for left, x in reversed(list(enumerate(optimizer.ask(4).round(digits)))):
+            asked.append(x)
+            optimizer.tell(x, bowl(x))
+            optimizer.tell(x, bowl(x))
+            assert len(optimizer.pending) <= left
+            if digits == 17 or not (np.abs(optimizer.pending - x) < 2e-9).all(axis=1).any():
+                assert len(optimizer.pending) == left
+    assert len(asked) == optimizer.result().nfev == 60
+
+
+@pytest.mark.parametrize("labelled", [dict, pd.Series])
+def test_labelled_points_are_read_by_name(labelled):
+    bounds = [Real(1, 10, name="width"), Real(1, 10, name="height")]
+    optimizer = Optimizer(bounds, x0=labelled({"height": 8, "width": 2}))
+    assert_array_equal(optimizer.ask(), [2, 8])
+    optimizer.tell(labelled({"height": 8, "width": 2, "note": 0}), 1.0)
+    assert (optimizer.result().x.tolist(), optimizer.result().nfev) == ([2, 8], 1)
+    with pytest.raises(ValueError, match=r"has the labels \['h', 'width'\]"):
+        optimizer.tell(labelled({"h": 8, "width": 2}), 1.0)
+
+
+def test_a_point_rounded_across_a_bound_gives_an_x_within_it():
+    optimizer = Optimizer([(1 / 3, 1)], x0=[1 / 3])
+    optimizer.tell(optimizer.ask().round(2), 0.0)
+    assert optimizer.result().x.tolist() == [1 / 3]

@@ -81,7 +81,7 @@ class Real:
     Args:
         lo, hi: Finite bounds. Equal bounds fix the variable.
         log: Whether to search on a log scale, which needs lo > 0. None lets the default
-            method choose; designs then use a linear scale.
+            method choose, by the evaluations; designs then use a linear scale.
         step: Allows only lo, lo + step, lo + 2 step and so on, up to hi.
         name: The variable's name in messages and tables.
     """

@@ -18,10 +18,13 @@ The default method, with the module of each part:
                      while the region's shape follows the models' metric        _region
             stop     after three steps in a row with negligible reductions      _rules
         until the search stops, or is clearly behind the best point
+        put its centre to the first-order test, with probes if need be          _optimality
     until the budget is spent or, without one, nothing better turns up
 
-`_exact` and `_noisy` fill in what depends on noise, `_neighbours` tries other levels of discrete
-variables, and `_tuning` has the constants. `_shin` holds the methods of Shin et al. (2005).
+Without noise, `_exact` and `_confirming` fill in the search and `_basins` the schedule; `_noisy`
+does both with noise. `_scales` chooses the variables' scales, `_edge` learns where evaluations
+fail, `_neighbours` tries other levels of discrete variables, and `_tuning` has the constants.
+`_shin` holds the methods of Shin et al. (2005).
 
 Notation, for n samples, d free variables, k outputs and m limits:
     u, U     (d,), (n, d)  a point and the samples, in the unit cube

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from benchmarks import profiles, report, results
+from benchmarks.everyday import gain_nearby
+from benchmarks.everyday_problems import Stated
 from benchmarks.runner import profile, run_cases, scores
-from benchmarks.suites import GROUPS, Case, cases
+from benchmarks.suites import GROUPS, Case, cases, complete
 from saokrig import Response
 from saokrig.studies import Problem, compare
 
@@ -55,13 +57,27 @@ def test_the_groups_share_out_the_functions_and_mark_a_peer_that_leads():
     assert "(f6-f9) | - | 0.800 / 0.250 |" in report.groups_table(peers)
 
 
+def test_a_lead_is_paired_by_seed_and_a_seed_counts_only_if_it_is_whole():
+    ours = [row | {"final": 0.5 + row["seed"] / 10} for row in stored("saokrig", "bbob-2")]
+    peer = complete(stored("COBYQA", "bbob-2")[: 3 * 24 + 5], "COBYQA", "bbob-2")
+    assert report.lead(ours, peer, "final") == "+0.200 ± 0.248"  # t = 4.30 for three seeds
+    assert "| 0.500 / 0.250 (3) |" in report.scores_table(ours + peer)
+
+
+def test_the_check_of_an_answer_finds_a_gain_only_within_the_limits():
+    problem = Stated(lambda x: np.array([1 + x @ x, 0.5 - x[0]]), np.tile([-5.0, 5.0], (2, 1)))
+    assert gain_nearby(problem, np.array([0.5, 0])) < 1e-8
+    assert gain_nearby(problem, np.array([0.5, 0.1])) == pytest.approx(0.01 / 1.26, rel=1e-4)
+    assert gain_nearby(problem, np.array([0.4, 0])) == np.inf
+
+
 def test_a_suite_runs_through_the_study_harness():
     rows = run_cases(["saokrig", "COBYQA", "SLSQP"], [Case("design", "two_bar_truss", 1)], jobs=1)
     assert [(row["solved"], row["crashes"]) for row in rows] == [(1, 0)] * 3
 
 
 def test_other_batches_share_no_run_with_the_scored_one():
-    assert [len(cases(suite)) for suite in ("paper", "bbob-5", "design")] == [120, 72, 39]
+    assert [len(cases(suite)) for suite in ("paper", "bbob-5", "design")] == [120, 240, 39]
     assert len(cases("dynamic")) == 24
     assert not set(cases("bbob-5")) & set(cases("bbob-5", batch=1))
     assert np.mean(Case("paper", "rastrigin_18", 1).problem().bounds, axis=1).all()

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
-from saokrig import Response, Status
+from saokrig import Response, Status, gradient
 from saokrig.gradient import check_kkt, minimize_kkt
 from saokrig.studies import get_problem
 
@@ -198,3 +198,24 @@ def test_mistakes_are_refused_before_any_evaluation(spy, function, x, options, w
     with pytest.raises(ValueError, match=words):
         function(fun, x, **options)
     assert not fun.calls
+
+
+@pytest.mark.parametrize(
+    "name", ["minimize_kkt", "minimize_alm", "minimize_homotopy", "minimize_slp"]
+)
+@pytest.mark.parametrize(
+    "jac", [lambda x: 2 * (x - 1.1), np.zeros_like, lambda x: 2 * (x - 1) * [1, 0]]
+)
+def test_a_wrong_jac_is_no_success(name, jac):
+    result = getattr(gradient, name)(lambda x: np.sum((x - 1) ** 2), [3.0, -2.0], jac=jac)
+    assert not result.success
+
+
+def test_a_wrong_jac_of_a_constraint_is_named():
+    line = {"type": "eq", "fun": lambda x: x.sum() - 1, "jac": lambda x: [1.0, 2.0]}
+    options = {"jac": lambda x: 2 * x, "constraints": line}
+    result = gradient.minimize_kkt(lambda x: x @ x, [3.0, -2.0], **options)
+    check = gradient.check_kkt(lambda x: x @ x, [1 / 3, 2 / 3], **options)
+    for found in (result, check):
+        assert not found.success
+        assert "derivatives of constraints[0]" in found.message

@@ -41,7 +41,15 @@ def test_scalar_bounds_stretch_to_the_size_of_x0():
     assert Space(Bounds(0, 1), size=3).d == 3
 
 
-def test_wide_positive_ranges_get_a_log_scale_unless_told_otherwise():
+def test_wide_positive_ranges_start_on_a_log_scale_unless_told_otherwise():
     space = Space([(1, 4), (1, 3.9), (0, 100), Real(1, 100, log=False), Real(1, 2, True), (1, 9)])
-    space.choose_logs(keep_linear=np.arange(6) == 5)
+    space.suggest_logs(None, keep_linear=np.arange(6) == 5)
     assert space.logged.tolist() == [True, False, False, False, True, False]
+    assert space.undecided.tolist() == [True, False, False, False, False, False]
+
+
+@pytest.mark.parametrize(("start", "logged"), [(None, False), ([1.0], False), ([1e-4], True)])
+def test_a_bound_near_zero_suggests_a_log_scale_only_with_a_start_near_it(start, logged):
+    space = Space([(1e-8, 3)])
+    space.suggest_logs(start and np.array(start), keep_linear=np.array([False]))
+    assert (space.logged.tolist(), space.undecided.tolist()) == ([logged], [True])

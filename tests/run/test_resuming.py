@@ -202,7 +202,9 @@ def test_the_points_of_an_outage_are_tried_again(run, path):
     outage = run(typo, [(0, 1)], journal=path, max_evals=27)
     assert outage.status == Status.FAILURES
     parts = [run(bowl, [(0, 1)], journal=path, max_evals=27, die=die) for die in (5, None)]
-    assert_array_equal(np.vstack([part.calls for part in parts])[:21], outage.calls)
+    calls = np.vstack([part.calls for part in parts])
+    assert_array_equal(calls[:8], outage.calls[:8])
+    assert not np.isin(outage.calls[8:], calls).any()  # those only checked for the outage
     assert (parts[1].nfev, parts[1].history.failed.any(), parts[1].success) == (27, False, True)
 
 

@@ -105,9 +105,10 @@ def test_huge_values_far_away_do_not_end_the_search_early():
 
 
 @pytest.mark.parametrize("value", [0.0, 7.0])
-def test_a_constant_function_ends_soon(value):
+def test_a_constant_function_ends_soon_and_is_named(value):
     result = minimize_sao(lambda x: value, [(0, 1)] * 2, rng=0)
-    assert (result.status, result.nfev < 40) == (Status.CONVERGED, True)
+    assert (result.status, result.converged, result.nfev < 70) == (Status.STALLED, False, True)
+    assert "f never varied" in result.message
     assert all_distinct(result)
 
 

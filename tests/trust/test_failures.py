@@ -109,7 +109,8 @@ def test_a_first_design_that_all_fails_raises_the_first_error(fun, kind, message
     assert (raised.value.result.nfev, raised.value.result.status) == (calls, Status.FAILURES)
 
 
-def test_an_outage_stops_the_run_instead_of_burning_the_budget(spy):
+def test_an_outage_stops_the_run_instead_of_burning_the_budget(spy, monkeypatch):
+    monkeypatch.setattr("saokrig.run._outage._WAIT", (0, 0))
     fun = spy(lambda x: rosen(x) if len(fun.calls) <= 12 else crash())
     result = minimize_sao(fun, SQUARE, max_evals=500, rng=0)
     assert (result.status, result.success, result.nfev) == (Status.FAILURES, False, 12 + 22)

@@ -118,13 +118,40 @@ def test_a_search_is_hopeless_only_if_far_behind_narrow_and_not_new():
         assert not rules.is_hopeless(**case | change)
 
 
-def test_the_margin_follows_failures_but_for_a_single_one_and_is_forgiven():
-    count, margins = 0.0, []
+def test_steps_heed_the_edge_after_two_failures_until_those_are_forgiven():
+    count, heeded = 0.0, []
     for failed in [True] * 9 + [False] * 9:
         count = rules.count_failures(count, T, failed=failed)
-        margins.append(rules.failure_margin(count, T))
-    assert (margins[0], margins[-1], count) == (None, None, 0)
-    assert margins[1] < 0 < margins[4] < margins[7] == margins[8] > margins[9]
+        heeded.append(rules.heeds_edge(count))
+    assert heeded == [False] + [True] * 15 + [False] * 2
+
+
+@given(radii, dimensions)
+def test_at_an_edge_short_failures_hardly_shrink_the_region(radius, d):
+    def after(ratio, length):
+        return rules.radius_at_edge(radius, ratio, length, d, T)
+
+    assert after(math.nan, 1.0) < 0.95 * radius < after(math.nan, 0.1) == after(1.0, 0.1) < radius
+    assert after(-1.0, 1.0) < radius < after(1.0, 1.0)
+
+
+@given(radii, dimensions)
+def test_probes_go_further_out_only_past_noise_or_down_a_slope(radius, d):
+    def after(ratio, too_near=False):
+        return rules.radius_after_probe(radius, ratio, 1.0, d, T, too_near=too_near)
+
+    assert after(-1.0) < radius < after(1.0) == after(-1.0, too_near=True)
+
+
+def test_a_rise_is_wild_only_far_above_the_size_of_f():
+    assert rules.tame_share(5.0, 1.0, T) == rules.tame_share(1e9, 0.0, T) == 1
+    assert rules.tame_share(1e9, 1.0, T) == pytest.approx(0.01)
+
+
+def test_the_depth_excuses_nothing_unless_f_is_as_good_as_zero():
+    assert rules.negligible_reduction(0.2, 1e8, 0.0, 0.0, 0.0, T) < 1e-10
+    assert rules.allowances(0.2, 1e8, 0.0, 0.0, T) == rules.allowances(0.2, 1.0, 0.0, 0.0, T)
+    assert rules.allowances(0.0, 1.0, 0.0, 0.0, T)[1] > 0
 
 
 def test_a_rival_has_lost_if_it_cannot_catch_up_has_settled_or_has_had_its_turn():

@@ -161,3 +161,10 @@ def test_the_seed_decides_the_run_and_a_budget_only_cuts_it(method):
     short, long = (solve(bowl, method, max_evals=n) for n in (12, 20))
     assert_array_equal(short.history.X, long.history.X[:12])
     assert (short.status, short.converged) == (Status.MAX_EVALS, False)
+
+
+def test_a_rule_that_holds_on_a_slope_is_no_claim():
+    options = {"method": "sao-krig", "options": {"safeguards": False, "radius": 0.001}, "rng": 0}
+    result = minimize_sao(lambda x: 1 + 0.5 * x.sum(), [(0, 1)] * 2, **options)
+    assert (result.status, result.converged) == (Status.STALLED, False)
+    assert result.message.startswith("Stopped by rule")
