@@ -224,9 +224,8 @@ class Run(Tally):
         suspicious = _outage.SUSPICIOUS_STREAK <= self.failure_streak < self.nfev
         if not suspicious or self._controlling() or self.nfev + len(self._out) >= self.budget:
             return None
-        return (
-            self._planner.control(self.failed_controls) if self.reason_to_stop() is None else None
-        )
+        stopped = self.reason_to_stop() is not None
+        return None if stopped else self._planner.control(self.failed_controls)
 
     def _controlling(self) -> bool:
         return any(ask.control for ask in self.pending.values())

@@ -1,8 +1,9 @@
 """The end of a search without noise: it passes the first-order test, or says why it stalled.
 
-The test is tried on the steps' own models, as soon as they predict next to nothing. A search that
-stops without a pass pays for probes, each where the test has found the evidence short. A probe
-that finds a reduction sets the search going again.
+The test is tried on the steps' own models, as soon as they predict next to nothing. When the search
+stops, it is tried again in a strict form, and a probe goes wherever the evidence falls short. A probe
+that finds a reduction sets the search going again. At a kink the strict form never holds, so a pass
+of the other stands if all the probes find nothing.
 """
 
 import numpy as np
@@ -41,11 +42,12 @@ class ConfirmingSearch(ExactSearch):
     passed: int | None = None
     stall: str | None = None
     _line: tuple[int, ...] = ()  # the rows that show the noise: a centre, and two points beside it
+    _over = False  # whether it has passed the strict test, or given up
     _too_near = False  # whether noise was the reason for the last probe
 
     @property
     def _stopped(self) -> bool:
-        return super()._stopped and (self.passed is not None or self.stall is not None)
+        return super()._stopped and self._over
 
     def _recentre(self, samples: Samples) -> None:
         super()._recentre(samples)
@@ -54,12 +56,16 @@ class ConfirmingSearch(ExactSearch):
             gained = self._merit.reduction(then, self.now - then)
             factor, share = self._tuning.refuted_at
             if gained > max(factor * self._allowance(samples).at_minimum, share * abs(then[0])):
-                self.passed = None
+                self.passed, self._over = None, False
 
     def _trust_region_step(self, samples: Samples) -> Step | None:
         if not super()._stopped and (step := super()._trust_region_step(samples)) is not None:
             return step
-        return None if self._stopped or self.awaited else self._examine(samples)
+        if self._stopped or self.awaited:
+            return None
+        step = self._examine(samples)
+        self._over = step is None
+        return step
 
     def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
         """Test a centre that has next to nothing left to gain. No step would mend a blind spot."""
@@ -71,7 +77,9 @@ class ConfirmingSearch(ExactSearch):
                 return self._probe(samples, solution.approximation, doubt)
         return super()._choose_step(samples, solution)
 
-    def _test(self, samples: Samples, approximation: Approximation) -> Doubt | None:
+    def _test(
+        self, samples: Samples, approximation: Approximation, *, strict: bool = False
+    ) -> Doubt | None:
         """Put the centre to the test, and note a pass."""
         t, finder = self._tuning, self._finder(samples)
         if approximation.constant[0] or self._too_noisy(samples):  # look further out
@@ -80,11 +88,11 @@ class ConfirmingSearch(ExactSearch):
         edge = []
         if self._edge_slope:
             edge = Edge(samples, approximation.near.Z).constraints(-t.edge_optimism)
-        allowance, noise = self._allowance(samples), self._noise(samples)
+        allowance, noise = self._allowance(samples, strict=strict), self._noise(samples)
         doubt = first_order_test(finder, approximation, self._merit, allowance, noise, edge)
         if doubt is None and not samples.feasible[self.centre]:
             doubt = Doubt(finder.tilted_minimizer(approximation, np.zeros(self._d), edge))
-        self.passed = self.centre if doubt is None else None
+        self.passed = self.centre if doubt is None else self.passed
         return doubt
 
     def _examine(self, samples: Samples) -> Step | None:
@@ -96,7 +104,7 @@ class ConfirmingSearch(ExactSearch):
             self.stall = _LEVEL
         elif self._context.domain.lattice.size < np.inf:  # neighbour moves are all the test
             self.passed = self.centre
-        if self._stopped:
+        if self.stall or self._context.domain.lattice.size < np.inf:
             return None
         if not (self._too_near or self._edge_slope or self._noise_is_known):
             region.radius = min(region.radius, t.probe_radius)
@@ -108,9 +116,11 @@ class ConfirmingSearch(ExactSearch):
         apart[self.centre] = True
         near = finder.neighbourhood(self.centre, apart & samples.usable)
         approximation = self._solve(samples, approximate(near, self._memory)).approximation
-        if (doubt := self._test(samples, approximation)) is None:
+        if (doubt := self._test(samples, approximation, strict=True)) is None:
             return None
-        if (step := self._probe(samples, approximation, doubt)) is None:
+        hopeless = self._too_noisy(samples) and region.radius > t.start_radius
+        step = None if hopeless else self._probe(samples, approximation, doubt)
+        if step is None and self.passed is None and self._test(samples, approximation):
             self.stall = self._why_stalled(samples, approximation)
         return step
 
@@ -133,7 +143,9 @@ class ConfirmingSearch(ExactSearch):
             return None
         self._probes, self._too_near, z = self._probes + 1, doubt.too_near, doubt.z
         if not self._edge_slope:
-            z = z * (1.0 if doubt.too_near else np.clip(length, *t.probe_lengths)) / (length or 1.0)
+            # Probes in one direction must differ in length, to predict each other.
+            varied = np.clip(length, *t.probe_lengths) / 2 ** (self._probes % 3)
+            z = z * (1.0 if doubt.too_near else varied) / (length or 1.0)
         u = None if finder.is_crowded(z, approximation.near) else finder.admit(z)
         if u is None:
             u = finder.geometry_step(samples.U[self.centre], float(np.linalg.norm(z)))
@@ -159,7 +171,7 @@ class ConfirmingSearch(ExactSearch):
             )
         super()._observe_other(samples, step, actual)
         if isinstance(step, NeighbourMove) and self.centre == self.members[-1]:
-            self.passed, self.stall, self._probes = None, None, 0
+            self.passed, self.stall, self._over, self._probes = None, None, False, 0
 
     def _why_stalled(self, samples: Samples, approximation: Approximation) -> str:
         if approximation.constant[0]:
@@ -186,7 +198,8 @@ class ConfirmingSearch(ExactSearch):
     def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
         return max(super()._negligible(samples, centre, move), self._noise(samples))
 
-    def _allowance(self, samples: Samples) -> Allowance:
+    def _allowance(self, samples: Samples, *, strict: bool = False) -> Allowance:
         f, depth = float(self.now[0]), self._depth(samples, self.centre)
         negligible = self._negligible(samples, self.centre, 0.0)
-        return Allowance(*rules.allowances(f, depth, negligible, self._context.tol, self._tuning))
+        tol, t = self._context.tol, self._tuning
+        return Allowance(*rules.allowances(f, depth, negligible, tol, t, strict=strict))

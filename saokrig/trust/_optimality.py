@@ -22,6 +22,7 @@ from saokrig.trust._steps import StepFinder
 from saokrig.trust._strategy import Samples
 
 _BLIND = 30.0  # the error in a direction without samples, over the largest change that they show
+_PRECISION = 1e-11  # of the samples' changes: the least reduction that a subproblem can find
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ def first_order_test(
 
     changes = np.abs(near.samples.values[near.rows] - approximation.now) @ prices
     most = _BLIND * (near.zoom * np.median(changes) + changes.max() + allowance.at_minimum)
+    if _PRECISION * np.median(changes[: len(near.core)]) > allowance.at_minimum:
+        return Doubt(free.sum(axis=1) * t.probe_lengths[0] / near.d)  # it takes nearer samples
     core = Z[: len(near.core)] @ free
     to_extents = free @ np.linalg.pinv(core) * len(core) ** 0.5
     # The centre may miss its limits by their tolerances, and f has gained this much from that.
@@ -82,7 +85,7 @@ def first_order_test(
         reduction = borrowed - unit * approximation.rises(z)[0][0] - tilt @ z
         enclosed = max(np.linalg.norm(z @ to_extents), np.linalg.norm(z)) < t.enclosed_within
         at_minimum = allowance.at_minimum + 2 * borrowed if enclosed or edge else 0.0
-        if reduction > max(at_minimum, allowance.on_slope * finder.distance(z)):
+        if reduction > max(at_minimum, allowance.on_slope * finder.least_distance(z)):
             return Doubt(z, bool(too_near), unsampled=bool(np.linalg.norm(tilt) > most / _BLIND))
     return None
 

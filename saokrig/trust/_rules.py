@@ -113,13 +113,13 @@ def negligible_reduction(
 
 
 def allowances(
-    f: float, depth: float, negligible: float, tol: float, t: Tuning
+    f: float, depth: float, negligible: float, tol: float, t: Tuning, *, strict: bool = False
 ) -> tuple[float, float]:
     """Return the reduction that may be left at a minimum, and the slope that may be elsewhere."""
     zero = t.zero_share * depth
     unwanted = max(tol * abs(f), zero if abs(f) < zero else 0.0)
     return (
-        max(t.minimum_share * abs(f), t.noise_factor * negligible),
+        max(0.0 if strict else t.minimum_share * abs(f), t.noise_factor * negligible),
         max(t.slope_share * abs(f), unwanted / t.slope_distance),
     )
 

@@ -22,6 +22,9 @@ class ScaleChoice:
     def __init__(self, space: Space, tuning: Tuning) -> None:
         self._tuning, self._open = tuning, np.flatnonzero(space.undecided)
         self._due = tuning.scale_samples(space.d)
+        # Over a narrow range the scales differ little, and chance would decide between them.
+        lower, upper = (ends[space.free][self._open] for ends in (space.lower, space.upper))
+        self._inertia = tuning.scale_inertia / (np.log10(upper) - np.log10(lower))
         self._changes = 0
         self._turn = 0  # among the undecided variables, if there are too many for one review
 
@@ -39,18 +42,14 @@ class ScaleChoice:
         columns = _deciding(samples, rows, t)
         # Each change restarts the local search, so the next must be clearer.
         evidence = t.scale_evidence + t.scale_evidence_per_sample * len(rows) * (1 + self._changes)
-        decades = np.ones(space.d)
-        decades[self._open] = np.log10(
-            space.upper[space.free][self._open] / space.lower[space.free][self._open]
-        )
         costs: dict[bytes, float] = {}
 
         def cost(scales: Mask) -> float:
             if scales.tobytes() not in costs:
                 U = np.where(scales, both[1][rows], both[0][rows])
                 costs[scales.tobytes()] = _cost(U, samples.values[rows], columns, t)
-            # Over a narrow range the scales differ little, and chance would decide between them.
-            return costs[scales.tobytes()] + t.scale_inertia * (1 / decades[scales != logged]).sum()
+            changed = (scales != logged)[self._open]
+            return costs[scales.tobytes()] + float(self._inertia[changed].sum())
 
         best = min(logged, linear, logs, key=cost)
         for axis in np.roll(self._open, -self._turn)[: t.scale_flips]:

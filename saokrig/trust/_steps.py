@@ -87,6 +87,18 @@ class StepFinder:
         """Return the distance from the centre to z, in the cube."""
         return float(np.linalg.norm(self._frame @ z))
 
+    def least_distance(self, z: Array) -> float:
+        """Return that distance, but on a linear scale where one is possible and makes it less.
+
+        Near the lower end of a log scale, f looks level even if it falls steeply with x.
+        """
+        space = self._domain.space
+        shares = (
+            space.stretch(space.relaxed(self._origin)) / (space.upper - space.lower)[space.free]
+        )
+        shares = np.where(space.undecided, np.minimum(shares, 1), 1)
+        return float(np.linalg.norm(shares * (self._frame @ z)))
+
     def slopes(self, approximation: Approximation) -> Array:
         """Return the length of each value's gradient in the cube, or 0 if it has no model."""
         gradients = approximation.rises(np.zeros(self._domain.d))[1] @ self._inverse
