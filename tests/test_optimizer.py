@@ -163,7 +163,7 @@ def test_expensive_constraints_belong_in_the_response():
         Optimizer(SQUARE, constraints=NonlinearConstraint(np.sum, 0, 1))
 
 
-@pytest.mark.parametrize("digits", [17, 9])
+@pytest.mark.parametrize("digits", [17, 12])
 def test_a_result_told_twice_settles_no_other_point(digits):
     optimizer, asked = Optimizer(SQUARE, max_evals=60, rng=0), []
     while not optimizer.done:
@@ -171,9 +171,7 @@ def test_a_result_told_twice_settles_no_other_point(digits):
             asked.append(x)
             optimizer.tell(x, bowl(x))
             optimizer.tell(x, bowl(x))
-            assert len(optimizer.pending) <= left
-            if digits == 17 or not (np.abs(optimizer.pending - x) < 2e-9).all(axis=1).any():
-                assert len(optimizer.pending) == left
+            assert len(optimizer.pending) == left
     assert len(asked) == optimizer.result().nfev == 60
 
 

@@ -166,7 +166,8 @@ class Space:
     def _by_name(self, given: Any, labels: list[Any], subject: str, kind: str) -> Any:
         """Return the entries in the variables' order, by name if both sides have names."""
         if set(self.names) <= set(labels):
-            return np.transpose([given[name] for name in self.names])
+            names = list(self.names)
+            return given[names] if hasattr(given, "columns") else [given[name] for name in names]
         if any(isinstance(each, str) for each in labels) and any(v.name for v in self.variables):
             raise ValueError(f"{subject} has the {kind} {labels}, not {list(self.names)}.")
         return given

@@ -42,6 +42,7 @@ class Planner:
         self._awaited: dict[int, Prepared] = {}
         # Points are kept in the user's units, since the strategy may change the cube's scales.
         self._spent: list[Array] = []  # asked points that came back rounded, or never
+        self._failed_controls: list[int] = []  # their rows
         self._outage: list[int] = []  # the rows that failed while nothing worked
         self._seen = self._proposed_at = self._checkpointed = 0  # counts of rows
         self._origin = ""
@@ -77,7 +78,7 @@ class Planner:
                 state = restore(event.checkpoint, self._seal(events[:i]), self._shared())
                 if state is not None:
                     self.strategy, self._awaited, self._spent, self._seen, *rest = state
-                    self._outage, logged, regions, rng = rest
+                    self._failed_controls, self._outage, logged, regions, rng = rest
                     self._ledger.domain.use_logs(logged)
                     self._rng.bit_generator.state = rng
                     self.regions |= regions
@@ -102,7 +103,7 @@ class Planner:
     def _state(self) -> list[object]:
         regions = {row: r for row, r in self.regions.items() if row >= self._checkpointed}
         rng = self._rng.bit_generator.state
-        own = [self._awaited, self._spent, self._seen, self._outage]
+        own = [self._awaited, self._spent, self._seen, self._failed_controls, self._outage]
         return [self.strategy, *own, self._space.logged, regions, rng]
 
     def _shared(self) -> list[object]:
@@ -153,13 +154,19 @@ class Planner:
         row, self._seen, self.idle = self._seen, self._seen + 1, False
         if asked.region is not None:
             self.regions[row] = asked.region
-        if not self._ledger.succeeded[row] and (asked.control or row - 1 in self._outage[-1:]):
-            first = np.flatnonzero(self._ledger.succeeded[:row]).max(initial=-1) + 1
-            self._outage = sorted({*self._outage, *range(first, row + 1)})
+        if not self._ledger.succeeded[row]:
+            self._note_failure(row, control=asked.control)
         if self._ledger.allowed[row]:
             self._forestall(x)
         if asked.proposal is not None or row >= len(self._ledger) - _SHOWN:
             self.strategy.observe(self._samples(), asked.proposal)
+
+    def _note_failure(self, row: int, *, control: bool) -> None:
+        """Count a streak as an outage from its second control on: one may fail by accident."""
+        self._failed_controls += [row] * control
+        first = int(np.flatnonzero(self._ledger.succeeded[:row]).max(initial=-1)) + 1
+        if sum(each >= first for each in self._failed_controls) > 1:
+            self._outage = sorted({*self._outage, *range(first, row + 1)})
 
     def _forestall(self, x: Array) -> None:
         """Drop the prepared point if it has just been evaluated. A table may hold x0 rounded."""

@@ -276,9 +276,9 @@ class Run(Tally):
 
     def _is(self, x: Array, number: int) -> bool:
         """Return whether x is this pending point, if rounded as the user has been rounding."""
-        slack = 2 * self.rounding
-        if slack.any():
-            slack = np.maximum(slack, [0.501 * 10.0 ** last_digit(value) for value in x.tolist()])
+        # x may have few digits by chance, so those count only as far as earlier roundings bear out.
+        digits = 0.501 * 10.0 ** np.array([last_digit(value) for value in x.tolist()])
+        slack = np.clip(digits, 2 * self.rounding, 20 * self.rounding)
         return bool((np.abs(self.pending[number].x - x) <= slack).all())
 
     def _told_before(self, x: Array, outcome: Outcome) -> bool:

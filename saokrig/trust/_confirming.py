@@ -1,9 +1,9 @@
 """The end of a search without noise: it passes the first-order test, or says why it stalled.
 
 The test is tried on the steps' own models, as soon as they predict next to nothing. When the search
-stops, it is tried again in a strict form, and a probe goes wherever the evidence falls short. A probe
-that finds a reduction sets the search going again. At a kink the strict form never holds, so a pass
-of the other stands if all the probes find nothing.
+stops, it is tried again in a strict form, and a probe goes wherever the evidence falls short. A
+probe that finds a reduction sets the search going again. At a kink the strict form may never hold,
+so a pass of the other stands if all the probes find nothing.
 """
 
 import numpy as np

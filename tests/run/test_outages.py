@@ -66,8 +66,10 @@ def test_no_pause_outlasts_max_time(spy, monkeypatch):
 
 
 @pytest.mark.parametrize("bounds", [SQUARE, [Integer(-20, 20)] * 2])
-def test_failures_that_belong_to_their_points_never_stop_the_run(bounds, run, path):
+def test_failures_that_belong_to_their_points_never_stop_the_run(bounds, run, path, monkeypatch):
     """Only the surroundings of the first three points work, so the search meets long streaks."""
+    monkeypatch.setattr(_outage, "SUSPICIOUS_STREAK", 4)
+    monkeypatch.setattr(_outage, "_LONGEST_STREAK", 7)
     islands, reach = [], 0.03 * (bounds[0][1] if bounds is SQUARE else 40)
 
     def fun(x):

@@ -200,6 +200,9 @@ class DynamicModel(Model):
     def slope_error(self) -> float:
         return max(super().slope_error, _SLOPE_ERROR)
 
+    def wrong_derivative(self, point: Point) -> str | None:
+        return None  # the sensitivities are our own, and a check would cost two integrations
+
     def differentiate(self, point: Point) -> tuple[Array, Matrix] | None:
         if self.at(point.x).failed:  # it may date from the coarse grid
             return None

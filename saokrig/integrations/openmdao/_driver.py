@@ -116,7 +116,8 @@ class SAODriver(Driver):  # type: ignore[misc]
         self._failure = ""  # why the run that is being recorded failed
 
     def _declare_options(self) -> None:
-        defaults = minimize_sao.__kwdefaults__ or {}
+        # A `ref` states a constraint's size, so its tolerance need not be guessed.
+        defaults = (minimize_sao.__kwdefaults__ or {}) | {"feasibility_tol": USUAL_TOLERANCE}
         for name, meaning in _OPTIONS.items():
             plain = name not in ("data", "callback")
             self.options.declare(name, default=defaults[name], desc=meaning, recordable=plain)

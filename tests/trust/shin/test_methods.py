@@ -163,8 +163,9 @@ def test_the_seed_decides_the_run_and_a_budget_only_cuts_it(method):
     assert (short.status, short.converged) == (Status.MAX_EVALS, False)
 
 
-def test_a_rule_that_holds_on_a_slope_is_no_claim():
-    options = {"method": "sao-krig", "options": {"safeguards": False, "radius": 0.001}, "rng": 0}
-    result = minimize_sao(lambda x: 1 + 0.5 * x.sum(), [(0, 1)] * 2, **options)
-    assert (result.status, result.converged) == (Status.STALLED, False)
+def test_a_rule_that_holds_on_a_slope_is_no_claim(method):
+    options = QUICK | {"safeguards": False, "radius": 0.0002}
+    result = solve(lambda x: 1 + 0.5 * x.sum(), method, options=options)
     assert result.message.startswith("Stopped by rule")
+    assert result.converged == (result.fun == 1) == (method == "mm-krig")  # it has no region
+    assert result.status == (Status.CONVERGED if result.converged else Status.STALLED)
