@@ -58,6 +58,8 @@ class Recorded:
 
     def twin(self, study: StudyFile, x: Array, signature: Mapping[str, str]) -> Any:
         """Return the `info` of a point that gave the program the very same inputs, or None."""
+        if any(np.array_equal(x, old.x) for old in self.evaluations):
+            return None  # the run repeats it on purpose, to check for an outage
         wanted = study.inputs.as_written(study.values(x))
         for old in self.evaluations:
             if _info(old.outcome).get(SIGNATURE) == signature and (

@@ -91,11 +91,14 @@ def without_model(domain: Domain, samples: Samples, rng: np.random.Generator) ->
 def control_point(domain: Domain, samples: Samples, attempt: int) -> Array | None:
     """Return a new point that should work: beside one that did, and far from all that failed.
 
-    It is no exact repeat, which a simulation might answer from a cache.
+    A simulation might answer an exact repeat from a cache. But on a finite lattice, no new point
+    is close enough to be sure of, so there a repeat follows if the first attempt has failed.
     """
     worked = samples.U[samples.usable]
     clearances = cdist(worked, samples.U[samples.failed]).min(axis=1, initial=1.0)
     for row in np.roll(np.argsort(-clearances, kind="stable"), -attempt):
+        if attempt and domain.lattice.size < np.inf:
+            return np.array(worked[row])
         chords = np.vstack([worked, domain.middle, np.zeros(domain.d)]) - worked[row]
         chords = chords[np.argsort(np.linalg.norm(chords, axis=1), kind="stable")]
         chords = chords[chords.any(axis=1)][:3]

@@ -83,7 +83,8 @@ def first_order_test(
     for tilt in t.doubt_factor * _gradient_errors(Z @ free, errors, most) @ free.T:
         z = finder.tilted_minimizer(approximation, tilt, edge)
         reduction = borrowed - unit * approximation.rises(z)[0][0] - tilt @ z
-        enclosed = max(np.linalg.norm(z @ to_extents), np.linalg.norm(z)) < t.enclosed_within
+        lengths = np.linalg.norm(z), np.linalg.norm(z @ to_extents)
+        enclosed = np.less(lengths, t.enclosed_within).all()
         at_minimum = allowance.at_minimum + 2 * borrowed if enclosed or edge else 0.0
         if reduction > max(at_minimum, allowance.on_slope * finder.least_distance(z)):
             return Doubt(z, bool(too_near), unsampled=bool(np.linalg.norm(tilt) > most / _BLIND))

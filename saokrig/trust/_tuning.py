@@ -100,7 +100,9 @@ class Tuning:
     slope_share: float = 2e-3  # of |f|: the slope that may be left elsewhere,
     slope_distance: float = 0.05  # or one that gains only a negligible reduction over this distance
     doubt_factor: float = 2.0  # on the standard error of the gradient
-    enclosed_within: float = 0.5  # of the samples' extent: a minimizer around which f rises
+    # The samples show that f rises around a minimizer within these shares of the radius, and of
+    # their own extent.
+    enclosed_within: tuple[float, float] = (0.5, 0.5)
     local_distance: float = 1e-3  # each such distance of a sample adds its error once more,
     most_distrust: float = 20.0  # up to this many times
     noise_factor: float = 3.0  # times the noise: an error or a reduction that it explains

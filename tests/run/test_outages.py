@@ -13,8 +13,8 @@ from saokrig.run import _outage
 SQUARE = [(-2, 2), (-2, 2)]
 
 
-def distinct(result):
-    return len(np.unique(result.history.X, axis=0)) == len(result.history)
+def distinct(X):
+    return len(np.unique(X, axis=0)) == len(X)
 
 
 @pytest.fixture
@@ -78,7 +78,8 @@ def test_failures_that_belong_to_their_points_never_stop_the_run(bounds, run, pa
 
     result = run(fun, bounds, journal=path, max_evals=50)
     assert result.status == Status.MAX_EVALS
-    assert distinct(result)
+    assert distinct(result.history.X[result.history.failed])
+    assert distinct(result.history.X) or bounds is not SQUARE
     assert b'"control": true' in path.read_bytes()
     assert len(run(fun, bounds, journal=path, max_evals=50).calls) == 0
 

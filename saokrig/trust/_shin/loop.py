@@ -23,7 +23,7 @@ from saokrig.trust._tuning import Context, Tuning
 
 _MOST_VARIABLES = 50  # the micro-GA's designs and fits then take up to a minute each
 _NEGLIGIBLE = 1e-12  # of |f|: a predicted decrease that is not worth an evaluation
-_LENIENT = Tuning(most_distrust=0.0, doubt_factor=1.0, enclosed_within=0.9)
+_LENIENT = Tuning(most_distrust=0.0, doubt_factor=1.0, enclosed_within=(0.9, np.inf))
 _TEST_FACTOR, _TEST_RADIUS = 10.0, 0.02  # on the rules' change in f; at most, in the cube
 _UNPROVEN = " But the samples near x do not show that it is a minimum."
 _IDLE_STAGES = 100  # running without a new point, after which any will do
