@@ -9,17 +9,20 @@ import numpy as np
 from saokrig._arrays import Array, Mask
 
 USUAL_TOLERANCE = 1e-6
-_SHARE = 1e-4  # of a small limit's size
+_TINY = 1e-2  # a limit that stays below this gets the usual tolerance as a share of its size,
+_SHARE = 1e-4  # and any other at most this share
 _LOPSIDED = 1e-3  # of a limit's largest value: the least that its size is taken to be
 _STEEP = 1e6  # in the cube: on such a slope, the usual tolerance is beyond the search's resolution
 _RESOLUTION = 1e-10  # in the cube
+_TRIES = 10
 _NEAR = (1e-7, 3e-2)  # in the cube: the distances over which a slope is measured
 
 
 def suitable_tolerances(U: Array, C: Array, equal: Mask) -> Array:
     """Return a tolerance for each column of C, the limits' values at the points U."""
     sizes, tolerances = limit_sizes(C), np.full(len(equal), USUAL_TOLERANCE)
-    tolerances = np.where(sizes > 0, np.minimum(tolerances, _SHARE * sizes), tolerances)
+    shares = np.where(np.abs(C).max(axis=0, initial=0.0) < _TINY, USUAL_TOLERANCE, _SHARE)
+    tolerances = np.where(sizes > 0, np.minimum(tolerances, shares * sizes), tolerances)
     # An inequality needs no more room, however large: a step can aim inside it.
     for j in np.flatnonzero(equal & (sizes > 0)):
         if (slope := _slope_at_least_violation(U, C[:, j])) > _STEEP:
@@ -40,8 +43,10 @@ def limit_sizes(C: Array) -> Array:
 
 
 def _slope_at_least_violation(U: Array, h: Array) -> float:
-    best = np.argmin(np.abs(h))
-    distances = np.linalg.norm(U - U[best], axis=1)
-    near = (_NEAR[0] < distances) & (distances < _NEAR[1])
-    slopes = np.sort(np.abs(h[near] - h[best]) / distances[near])
-    return float(slopes[len(slopes) // 2]) if len(slopes) > 2 else 0.0
+    """Return the slope around the nearest miss that has neighbours to show it, or else 0."""
+    for row in np.argsort(np.where(h == 0, np.inf, np.abs(h)), kind="stable")[:_TRIES]:
+        distances = np.linalg.norm(U - U[row], axis=1)
+        near = (_NEAR[0] < distances) & (distances < _NEAR[1])
+        if near.sum() > 2:
+            return float(np.median(np.abs(h[near] - h[row]) / distances[near]))
+    return 0.0

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import violations
+from saokrig.problem import last_digit, violations
 from saokrig.trust._approximation import Approximation
 from saokrig.trust._elastic import HardConstraint
 from saokrig.trust._merit import Merit
@@ -103,11 +103,13 @@ def measured_noise(samples: Samples, line: list[int]) -> Array:
     """Return each value's noise, given the rows of three evenly spaced points a hair apart.
 
     Their second difference is free of the slope. A value that is the same at all three may have
-    been rounded, and then the smallest difference between any of its samples stands in.
+    been rounded, and then its last digit or the least difference between any samples stands in.
     """
     first, middle, last = samples.values[line]
     steps = np.diff(np.sort(samples.values[samples.usable], axis=0), axis=0)
     smallest = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
-    level = (first == middle) & (middle == last) & np.isfinite(smallest)
+    printed = np.array([10.0 ** last_digit(value) for value in first.tolist()])
+    smallest = np.where(printed > 1e-9 * np.abs(first), np.minimum(printed, smallest), smallest)
+    level = (first == middle) & (middle == last) & (steps > 0).any(axis=0)
     noise: Array = np.where(level, smallest, np.abs((first - middle) - (middle - last)))
     return noise
