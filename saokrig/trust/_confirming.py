@@ -8,6 +8,7 @@ so a pass of the other stands if all the probes find nothing.
 
 import numpy as np
 
+from saokrig.problem import USUAL_TOLERANCE
 from saokrig.trust import _rules as rules
 from saokrig.trust._approximation import Approximation, approximate
 from saokrig.trust._edge import Edge
@@ -18,6 +19,7 @@ from saokrig.trust._search import Solution
 from saokrig.trust._steps import NoiseProbe, Probe, Step
 from saokrig.trust._strategy import Samples
 
+_LINE = 4  # points, for a third difference
 _INFEASIBLE = "no step lowers the violation of the constraints."
 _LEVEL = "f is the same at all the points near x, so nothing shows which way it falls."
 _NOISY = (
@@ -41,7 +43,7 @@ class ConfirmingSearch(ExactSearch):
 
     passed: int | None = None
     stall: str | None = None
-    _line: tuple[int, ...] = ()  # the rows that show the noise: a centre, and two points beside it
+    _line: tuple[int, ...] = ()  # the rows that show the noise: a centre, and points beside it
     _over = False  # whether it has passed the strict test, or given up
     _too_near = False  # whether noise was the reason for the last probe
 
@@ -90,7 +92,7 @@ class ConfirmingSearch(ExactSearch):
             edge = Edge(samples, approximation.near.Z).constraints(-t.edge_optimism)
         allowance, noise = self._allowance(samples, strict=strict), self._noise(samples)
         doubt = first_order_test(finder, approximation, self._merit, allowance, noise, edge)
-        if doubt is None and not samples.feasible[self.centre]:
+        if doubt is None and (not samples.feasible[self.centre] or self._degenerate(samples)):
             doubt = Doubt(finder.tilted_minimizer(approximation, np.zeros(self._d), edge))
         self.passed = self.centre if doubt is None else self.passed
         return doubt
@@ -128,7 +130,7 @@ class ConfirmingSearch(ExactSearch):
         """Return a point that measures the noise, if that may be what stopped the search."""
         t, d = self._tuning, self._d
         suspected = self._stopped_by_noise or self._line or self._probes > t.plain_probes(d)
-        if self._edge_slope or not suspected or len(self._line) == 3 or self._probes >= t.probes(d):
+        if self._edge_slope or not suspected or self._noise_is_known or self._probes >= t.probes(d):
             return None
         self._line = self._line or (self.centre,)
         if (u := self._finder(samples).beside(samples.U[list(self._line)])) is None:
@@ -159,7 +161,7 @@ class ConfirmingSearch(ExactSearch):
         t, region = self._tuning, self.region
         if isinstance(step, NoiseProbe):
             self._line += (len(samples.U) - 1,)
-            self._noise_is_known = len(self._line) == 3
+            self._noise_is_known = len(self._line) == _LINE
             unexplained = self.recent_reduction > t.unexplained * self._noise(samples)
             if self._noise_is_known and self._stopped_by_noise and unexplained:
                 self.idle = 0  # what looked like noise is detail, such as a narrow valley
@@ -189,11 +191,20 @@ class ConfirmingSearch(ExactSearch):
         matters = noises[1:] > self._tuning.tolerance_share * samples.tolerances
         return float(noises @ np.r_[1.0, matters * self._merit.multipliers])
 
+    def _degenerate(self, samples: Samples) -> bool:
+        """Return whether a limit's gradient vanishes, so that first-order conditions say nothing.
+
+        Its multiplier then grows without bound, until a mere tolerance seems worth all of f.
+        """
+        worth = self._merit.multipliers @ np.minimum(samples.tolerances, USUAL_TOLERANCE)
+        return bool(worth > self._size(samples))
+
+    def _size(self, samples: Samples) -> float:
+        return max(abs(float(self.now[0])), self._depth(samples, self.centre))
+
     def _too_noisy(self, samples: Samples) -> bool:
-        if not (noise := self._noise(samples)):
-            return False
-        size = max(abs(float(self.now[0])), self._depth(samples, self.centre))
-        return noise > self._tuning.most_noise * size
+        noise = self._noise(samples)
+        return noise > 0 and noise > self._tuning.most_noise * self._size(samples)
 
     def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
         return max(super()._negligible(samples, centre, move), self._noise(samples))

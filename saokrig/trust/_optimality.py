@@ -100,16 +100,16 @@ def _gradient_errors(Z: Array, errors: Array, most: float) -> Array:
 
 
 def measured_noise(samples: Samples, line: list[int]) -> Array:
-    """Return each value's noise, given the rows of three evenly spaced points a hair apart.
+    """Return each value's noise, given the rows of four evenly spaced points a hair apart.
 
-    Their second difference is free of the slope. A value that is the same at all three may have
+    Their third difference is free of slope and curvature. A value that is the same at all may have
     been rounded, and then its last digit or the least difference between any samples stands in.
     """
-    first, middle, last = samples.values[line]
+    first, changes = samples.values[line[0]], np.diff(samples.values[line], axis=0)
     steps = np.diff(np.sort(samples.values[samples.usable], axis=0), axis=0)
     smallest = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
     printed = np.array([10.0 ** last_digit(value) for value in first.tolist()])
     smallest = np.where(printed > 1e-9 * np.abs(first), np.minimum(printed, smallest), smallest)
-    level = (first == middle) & (middle == last) & (steps > 0).any(axis=0)
-    noise: Array = np.where(level, smallest, np.abs((first - middle) - (middle - last)))
+    level = ~changes.any(axis=0) & (steps > 0).any(axis=0)
+    noise: Array = np.where(level, smallest, np.abs(np.diff(changes, 2, axis=0)[0]) / 2)
     return noise

@@ -66,12 +66,14 @@ def test_samples_that_predict_each_other_badly_prove_nothing():
     assert doubt(lambda x: 1 + 1e-4 * np.sin(1e7 * (x - 0.5) @ [1, 2]) ** 2, [0.5, 0.5], AROUND)
 
 
-def test_noise_is_measured_apart_from_slope_and_also_where_it_is_rounding():
+def test_noise_is_measured_apart_from_curvature_and_also_where_it_is_rounding():
     def fun(x):
-        return Response(1e3 * x[0], [np.round(x[1], 3), 1e-4 * np.sin(1e9 * x[0])])
+        return Response(
+            1e3 * x[0] + 1e12 * (x[0] - 0.5) ** 2, [np.round(x[1], 3), 1e-4 * np.sin(1e9 * x[0])]
+        )
 
-    X = np.vstack([0.5 + 1e-9 * np.arange(3)[:, None] * [1, 1], [0.6, 0.501], [0.7, 0.6]])
-    smooth, rounded, rough = measured_noise(sampled(fun, X)[1], [0, 1, 2])
+    X = np.vstack([0.5 + 1e-9 * np.arange(4)[:, None] * [1, 1], [0.6, 0.501], [0.7, 0.6]])
+    smooth, rounded, rough = measured_noise(sampled(fun, X)[1], [0, 1, 2, 3])
     assert smooth < 1e-12
     assert rounded == pytest.approx(1e-3)
     assert 1e-6 < rough < 4e-4
