@@ -18,6 +18,7 @@ _FAR = 10  # a missing bound lies this many times max(|x0|, 1) from x0
 _MOST_VARIABLES, _MOST_LIMITS = 10, 30
 _ALL_UP_TO = 6  # variables. Of the larger problems, every third one is taken.
 _TOO_SLOW = ("ARGLINB", "FBRAIN2LS", "FBRAIN3LS", "MAXLIKA", "MUONSINELS", "S368", "SPECAN")
+_TOO_SLOW += ("VESUVIALS", "VESUVIOLS", "VESUVIOULS")
 _SMOOTH = ("branin", "goldstein_price", "camel", "rosenbrock_2", "rosenbrock_4", "hartmann_3")
 _SMOOTH += ("sphere_5", "ellipsoid_6")
 LOWER_BOUNDS = {"lower bound 0": 0.0, "lower bound 1e-2": 1e-2, "lower bound 1e-8": 1e-8}
