@@ -162,7 +162,8 @@ def _headline(rows: list[dict]) -> str:
         runs = _by_solver(rows, suite)
         if (ours := runs.pop("saokrig", None)) and (best := _best(runs)):
             theirs = f"{_score(runs[best])} ({best})"
-            body.append([suite, _score(ours), theirs, lead(ours, runs[best], "final")])
+            own = _score(ours) + _if_fewer(ours, suite)
+            body.append([suite, own, theirs, lead(ours, runs[best], "final")])
     return markdown(["Suite", "saokrig", "Peer with the best final score", "Lead in that"], body)
 
 
