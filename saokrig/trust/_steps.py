@@ -211,7 +211,9 @@ class StepFinder:
             return first_new([2 * line[-1] - line[-2]], domain, self._samples)
         inwards = np.where(domain.space.discrete, 0.0, domain.sample(5, self._rng) - line)
         inwards /= np.linalg.norm(inwards, axis=1, keepdims=True) + 1e-300
-        return first_new(line + self._tuning.noise_step * inwards, domain, self._samples)
+        t = self._tuning
+        step = max(t.noise_step, t.noise_step_share * float(np.linalg.norm(self._frame, -2)))
+        return first_new(line + step * inwards, domain, self._samples)
 
     def geometry_step(self, middle: Array, reach: float) -> Array | None:
         """Return a new point so many radii from a middle, as far as it can be from all others."""

@@ -114,7 +114,8 @@ class Tuning:
     probes: Count = Count(10, 8)  # at most, in one search,
     early_probes: Count = Count(0, 3)  # and before its stop, in directions without samples
     plain_probes: Count = Count(3, 3)  # after more, the noise is measured in any case
-    noise_step: float = 1e-9  # between the points that measure it
+    noise_step: float = 1e-9  # between the points that measure it,
+    noise_step_share: float = 1e-4  # or this share of the region's least radius
     unexplained: float = 30.0  # times the noise: with larger predictions, the search goes on
     probe_radius: float = 3e-3  # at most, for the first probe
     probe_lengths: tuple[float, float] = (0.1, 0.7)  # in radii
