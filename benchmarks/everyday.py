@@ -9,11 +9,12 @@ import numpy as np
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from benchmarks.everyday_problems import Stated, cases, stated
+from benchmarks.everyday_problems import LOWER_BOUNDS, Stated, cases, stated
 from benchmarks.runner import in_parallel
 from saokrig import minimize_sao
 
-OWN_SEEDS = 2  # a public problem has one
+FIRST_SEED = 10  # lower ones serve for tuning, and for finding faults
+SEEDS = {"public": 1, **dict.fromkeys(LOWER_BOUNDS, 5)}  # 2 for any other kind
 REACH = 0.05  # of each variable's range, within which SLSQP looks
 GAIN = 1e-3  # of |f|: a claim is false if SLSQP gains more,
 LEAST_GAIN = 1e-6  # and more than this, since many minima are 0
@@ -22,12 +23,13 @@ _NEARLY_FINAL = 1e-4  # of max(|f|, 1)
 
 
 def measure(jobs: int) -> Iterator[dict]:
-    runs = [
-        (kind, name, seed)
-        for kind, name in cases()
-        for seed in range(1 if kind == "public" else OWN_SEEDS)
+    return in_parallel(run, runs(), jobs)
+
+
+def runs() -> list[tuple[str, str, int]]:
+    return [
+        (kind, name, FIRST_SEED + i) for kind, name in cases() for i in range(SEEDS.get(kind, 2))
     ]
-    return in_parallel(run, runs, jobs)
 
 
 def run(kind: str, name: str, seed: int) -> dict:

@@ -1,6 +1,6 @@
 """Collects evaluations, holds them to one layout of outputs, and applies the goal to them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,6 +44,7 @@ class Ledger:
         self._named_by_data = False
         self._evaluations: list[Evaluation] = []
         self._causes: list[str | None] = []
+        self._memo: dict[str, tuple[object, Array]] = {}
         self.X, self.strays = np.empty((0, len(domain.space.lower))), np.empty(0)
         self.outputs = self.values = np.empty((0, 1))
         self.equal = self.succeeded = self.allowed = self.off_limits = np.zeros(0, dtype=bool)
@@ -54,7 +55,7 @@ class Ledger:
     @property
     def U(self) -> Array:
         """The points in the unit cube, on its present scales, (n, d)."""
-        return self.domain.space.to_unit(self.X)
+        return self._remembered("U", len(self.X), lambda: self.domain.space.to_unit(self.X))
 
     @property
     def stated_tolerances(self) -> list[float]:
@@ -70,7 +71,7 @@ class Ledger:
     def tolerances(self, n: int) -> Array:
         """Return the feasibility tolerance of each limit, as of the first n evaluations."""
         if self.chooses_tolerances and len(self.equal):
-            return self.suitable_tolerances(n)
+            return self._remembered("tolerances", n, lambda: self.suitable_tolerances(n))
         return np.resize(self._tol, len(self.equal))
 
     def suitable_tolerances(self, n: int) -> Array:
@@ -135,6 +136,13 @@ class Ledger:
             g_names=g_names,
             h_names=h_names,
         )
+
+    def _remembered(self, name: str, n: int, compute: Callable[[], Array]) -> Array:
+        """Return what follows from n rows and the cube's scales, anew only if those differ."""
+        key = (n, len(self.equal), self.domain.space.logged.tobytes())
+        if name not in self._memo or self._memo[name][0] != key:
+            self._memo[name] = key, compute()
+        return self._memo[name][1]
 
     def _name_columns(self, evaluation: Evaluation) -> None:
         """Take the columns from the first success, and their spelling from the first asked for."""

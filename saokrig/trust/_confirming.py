@@ -51,6 +51,10 @@ class ConfirmingSearch(ExactSearch):
     def _stopped(self) -> bool:
         return super()._stopped and self._over
 
+    @property
+    def _noise_is_known(self) -> bool:
+        return len(self._line) == _LINE
+
     def _recentre(self, samples: Samples) -> None:
         super()._recentre(samples)
         if self.passed is not None and self.passed != self.centre:
@@ -84,6 +88,8 @@ class ConfirmingSearch(ExactSearch):
     ) -> Doubt | None:
         """Put the centre to the test, and note a pass."""
         t, finder = self._tuning, self._finder(samples)
+        if self._too_noisy(samples):  # an earlier pass took the samples at their word
+            self.passed = None
         if approximation.constant[0] or self._too_noisy(samples):  # look further out
             far = finder.scatter(samples.U[self.centre], np.ones((1, 1)))[0]
             return Doubt(finder.coordinates(far), too_near=True)
@@ -161,7 +167,6 @@ class ConfirmingSearch(ExactSearch):
         t, region = self._tuning, self.region
         if isinstance(step, NoiseProbe):
             self._line += (len(samples.U) - 1,)
-            self._noise_is_known = len(self._line) == _LINE
             unexplained = self.recent_reduction > t.unexplained * self._noise(samples)
             if self._noise_is_known and self._stopped_by_noise and unexplained:
                 self.idle = 0  # what looked like noise is detail, such as a narrow valley

@@ -1,5 +1,7 @@
 """The steps of a local search on a function without noise."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from saokrig._arrays import Array
@@ -12,8 +14,12 @@ from saokrig.trust._strategy import Samples
 class ExactSearch(LocalSearch):
     """A search that takes every sample at its word."""
 
-    _noise_is_known = False  # whether it has been measured, so that the models need not guess
-    _stopped_by_noise = False  # whether the last step was idle only by their guess
+    _stopped_by_noise = False  # whether the last step was idle only by the models' guess of noise
+
+    @property
+    @abstractmethod
+    def _noise_is_known(self) -> bool:
+        """Whether it has been measured, so that the models need not guess."""
 
     def best(self, samples: Samples) -> int:
         """Return the best of the members."""
