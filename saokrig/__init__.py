@@ -1,21 +1,36 @@
 """Optimization of expensive simulations on kriging surrogates."""
 
 from saokrig._status import Status
+from saokrig.calibration import calibrate
 from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
-from saokrig.problem import Choice, History, Integer, Real, Response, TrustRegion
+from saokrig.problem import (
+    Choice,
+    History,
+    Integer,
+    Max,
+    MaxAbs,
+    Real,
+    Response,
+    SumOfSquares,
+    TrustRegion,
+)
 from saokrig.program import Program
 
 __all__ = [
     "Choice",
     "History",
     "Integer",
+    "Max",
+    "MaxAbs",
     "Optimizer",
     "Program",
     "Real",
     "Response",
     "Status",
+    "SumOfSquares",
     "TrustRegion",
+    "calibrate",
     "minimize_sao",
 ]
 __version__ = "0.1.0"

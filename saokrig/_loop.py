@@ -34,7 +34,7 @@ class Loop:
     first_error: BaseException | None = None
 
     def carry_out(self) -> OptimizeResult:
-        if self.show is not None and (earlier := self.run.result()).nfev:
+        if self.show is not None and (earlier := self.run.result(brief=True)).nfev:
             self.show(earlier.nfev, summary(earlier))
         try:
             with closing(self.pool):
@@ -109,7 +109,7 @@ class Loop:
             self._wind_down(mishap)
             return None
         watched = self.show is not None or self.callback is not None
-        return self.run.result() if watched else None
+        return self.run.result(brief=True) if watched else None
 
     def _wind_down(self, mishap: BaseException | None) -> None:
         self.stop, self.callback, self.mishap = Status.INTERRUPTED, None, self.mishap or mishap

@@ -29,6 +29,7 @@ def minimize_sao(
     *,
     x0: ArrayLike | None = None,
     args: Any = (),
+    goal: Callable[..., object] | None = None,
     constraints: ConstraintsLike = (),
     known_constraints: ConstraintsLike = (),
     method: str = "auto",
@@ -52,12 +53,16 @@ def minimize_sao(
 
     Args:
         fun: Called as ``fun(x, *args)``, once a point, with its own 1-D array. It returns
-            one number or a `Response`. A NaN, an infinity or an exception is a failed
+            one number or a `Response`. Where a number comes from an array, return it as a
+            `SumOfSquares`, a `Max` or a `MaxAbs`. A NaN, an infinity or an exception is a failed
             evaluation, which the search steers away from.
         bounds: A (lower, upper) pair, a `Real`, an `Integer` or a `Choice` for each variable,
             or scipy's `Bounds`. They must be finite; equal ones fix a variable.
         x0: A point to evaluate first.
         args: Further arguments of `fun`.
+        goal: A cheap formula, ``goal(x, outputs)``. `fun` then returns its outputs as a dict of
+            numbers and arrays, and `goal` returns what `fun` otherwise would. The search also
+            calls it on predicted outputs. The journal keeps the outputs, for any other goal.
         constraints: scipy's `NonlinearConstraint`, `LinearConstraint` or dicts. Nonlinear
             ones count as expensive: each is called once a point, and modelled.
         known_constraints: Cheap formulas, of the same types. `fun` never sees a point that
@@ -99,7 +104,8 @@ def minimize_sao(
         An `OptimizeResult`. `x` is the best feasible point evaluated, or else the least
         infeasible, and `fun` and `maxcv` are its value and violation. `success` says that it
         is feasible and the run ended in good order; `converged`, that it has passed a test
-        for a local minimum. The rest are `status`, `message`, `nfev`, `nit` and `history`.
+        for a local minimum. The rest are `status`, `message`, `nfev`, `nit` and `history`;
+        with a `goal`, also the `outputs` at x.
 
     Raises:
         Exception: The first error of `fun`, if the first 2d + 1 evaluations all fail. Whatever
@@ -113,7 +119,8 @@ def minimize_sao(
     check_choice("progress", progress, (None, True, False))
     given = read_constraints(constraints, "constraints")
     expensive = [constraint for constraint in given if constraint.matrix is None]
-    evaluator = Evaluator(fun, args if isinstance(args, tuple) else (args,), expensive)
+    arguments = args if isinstance(args, tuple) else (args,)
+    evaluator = Evaluator(fun, arguments, expensive, for_goal=goal is not None)
     signals = Signals(signal.SIGINT) if journal is None else Signals(signal.SIGINT, signal.SIGTERM)
     pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
     of_run["constraints"] = [replace(c, in_response=c.matrix is None) for c in given]

@@ -1,6 +1,6 @@
 """`Optimizer`: a run, behind ask and tell."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any, Self, overload
 
@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Seed
 from saokrig._checks import as_count
-from saokrig.problem import BoundsLike, ConstraintsLike, read_outcome
+from saokrig.problem import BoundsLike, ConstraintsLike, Measurements, fitting, read_outcome
 from saokrig.run import open_run, run_options
 
 __all__ = ["Optimizer"]
@@ -29,6 +29,7 @@ class Optimizer:
         bounds: BoundsLike,
         *,
         x0: ArrayLike | None = None,
+        goal: Callable[..., object] | None = None,
         constraints: ConstraintsLike = (),
         known_constraints: ConstraintsLike = (),
         method: str = "auto",
@@ -45,6 +46,25 @@ class Optimizer:
         rng: Seed = None,
     ) -> None:
         self._run = open_run(**run_options(locals()))
+
+    @classmethod
+    def for_calibration(
+        cls,
+        observed: Any,
+        bounds: BoundsLike,
+        *,
+        sigma: Any = None,
+        absolute_sigma: bool = False,
+        loss: str = "linear",
+        f_scale: float = 1.0,
+        **options: Any,
+    ) -> Self:
+        """Return the optimizer behind `calibrate`, to which you tell what the model returns.
+
+        The arguments are those of `calibrate`, and its further `options` those of `Optimizer`.
+        """
+        goal = fitting(Measurements.read(observed, sigma, loss, f_scale, absolute_sigma), options)
+        return cls(bounds, goal=goal, **options)
 
     def __enter__(self) -> Self:
         return self
@@ -81,12 +101,12 @@ class Optimizer:
         return X[0] if n is None else X
 
     def tell(self, x: ArrayLike, value: object) -> None:
-        """Report the `value` at x: a number, a `Response`, or the exception that it raised.
+        """Report the `value` at x: what `fun` would return, or the exception that it raised.
 
         This settles the pending point that x is, or is a rounding of. Any other x is extra
         data, which costs no budget. A value that is refused leaves its point pending.
         """
-        self._run.tell(x, read_outcome(value))
+        self._run.tell(x, read_outcome(value, for_goal=self._run.ledger.goal is not None))
 
     def cancel(self, x: ArrayLike) -> None:
         """Give up the pending point x, and free its budget. Only under noise may it come again."""

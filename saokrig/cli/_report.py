@@ -54,7 +54,7 @@ def _pending(stored: StoredRun) -> str:
 
 def _save(result: OptimizeResult, space: Space, folder: Path, journal: Path) -> list[str]:
     # matplotlib is slow to load
-    from saokrig.plots import blank_figure, draw_variables, plot_convergence, save
+    from saokrig.plots import blank_figure, draw_variables, plot_convergence, plot_fit, save
 
     if (folder / "history.csv").resolve() == journal.resolve():
         raise ValueError("The table would replace the journal. Give another folder as --out.")
@@ -65,6 +65,8 @@ def _save(result: OptimizeResult, space: Space, folder: Path, journal: Path) -> 
     if space.d:
         figures["variables.png"] = figure = blank_figure()
         draw_variables(figure, result.history, space, result.x, result.fun)
+    if "measurements" in result:
+        figures["fit.png"] = plot_fit(result, figure=blank_figure())
     for name, figure in figures.items():
         save(figure, folder / name)
     return ["history.csv", *figures]

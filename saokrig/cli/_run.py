@@ -6,13 +6,24 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig import Program, Status, minimize_sao
 from saokrig.cli._summary import describe_with_outputs, listing, printable
 from saokrig.evaluation import Signals, Terminated
 from saokrig.problem import USUAL_TOLERANCE
-from saokrig.program import Attempt, StudyFile, among, blame, last_words, read_earlier, write
+from saokrig.program import (
+    Attempt,
+    Curve,
+    StudyFile,
+    Value,
+    among,
+    blame,
+    last_words,
+    read_earlier,
+    write,
+)
 from saokrig.trust import METHODS
 
 
@@ -51,6 +62,8 @@ def _optimize(program: Program) -> int:
     print(describe_with_outputs(result))
     if (journal := program._study.journal) is not None:
         print(f"\nJournal: {journal}")
+        if "measurements" in result:
+            print(f"To plot the fit: saokrig report {printable(shlex.quote(str(journal)))}")
     if _all_failed(result):
         print("\nTo see one evaluation in full, add --check.", file=sys.stderr)
     return 130 if result.status == Status.INTERRUPTED else int(not result.success)
@@ -70,18 +83,23 @@ def _check(study: StudyFile) -> int:
     print(f"Folder: {found.folder}" + " (of the last check, read again)" * reread)
     if found.ending is not None:
         print(f"Time: {found.ending.seconds:.3g} s")
-    rows = [
-        (
-            name,
-            f"not read: {remark}"
-            if value is None
-            else f"{_judged(study, name, value)}, from {remark}",
-        )
-        for name, (value, remark) in found.readings.items()
-    ]
+    read = {name: reading.value for name, reading in found.readings.items()}
+    rows = [(name, f"not read: {remark}") for name, (_, remark) in found.readings.items()]
+    fault = found.fault
+    try:
+        known = study.goal.values(study.start, read) if fault is None else {}
+        if fault is None and (goal := study.goal.goal) is not None:
+            fault = goal.values(study.start, {n: np.array(v) for n, v in read.items()}).cause
+    except ValueError as error:
+        known, fault = {}, str(error).rstrip(".")
+    for i, (name, (value, remark)) in enumerate(found.readings.items()):
+        if value is not None:
+            shown = known.get(name, Curve(np.array(value)) if isinstance(value, list) else value)
+            rows[i] = name, f"{_judged(study, name, shown)}, from {remark}"
+    rows += [(name, _judged(study, name, known[name])) for name in study.goal.formulas if known]
     print(f"\n{listing('Outputs', rows)}\n")
-    if found.fault is not None:
-        print(printable(f"The check failed. {found.fault}.{last_words(found.folder)}"))
+    if fault is not None:
+        print(printable(f"The check failed. {fault}.{last_words(found.folder)}"))
         return 1
     print(
         "The check passed. A run will use this result, unless a file beside the study file "
@@ -90,7 +108,7 @@ def _check(study: StudyFile) -> int:
     return 0
 
 
-def _judged(study: StudyFile, name: str, value: float) -> str:
+def _judged(study: StudyFile, name: str, value: Value) -> str:
     """Return an output's value, and whether it is within its limits."""
     tolerance = study.options.get("feasibility_tol", USUAL_TOLERANCE)
     verdicts = [
@@ -98,4 +116,7 @@ def _judged(study: StudyFile, name: str, value: float) -> str:
         for limit in study.goal.limits
         if limit.output == name
     ]
-    return f"{value:.10g}" + f" ({', '.join(verdicts)})" * bool(verdicts)
+    if isinstance(value, Curve):
+        ends = f"{value.values.min():.7g} to {value.values.max():.7g}"
+    shown = f"{len(value.values)} values of {ends}" if isinstance(value, Curve) else f"{value:.10g}"
+    return shown + f" ({', '.join(verdicts)})" * bool(verdicts)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from saokrig._arrays import Indices
+from saokrig._arrays import Array, Indices
 from saokrig.problem import History
 from saokrig.program import SIGNATURE, outputs_in
 
@@ -17,6 +17,7 @@ _FOLDER = re.compile(r"(?<=[/\\])\d{8}-\d{6}-[0-9a-f]{6}")  # of a program's run
 _MOST_CAUSES = 5
 _MOST_ROWS = 8
 _LONGEST_CAUSE = 200
+_CORRELATED = 0.5
 
 
 def describe_result(result: OptimizeResult) -> str:
@@ -69,7 +70,12 @@ def _best(result: OptimizeResult, history: History) -> list[str]:
     values = [
         (name, f"{value:.10g}") for name, value in zip(history.x_names, result.x, strict=True)
     ]
+    for i, error in enumerate(result.get("std_errors", ())):
+        if 0 < error < np.inf:
+            values[i] = values[i][0], f"{result.x[i]:.7g} +/- {error:.2g} (standard error)"
     parts = [listing(f"{title}: f = {result.fun:.10g}{spread}", values)]
+    if "correlation" in result and (pairs := _correlated(result.correlation, history.x_names)):
+        parts.append(listing("Strongest correlations", pairs))
     limits = [
         (name, f"{value:.6g} (must be {relation} 0)")
         for names, C, relation in (
@@ -81,6 +87,12 @@ def _best(result: OptimizeResult, history: History) -> list[str]:
     if limits:
         parts.append(listing(f"Constraints: largest violation {result.maxcv:.2g}", limits))
     return parts
+
+
+def _correlated(correlation: Array, names: Sequence[str]) -> list[tuple[str, str]]:
+    pairs = [(i, j) for i, j in np.argwhere(np.abs(correlation) > _CORRELATED) if i < j]
+    pairs.sort(key=lambda pair: -abs(correlation[pair]))
+    return [(f"{names[i]}, {names[j]}", f"{correlation[i, j]:+.3f}") for i, j in pairs[:_MOST_ROWS]]
 
 
 def _counts(history: History, nfev: int) -> str:
@@ -120,8 +132,9 @@ def describe_with_outputs(result: OptimizeResult) -> str:
         printable(f"{sense} f = {objective.removeprefix('-')}")
         + ". The journal, its table and its plots hold -f." * (sign < 0),
         describe_result(OptimizeResult(result, fun=sign * result.fun)),
-        listing("Outputs there" + f", the mean of {len(infos)} runs" * (len(infos) > 1), means),
     ]
+    title = "Outputs there" + f", the mean of {len(infos)} runs" * (len(infos) > 1)
+    parts += [listing(title, means)] if means else []
     return "\n\n".join(parts)
 
 

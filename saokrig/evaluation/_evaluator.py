@@ -9,7 +9,7 @@ from typing import Any
 from saokrig._arrays import Array
 from saokrig.evaluation._system import Caller, Terminated
 from saokrig.evaluation._transport import Raised, ValueOrText
-from saokrig.problem import Constraint, Outcome, describe, read_outcome
+from saokrig.problem import Constraint, Outcome, OutputError, describe, read_outcome
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Evaluator:
     args: tuple[Any, ...]
     constraints: Sequence[Constraint]
     caller: Caller = operator.call
+    for_goal: bool = False  # whether `fun` returns outputs, of which a goal will make f
 
     def __call__(self, x: Array) -> tuple[Outcome, Exception | None]:
         """Return the outcome at x, and the exception that made it fail, if one did.
@@ -48,9 +49,11 @@ class Evaluator:
         """
         try:
             returned = self.caller(self.fun, x.copy(), *self.args)
+        except OutputError:
+            raise
         except Exception as error:
             return read_outcome(error), error
-        outcome = read_outcome(returned)
+        outcome = read_outcome(returned, for_goal=self.for_goal)
         for constraint in self.constraints:
             if outcome.cause is not None:  # the point is lost: pay no more for it
                 break

@@ -1,10 +1,12 @@
 """Private: the one Gaussian process, under the search and the estimators alike.
 
 A `Kernel` and some sites make a `Likelihood`, `maximize` finds its parameters, and a `Posterior`
-predicts. An `Acquisition` says what that makes a point worth. `OutputModel` adds units and a warp.
+predicts. An `Acquisition` says what that makes a point worth. `OutputModel` adds units and a warp,
+and `ArrayModel` serves all the entries of an array at once.
 """
 
 from saokrig.gp._acquisition import Acquisition, ConfidenceBound, LogImprovement, Predictor
+from saokrig.gp._array_model import ArrayModel, LinearKernel
 from saokrig.gp._classifier import FailureClassifier
 from saokrig.gp._correlations import (
     CORRELATIONS,

@@ -27,7 +27,7 @@ LOG_Q, LOG_NUGGET = -2, -1
 LEAST_LOG_NUGGET = -27.0  # below this, rounding would decide a fitted nugget
 _LEAST_FIXED_NUGGET = 1e-14  # an interpolant gains accuracy down to here
 LOG_Q_SD = 6.0  # in every prior
-_ABSENT = -100.0
+ABSENT = -100.0
 ROUNDING = 1e-14  # share of K's diagonal that is added to it, so that K factors
 
 
@@ -58,7 +58,7 @@ class Kernel:
         if self.nugget is not None:
             nugget = (np.log(max(self.nugget, _LEAST_FIXED_NUGGET)),) * 2
         exponents = [(1.0, 2.0)] * self.correlation.exponents * d
-        q = (-12.0, 14.0) if self.quadratic else (_ABSENT, _ABSENT)
+        q = (-12.0, 14.0) if self.quadratic else (ABSENT, ABSENT)
         lower, upper = np.array([(-6.0, 5.0)] * d + exponents + [q, nugget]).T
         return lower, upper
 

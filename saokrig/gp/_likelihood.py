@@ -77,6 +77,14 @@ class Factors:
         inverse: Array = lapack.dpotri(self.L, lower=1)[0]
         return inverse
 
+    def precisions(self) -> Array:
+        """Return the inverse variance of each sample given the others, at a process variance of 1."""
+        by_trend = solve_lower(self.L, self.Q, transposed=True)
+        whole = self.lower_inverse().diagonal()
+        # The difference vanishes where the trend cannot do without the sample.
+        precisions: Array = np.maximum(whole - (by_trend * by_trend).sum(axis=1), 1e-14 * whole)
+        return precisions
+
 
 class Covariance(NamedTuple):
     """K at some parameters, factored. Outputs at the same sites can share it."""
@@ -150,11 +158,9 @@ class Likelihood:
 
     def gradient(self, estimate: Estimate) -> Array:
         """Return the cost's gradient."""
-        _, (params, _, factors, derivatives), alpha, variance, excess = estimate
+        (params, _, _, derivatives), G = estimate.covariance, self._by_covariance(estimate)
         assert derivatives is not None
-        # Twice the cost's derivative by K (Rasmussen and Williams 2006, eq. 5.9): its upper half.
-        G = blas.dsyr(-1 / variance, alpha, a=factors.lower_inverse(), lower=1, overwrite_a=1).T
-        by_nugget = self._by_log_nugget(params, G, excess)
+        by_nugget = self._by_log_nugget(params, G, estimate.excess)
         gradient: Array = 0.5 * np.append(derivatives.traces(G), by_nugget)
         return gradient
 
@@ -171,6 +177,12 @@ class Likelihood:
         U = solve_lower(factors.L, V)
         U = self._with_variance(U - factors.Q @ (factors.Q.T @ U), alpha @ factors.L)
         return U.T @ U / (2 * variance)
+
+    def _by_covariance(self, estimate: Estimate) -> Array:
+        """Return the upper half of twice d cost / dK (Rasmussen and Williams 2006, eq. 5.9)."""
+        inverse, scale = estimate.covariance.factors.lower_inverse(), -1 / estimate.variance
+        G: Array = blas.dsyr(scale, estimate.alpha, a=inverse, lower=1, overwrite_a=1).T
+        return G
 
     def _by_log_nugget(self, params: Array, G: Array, excess: float) -> float:
         return float(np.exp(params[LOG_NUGGET]) * G.trace())

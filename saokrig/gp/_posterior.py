@@ -93,10 +93,7 @@ class Posterior:
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Return each response's prediction from the others, and its error (Dubrule 1983)."""
-        by_trend = solve_lower(self.factors.L, self.factors.Q, transposed=True)
-        whole = self.factors.lower_inverse().diagonal()
-        # The difference vanishes where the trend cannot do without the sample.
-        precision = np.maximum(whole - (by_trend * by_trend).sum(axis=1), 1e-14 * whole)
+        precision = self.factors.precisions()
         return self.y - self.alpha / precision, np.sqrt(self.variance / precision)
 
     def _explained(self, T: Array) -> tuple[Array, Array, Array]:

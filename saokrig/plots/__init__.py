@@ -10,6 +10,7 @@ from saokrig.plots._files import (
     save,
     save_quietly,
 )
+from saokrig.plots._fit import plot_fit
 from saokrig.plots._maps import plot_regions, plot_surrogate
 from saokrig.plots._models import model_figures, plot_predictions, plot_slices, plot_sobol
 from saokrig.plots._responses import plot_responses
@@ -20,6 +21,7 @@ __all__ = [
     "plot_convergence",
     "plot_data_profile",
     "plot_design",
+    "plot_fit",
     "plot_predictions",
     "plot_regions",
     "plot_responses",

@@ -18,12 +18,29 @@ from saokrig.problem._constraints import (
 from saokrig.problem._data import read_data, read_points
 from saokrig.problem._data_columns import BOOKKEEPING, CLOCK, DATE, history_notes
 from saokrig.problem._domain import Domain, prepare_domain
-from saokrig.problem._goal import DirectGoal, Goal
+from saokrig.problem._goal import Goal, as_returned, fitting, read_goal
 from saokrig.problem._history import Answer, Evaluation, History, TrustRegion, best_answer, best_row
 from saokrig.problem._known import KnownConstraints
 from saokrig.problem._ledger import Ledger
+from saokrig.problem._measurements import Measurements, Series, in_order
+from saokrig.problem._reductions import (
+    LOSSES,
+    PEAKS,
+    Max,
+    MaxAbs,
+    OutputError,
+    SumOfSquares,
+    Term,
+    entries_of,
+    form_of,
+    offset_of,
+    terms_of,
+)
 from saokrig.problem._response import (
+    MAX_ENTRIES,
+    SOLE,
     UNREADABLE,
+    Annotated,
     Json,
     Outcome,
     Response,

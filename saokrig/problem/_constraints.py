@@ -51,8 +51,8 @@ class Constraint:
         sides = self.sides(len(values))
         columns = sides(values)
         return (
-            name_columns(f"{self.label}.g", columns[~sides.equal]),
-            name_columns(f"{self.label}.h", columns[sides.equal]),
+            name_columns(f"{self.label}.g", columns[~sides.equal].tolist()),
+            name_columns(f"{self.label}.h", columns[sides.equal].tolist()),
         )
 
     @property

@@ -1,6 +1,7 @@
 """Turns a user's earlier results into evaluations."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -18,14 +19,14 @@ _KEYS = ("table", "f", "g", "h", "sheet", "decimal", "encoding")
 _SPELLING = 'data={{"table": ..., "{option}": {value}}}'
 
 
-def read_data(data: Any, space: Space) -> list[Evaluation]:
+def read_data(data: Any, space: Space, *, for_goal: bool = False) -> list[Evaluation]:
     """Return the evaluations in `data`, in its order, repeats and points outside the box too."""
     if data is None:
         return []
     if isinstance(history := getattr(data, "history", data), History):
         return _from_history(history, space)
     if isinstance(data, tuple | list) and len(data) == 2:
-        return _from_pair(data[0], data[1], space)
+        return _from_pair(data[0], data[1], space, for_goal)
     if isinstance(data, Mapping) and _is_table(data.get("table")):
         return _from_table(data, space)
     if _is_table(data):
@@ -47,9 +48,9 @@ def _is_table(source: object) -> bool:
     return isinstance(source, str | PathLike) or bool(tables.column_names(source))
 
 
-def _from_pair(X: Any, results: Any, space: Space) -> list[Evaluation]:
+def _from_pair(X: Any, results: Any, space: Space, for_goal: bool) -> list[Evaluation]:
     if hasattr(results, "columns"):
-        results = np.asarray(results)
+        results = results.to_dict("records") if for_goal else np.asarray(results)
     if isinstance(results, str | Mapping) or not isinstance(results, Iterable):
         raise TypeError(f"data needs one result for each row of X, not {results!r:.60}.")
     X, results = _pair_points(X, space), list(results)
@@ -59,7 +60,7 @@ def _from_pair(X: Any, results: Any, space: Space) -> list[Evaluation]:
     earlier, model = [], None
     for i, (x, value) in enumerate(zip(X, results, strict=True)):
         try:
-            outcome = read_outcome(value)
+            outcome = read_outcome(value, for_goal=for_goal)
             if outcome.cause is None:
                 model = model or outcome
                 outcome.check_columns(list(model.g), list(model.h))
@@ -98,8 +99,16 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
         g = dict(zip(history.g_names, history.g[i].tolist(), strict=True))
         h = dict(zip(history.h_names, history.h[i].tolist(), strict=True))
         outcome = Outcome(float(history.f[i]), g, h, history.info[i], history.cause[i])
+        if len(history._outcomes) == len(history):
+            outcome = _with_arrays(outcome, history._outcomes[i])
         earlier.append(Evaluation(x, outcome, float(history.duration[i])))
     return earlier
+
+
+def _with_arrays(outcome: Outcome, whole: Outcome) -> Outcome:
+    """Return a history's row with the arrays behind it, unless its numbers have been changed."""
+    same = (outcome.f, outcome.g, outcome.h) == (whole.f, whole.g, whole.h)
+    return whole if same else replace(outcome, outputs=whole.outputs)
 
 
 def _from_table(given: Mapping[str, Any], space: Space) -> list[Evaluation]:

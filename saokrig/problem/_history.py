@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from saokrig._arrays import Array, Mask
+from saokrig.problem._goal import as_returned
 from saokrig.problem._response import Outcome
 from saokrig.tables import write_csv
 
@@ -78,6 +79,13 @@ class History:
     g_names: tuple[str, ...]
     h_names: tuple[str, ...]
     region: tuple[TrustRegion | None, ...] = ()
+    _outcomes: tuple[Outcome, ...] = ()  # with any arrays, for a run that takes this as its data
+
+    @property
+    def outputs(self) -> tuple[Any, ...]:
+        """What `fun` returned in each evaluation of a run with a `goal`, and otherwise None."""
+        kept = [as_returned(each.outputs) if each.outputs else None for each in self._outcomes]
+        return tuple(kept) or (None,) * len(self)
 
     def __len__(self) -> int:
         return len(self.f)

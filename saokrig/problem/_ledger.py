@@ -2,19 +2,29 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
+from saokrig._checks import check_limit
 from saokrig.problem._constraints import violations
 from saokrig.problem._domain import Domain
-from saokrig.problem._goal import Goal, Names
+from saokrig.problem._goal import Goal
 from saokrig.problem._history import Evaluation, History, TrustRegion
-from saokrig.problem._response import Columns, Outcome, as_floats
+from saokrig.problem._reductions import terms_of
+from saokrig.problem._response import MAX_ENTRIES, Columns, Outcome, as_floats
 from saokrig.problem._tolerances import USUAL_TOLERANCE, suitable_tolerances
 
 _FUZZ = 5e-6  # of a bound or a discrete value: what writing it with six digits does to it
+
+
+class Names(NamedTuple):
+    """The names of the columns that follow f."""
+
+    g: tuple[str, ...] = ()
+    h: tuple[str, ...] = ()
 
 
 class Ledger:
@@ -22,8 +32,9 @@ class Ledger:
 
     Attributes:
         X: The points in the user's units.
-        outputs: What the simulation yielded, (n, k).
-        values: What the goal makes of that: f, then the g, then the h, (n, 1 + m).
+        values: f, then the g, then the h, (n, 1 + m).
+        cells: The same as lists, in which a value keeps the arrays that it was made from.
+        outcomes: All that each evaluation yielded.
         succeeded: Which evaluations did not fail, (n,).
         discrete: Which axes of the cube are discrete, (d,).
         equal: Which limits are equalities, (m,).
@@ -33,20 +44,25 @@ class Ledger:
         chooses_tolerances: Whether the user has left `feasibility_tol` open.
     """
 
-    def __init__(self, domain: Domain, goal: Goal, feasibility_tol: ArrayLike | None) -> None:
+    def __init__(
+        self, domain: Domain, goal: Goal | None, feasibility_tol: ArrayLike | None
+    ) -> None:
         self.domain, self.goal, self.discrete = domain, goal, domain.space.discrete
         self.chooses_tolerances = feasibility_tol is None
         given = USUAL_TOLERANCE if feasibility_tol is None else feasibility_tol
         self._tol = as_floats(given, "feasibility_tol")
         if not (self._tol.size and np.all((self._tol >= 0) & np.isfinite(self._tol))):
             raise ValueError(f"feasibility_tol must be finite and >= 0, not {feasibility_tol!r}.")
-        self._names: Names | None = None  # of the outputs
+        self._names: Names | None = None
+        self._sizes: dict[str, object] = {}  # of the arrays of the points that were asked for
         self._named_by_data = False
         self._evaluations: list[Evaluation] = []
         self._causes: list[str | None] = []
         self._memo: dict[str, tuple[object, Array]] = {}
         self.X, self.strays = np.empty((0, len(domain.space.lower))), np.empty(0)
-        self.outputs = self.values = np.empty((0, 1))
+        self.values = np.empty((0, 1))
+        self.cells: list[list[float]] = []
+        self.outcomes: list[Outcome] = []
         self.equal = self.succeeded = self.allowed = self.off_limits = np.zeros(0, dtype=bool)
 
     def __len__(self) -> int:
@@ -64,6 +80,11 @@ class Ledger:
         return stated
 
     @property
+    def names(self) -> Names:
+        """The limits' names, as far as they are known."""
+        return self._names or Names()
+
+    @property
     def any_succeeded(self) -> bool:
         """Whether some evaluation has not failed."""
         return self._names is not None
@@ -79,11 +100,57 @@ class Ledger:
         rows = np.flatnonzero(self.succeeded[:n])
         return suitable_tolerances(self.U[rows], self.values[rows, 1:], self.equal)
 
-    def check(self, outcome: Outcome) -> None:
-        """Refuse an outcome whose columns do not fit."""
+    def with_goal(self, evaluation: Evaluation, *, lenient: bool = True) -> Evaluation:
+        """Return an evaluation with the columns that the goal gives it, if there is a goal."""
+        if self.goal is None:
+            return evaluation
+        outcome = self.goal.apply(evaluation.x, evaluation.outcome, lenient=lenient)
+        return replace(evaluation, outcome=outcome)
+
+    def accept(self, evaluation: Evaluation) -> Evaluation:
+        """Return a new evaluation as it can be added, or raise an error that says why not."""
+        outcome = evaluation.outcome
+        arrays = [term.entries for value in outcome.reductions.values() for term in terms_of(value)]
+        count = sum(each.size for each in [*arrays, *outcome.outputs.values()])
+        check_limit(count, MAX_ENTRIES, "entries in the arrays of one evaluation")
+        if self.goal is not None and self.goal.on_predictions:
+            self._check_sizes(outcome)  # first, since a goal would only stumble over it
+        evaluation = self.with_goal(evaluation, lenient=self.any_succeeded)
+        self._check_sizes(evaluation.outcome)
+        self._check_columns(evaluation.outcome)
+        return evaluation
+
+    def resizes(self, outcome: Outcome) -> str | None:
+        """Say how an outcome's arrays differ from those before it, if they do."""
+        for name, size in ({} if outcome.error else self._array_sizes(outcome)).items():
+            if (before := self._sizes.get(name, size)) != size:
+                return f"The {name} changed from {before} to {size}."
+        return None
+
+    def _check_sizes(self, outcome: Outcome) -> None:
+        if outcome.cause is None and (change := self.resizes(outcome)):
+            raise ValueError(
+                f"{change} Every evaluation must give the same entries: bring a curve onto fixed "
+                "times with numpy.interp. If the change is meant, start a new journal, with the "
+                "old one as data."
+            )
+
+    def _array_sizes(self, outcome: Outcome) -> dict[str, object]:
+        """Return the size of all that the search models, by its name in a message."""
+        if self.goal is not None and self.goal.on_predictions:
+            shapes = {f"shape of the output {n!r}": v.shape for n, v in outcome.outputs.items()}
+            return {"list of outputs": sorted(outcome.outputs), **shapes} if shapes else {}
+        return {
+            f"length of the array in {key.split('.', 1)[-1]}": " + ".join(
+                str(len(term.entries)) for term in terms_of(value)
+            )
+            for key, value in outcome.reductions.items()
+        }
+
+    def _check_columns(self, outcome: Outcome) -> None:
         if outcome.cause is not None:
             return
-        m = sum(map(len, self.goal.limits(Names(tuple(outcome.g), tuple(outcome.h)))))
+        m = len(outcome.g) + len(outcome.h)
         if self._names is None and len(self._tol) not in (1, m):
             raise ValueError(
                 f"Expected {len(self._tol)} constraint values, one for each feasibility_tol, "
@@ -95,17 +162,19 @@ class Ledger:
     def add(self, *evaluations: Evaluation) -> None:
         """Record evaluations, or raise and record none if their columns do not fit."""
         for evaluation in evaluations:
-            self.check(evaluation.outcome)
+            self._check_columns(evaluation.outcome)
             if evaluation.outcome.cause is None:
                 self._name_columns(evaluation)
+                if evaluation.asked is not None:
+                    self._sizes |= self._array_sizes(evaluation.outcome)
         evaluations = tuple(map(self._unrounded, evaluations))
         X = self._points(evaluations)
         strays, off_limits, allowed = np.reshape([*map(self._judge, evaluations)], (-1, 3)).T
         self.X = np.vstack([self.X, X])
-        outputs, values = self._rows(evaluations)
-        self.outputs = np.vstack([self.outputs, outputs])
-        self.values = np.vstack([self.values, values])
-        self.succeeded = np.r_[self.succeeded, np.isfinite(np.c_[outputs, values]).all(axis=1)]
+        cells, values = self._rows(evaluations)
+        self.values, self.cells = np.vstack([self.values, values]), self.cells + cells
+        self.outcomes += [evaluation.outcome for evaluation in evaluations]
+        self.succeeded = np.r_[self.succeeded, np.isfinite(values).all(axis=1)]
         self.strays = np.r_[self.strays, strays]
         self.off_limits = np.r_[self.off_limits, off_limits > 0]
         self.allowed = np.r_[self.allowed, allowed > 0]
@@ -115,7 +184,7 @@ class Ledger:
     def history(self, regions: Mapping[int, TrustRegion] | None = None) -> History:
         """Return a copy of the record, with the trust regions of these rows."""
         n = len(self)  # an interrupt within `add` may have left the other lists a row ahead
-        g_names, h_names = Names() if self._names is None else self.goal.limits(self._names)
+        g_names, h_names = self.names
         Y, strays, causes = self.values[:n].copy(), self.strays[:n], self._causes[:n]
         failed = np.array([cause is not None for cause in causes], dtype=bool)
         missed = violations(Y[:, 1:], self.equal)
@@ -135,6 +204,7 @@ class Ledger:
             x_names=self.domain.space.names,
             g_names=g_names,
             h_names=h_names,
+            _outcomes=tuple(self.outcomes[:n]),
         )
 
     def _remembered(self, name: str, n: int, compute: Callable[[], Array]) -> Array:
@@ -149,9 +219,8 @@ class Ledger:
         g, h = tuple(evaluation.outcome.g), tuple(evaluation.outcome.h)
         if self._names is None:
             self._names, self._named_by_data = Names(g, h), evaluation.asked is None
-            g, h = self.goal.limits(self._names)
             self.equal = np.arange(len(g + h)) >= len(g)
-            self.outputs, self.values = self._rows(self._evaluations)
+            self.cells, self.values = self._rows(self._evaluations)
         elif self._named_by_data and evaluation.asked is not None:
             old_g, old_h = self._names
             self._names, self._named_by_data = Names(_spelled(old_g, g), _spelled(old_h, h)), False
@@ -160,20 +229,17 @@ class Ledger:
         def respell(columns: Columns, names: Sequence[str]) -> Columns:
             return dict(zip(_spelled(tuple(columns), names), columns.values(), strict=True))
 
-        g_names, h_names = self._names or Names()
+        g_names, h_names = self.names
         return replace(outcome, g=respell(outcome.g, g_names), h=respell(outcome.h, h_names))
 
     def _points(self, evaluations: Sequence[Evaluation]) -> Array:
         return np.reshape([each.x for each in evaluations], (-1, self.X.shape[1]))
 
-    def _rows(self, evaluations: Sequence[Evaluation]) -> tuple[Array, Array]:
-        """Return the outputs and the goal's values. Until their columns are known, both are f."""
-        g, h = self._names or Names()
-        rows = [self._respelled(each.outcome).row(g, h) for each in evaluations]
-        outputs = np.reshape(rows, (-1, 1 + len(g + h)))
-        if self._names is None:
-            return outputs, outputs
-        return outputs, self.goal.values(self._points(evaluations), outputs)
+    def _rows(self, evaluations: Sequence[Evaluation]) -> tuple[list[list[float]], Array]:
+        """Return the cells and the values. Until the limits are known, f is all of them."""
+        g, h = self.names
+        cells = [self._respelled(each.outcome).row(g, h) for each in evaluations]
+        return cells, np.reshape(cells, (-1, 1 + len(g + h)))
 
     def _unrounded(self, evaluation: Evaluation) -> Evaluation:
         """Undo the rounding of bounds and allowed values, which would make them look forbidden."""

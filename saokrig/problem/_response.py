@@ -1,7 +1,9 @@
 """What one evaluation returns, and how it is read."""
 
 import math
+from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeAlias
 
@@ -9,13 +11,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
+from saokrig.problem._reductions import (
+    LOSSES,
+    PEAKS,
+    OutputError,
+    Term,
+    as_array,
+    offset_of,
+    reduction,
+    terms_of,
+)
 
-Outputs: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
+Limits: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
 Columns: TypeAlias = dict[str, float]
 Json: TypeAlias = dict[str, Any]
 
 # What reading damaged JSON, or building anything from it, can raise.
 UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
+MAX_ENTRIES = 100_000  # in all the arrays of one evaluation
+SOLE = ""  # the name of an output that is returned bare
 
 _FORMS = "one number, or Response(f, g=[...], h=[...]) for constraints g <= 0 and h == 0"
 
@@ -32,27 +46,48 @@ class Response:
     """
 
     f: float
-    g: Outputs = ()
-    h: Outputs = ()
+    g: Limits = ()
+    h: Limits = ()
+    info: Any = None
+
+
+class Annotated(dict[str, Any]):
+    """Outputs by name that come with an `info`, as a `Response` does."""
+
     info: Any = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An evaluation in standard form: named columns of floats, or a cause of failure."""
+    """An evaluation in standard form: named columns of floats, or a cause of failure.
+
+    Attributes:
+        f, g, h: Any of these floats may be a `Reduction`.
+        error: The exception raised, as text.
+        outputs: What a run's goal makes the columns from.
+        awaits_goal: Whether that is yet to be done.
+    """
 
     f: float = np.nan
     g: Columns = field(default_factory=dict)
     h: Columns = field(default_factory=dict)
     info: Any = None
-    error: str | None = None  # the exception raised, as text
+    error: str | None = None
+    outputs: dict[str, Array] = field(default_factory=dict)
+    awaits_goal: bool = False
 
     @property
     def cause(self) -> str | None:
         """Why the evaluation failed, or None if it did not."""
-        outputs = [("f", self.f), *self.g.items(), *self.h.items()]
-        bad = (f"{name} is {value}" for name, value in outputs if not math.isfinite(value))
+        columns = [("f", self.f)] * (not self.awaits_goal) + [*self.g.items(), *self.h.items()]
+        bad = (self._flaw(name, value) for name, value in columns if not math.isfinite(value))
         return self.error or next(bad, None)
+
+    @property
+    def reductions(self) -> Columns:
+        """The columns that keep arrays, as "f", "g.name" and "h.name"."""
+        limits = {f"{k}.{name}": v for k in "gh" for name, v in getattr(self, k).items()}
+        return {key: value for key, value in ({"f": self.f} | limits).items() if terms_of(value)}
 
     def row(self, g_names: Sequence[str], h_names: Sequence[str]) -> list[float]:
         """Return f and these columns, with NaN for any that a failure left out."""
@@ -80,12 +115,31 @@ class Outcome:
     def to_json(self) -> Json:
         """Return the form in which journals and studies store it, less `info`."""
         g, h = ({name: json_number(v) for name, v in kind.items()} for kind in (self.g, self.h))
-        return {"f": json_number(self.f), "g": g, "h": h, "error": self.error}
+        entry: Json = {"f": json_number(self.f), "g": g, "h": h, "error": self.error}
+        if self.outputs:  # from which the goal can make any other arrays again
+            entry["outputs"] = {name: array_to_json(v) for name, v in self.outputs.items()}
+        elif reductions := self.reductions:
+            entry["arrays"] = {key: _parts_to_json(value) for key, value in reductions.items()}
+        return entry
 
     @classmethod
     def from_json(cls, entry: Json) -> Self:
-        g, h = ({name: float(value) for name, value in entry[kind].items()} for kind in "gh")
-        return cls(float(entry["f"]), g, h, entry.get("info"), entry["error"])
+        def column(key: str, value: Any) -> float:
+            parts = entry.get("arrays", {}).get(key)
+            return float(value) if parts is None else _from_parts(float(value), parts)
+
+        g, h = ({name: column(f"{k}.{name}", v) for name, v in entry[k].items()} for k in "gh")
+        outputs = {name: array_from_json(v) for name, v in entry.get("outputs", {}).items()}
+        return cls(column("f", entry["f"]), g, h, entry.get("info"), entry["error"], outputs)
+
+    def _flaw(self, name: str, value: float) -> str:
+        """Say where a column that is not finite has that from."""
+        arrays = [(output or "the output", values) for output, values in self.outputs.items()]
+        for label, values in [*arrays, *(("its array", term.entries) for term in terms_of(value))]:
+            for i in np.flatnonzero(~np.isfinite(values))[:1]:
+                place = f"entry {i} of {label}" if values.ndim else label
+                return f"{name} is {value}, and {place} is {values.flat[i]}"
+        return f"{name} is {value}"
 
 
 def json_number(value: float) -> float | str:
@@ -93,19 +147,76 @@ def json_number(value: float) -> float | str:
     return value if math.isfinite(value) else str(value)
 
 
-def read_outcome(value: object) -> Outcome:
-    """Return the standard form of a number, a `Response` or an exception."""
+def array_to_json(values: Array) -> Json | float | str:
+    """Return an array's shape and its little-endian doubles in base64, or a number as it is."""
+    if not values.ndim:
+        return json_number(float(values))
+    return {"shape": list(values.shape), "f8": b64encode(values.astype("<f8").tobytes()).decode()}
+
+
+def array_from_json(entry: Any) -> Array:
+    if not isinstance(entry, dict):
+        return np.array(float(entry))
+    values = np.frombuffer(b64decode(entry["f8"], validate=True), "<f8")
+    return values.astype(float).reshape(entry["shape"])
+
+
+def _parts_to_json(value: float) -> Json:
+    terms = [
+        {"kind": kind, "weight": json_number(weight), "entries": array_to_json(entries)}
+        for kind, weight, entries in terms_of(value)
+    ]
+    return {"offset": json_number(offset_of(value)), "terms": terms}
+
+
+def _from_parts(value: float, parts: Json) -> float:
+    terms = [
+        Term(term["kind"], float(term["weight"]), array_from_json(term["entries"]))
+        for term in parts["terms"]
+    ]
+    if unknown := {term.kind for term in terms} - {*PEAKS, *LOSSES}:
+        raise ValueError(f"it has an array of the unknown kind {unknown.pop()!r:.40}")
+    return reduction(float(parts["offset"]), terms, value)
+
+
+def read_outcome(value: object, *, for_goal: bool = False) -> Outcome:
+    """Return the standard form of a number, a `Response` or an exception; or of a goal's inputs."""
     if isinstance(value, Outcome):
         return value
     if isinstance(value, BaseException):
         return Outcome(error=describe(value))
+    if for_goal:
+        return _read_outputs(value)
     response: Any = value if isinstance(value, Response) else Response(value)  # type: ignore[arg-type]
-    if isinstance(response.f, tuple) or (f := as_floats(response.f, "f", _FORMS)).size != 1:
+    if isinstance(value, Mapping):
+        raise ValueError(
+            f"Expected {_FORMS}, but got {value!r:.200}. Outputs by name need goal=, which makes "
+            "an objective of them."
+        )
+    if isinstance(response.f, tuple) or len(f := _cells(response.f, "f", _FORMS)) != 1:
         raise ValueError(
             f"Expected {_FORMS}, but got {response.f!r} for f. A tuple or a vector could mean "
-            "a gradient or several objectives, so it is not accepted."
+            "a gradient or several objectives, so it is not accepted. For residuals or a curve, "
+            "return SumOfSquares(...), Max(...) or MaxAbs(...)."
         )
-    return Outcome(f.item(), _columns(response.g, "g"), _columns(response.h, "h"), response.info)
+    return Outcome(f[0], _columns(response.g, "g"), _columns(response.h, "h"), response.info)
+
+
+def _read_outputs(value: Any) -> Outcome:
+    if isinstance(value, Response) or (hasattr(value, "columns") and not len(value.columns)):
+        raise OutputError(f"Expected outputs by name, for the goal, but got {value!r:.60}.")
+    if isinstance(value, float) and not math.isfinite(value):
+        return Outcome(error=f"the output is {value}")
+    # A pandas Series is by name only if its labels are names.
+    named = hasattr(value, "keys") and all(isinstance(name, str) for name in value.keys())  # noqa: SIM118
+    if isinstance(value, Mapping) and not (named and value):
+        raise OutputError(f"Expected outputs whose names are text, but got {value!r:.60}.")
+    outputs = {
+        name: as_array(values, f"The output {name!r}" if name else "The output")
+        for name, values in (value.items() if named else [(SOLE, value)])
+    }
+    info = value.info if isinstance(value, Annotated) else None
+    return Outcome(info=info, outputs=outputs, awaits_goal=True)
 
 
 def describe(error: BaseException) -> str:
@@ -115,31 +226,36 @@ def describe(error: BaseException) -> str:
 
 def as_floats(value: Any, label: str, expected: str = "a number or a vector of numbers") -> Array:
     """Return real numbers as a new flat array, and refuse anything else."""
-    try:
-        array = np.ma.filled(value, np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
-        if array.dtype.kind == "O":  # such as Decimal, where numpy would also turn None into NaN
-            array = np.reshape([float(item) for item in array.flat], array.shape)
-        # Not booleans: True for a constraint that holds would read as a violation.
-        if array.dtype.kind in "iuf" and array.squeeze().ndim <= 1:
-            return array.astype(float).ravel()
-    except (TypeError, ValueError):
-        pass
+    with suppress(OutputError):
+        if (array := as_array(value, label)).squeeze().ndim <= 1:
+            return array.ravel()
     raise ValueError(f"Expected {expected}, but got {value!r} for {label}.")
 
 
-def name_columns(name: str, values: Array) -> Columns:
+def name_columns(name: str, values: Sequence[float]) -> Columns:
     """Return one column of this name, or numbered ones for a vector."""
     if len(values) == 1:
-        return {name: values.item()}
-    return {f"{name}[{i}]": value for i, value in enumerate(values.tolist())}
+        return {name: values[0]}
+    return {f"{name}[{i}]": value for i, value in enumerate(values)}
 
 
-def _columns(outputs: Any, kind: str) -> Columns:
-    if outputs is None:
+def _cells(value: Any, label: str, *expected: str) -> list[float]:
+    """Return `as_floats` as a list, in which a `Reduction` stays one."""
+    given = value if isinstance(value, list | tuple) else [value]
+    if all(isinstance(each, float) for each in given):
+        return [each if terms_of(each) else float(each) for each in given]
+    floats: list[float] = as_floats(value, label, *expected).tolist()
+    if len(given) != len(floats):
+        return floats
+    return [each if terms_of(each) else plain for each, plain in zip(given, floats, strict=True)]
+
+
+def _columns(limits: Any, kind: str) -> Columns:
+    if limits is None:
         return {}
-    if not hasattr(outputs, "items"):
-        return {f"{kind}{i}": value for i, value in enumerate(as_floats(outputs, kind).tolist())}
+    if not hasattr(limits, "items"):
+        return {f"{kind}{i}": value for i, value in enumerate(_cells(limits, kind))}
     columns: Columns = {}
-    for name, values in outputs.items():
-        columns |= name_columns(str(name), as_floats(values, f"{kind}[{name!r}]"))
+    for name, values in limits.items():
+        columns |= name_columns(str(name), _cells(values, f"{kind}[{name!r}]"))
     return columns

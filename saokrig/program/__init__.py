@@ -1,5 +1,6 @@
 """Private: an external program as a function. docs/programs.md describes the study file."""
 
+from saokrig.program._formulas import Curve, Value
 from saokrig.program._keys import among, blame
 from saokrig.program._launch import last_words
 from saokrig.program._program import Attempt, Program

@@ -22,8 +22,8 @@ from saokrig.program._keys import (
 from saokrig.program._supervisor import STDOUT
 from saokrig.tables import decode_text
 
-OUTPUT_KEYS = ("file", "pattern", "json", "pick")
-_PICKS = ("first", "last", "min", "max", "max_abs")
+OUTPUT_KEYS = ("file", "pattern", "json", "pick", "column", "after")
+_PICKS = ("first", "last", "min", "max", "max_abs", "all")
 _TWICE = object()  # the value of a JSON key that its object repeats
 _MINUS = "\N{MINUS SIGN}"
 # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
@@ -43,13 +43,13 @@ _CONTEXT = 200  # characters around a match that its pattern may look at
 class Reading(NamedTuple):
     """An output's value and where it stood, or None and why."""
 
-    value: float | None
+    value: float | list[float] | None
     remark: str
 
 
 @dataclass(frozen=True)
 class Output:
-    """Where one number is: in a file, under a pattern or else a path of JSON keys."""
+    """Where a number or a curve is: in a file, under a pattern or else a path of JSON keys."""
 
     name: str
     file: str
@@ -60,6 +60,8 @@ class Output:
     @classmethod
     def from_keys(cls, name: str, keys: Keys) -> "Output":
         keys.one_of("pattern", "json")
+        if "after" in keys:
+            raise keys.mistake("after", "It picks the table for a column, and there is none.")
         return cls(
             name,
             keys.get("file", as_inner_name) or STDOUT,
@@ -67,6 +69,11 @@ class Output:
             keys.get("json", _as_key_path),
             keys.get("pick", among(_PICKS)),
         )
+
+    @property
+    def source(self) -> tuple[object, ...]:
+        """All that decides what is read."""
+        return self.file, self.pattern, self.json, self.pick
 
     def read(self, text: str) -> Reading:
         """Return the value in the file's text, or raise a ValueError that says why not."""
@@ -82,7 +89,11 @@ class Output:
             place, count = f"line {line}", len(matches)
         return Reading(value, f"{self.file}, {place}" + f" ({self.pick} of {count})" * (count > 1))
 
-    def _choose(self, items: Sequence[Any], read: Callable[[Any], float]) -> tuple[float, int]:
+    def _choose(
+        self, items: Sequence[Any], read: Callable[[Any], float]
+    ) -> tuple[float | list[float], int]:
+        if self.pick == "all":
+            return [*map(read, items)], 0
         if self.pick is None and len(items) > 1:
             raise ValueError(f"there are {len(items)} values. Set pick to {' or '.join(_PICKS)}")
         if self.pick in (None, "first", "last"):
@@ -115,15 +126,19 @@ def read_log(path: Path) -> str:
         return as_lines(raw.decode(errors="replace"))
 
 
-def _as_pattern(value: Any) -> str:
+def as_regex(value: Any) -> str:
     pattern = as_text(value)
     if "\b" in pattern:  # what TOML makes of a word boundary in double quotes
         raise ValueError("Put a pattern with backslashes in 'single quotes'.")
     try:
-        groups = re.compile(pattern).groups
+        re.compile(pattern)
     except re.error as error:
         raise ValueError(f"'{pattern}' is not a regular expression: {error}.") from None
-    if groups != 1:
+    return pattern
+
+
+def _as_pattern(value: Any) -> str:
+    if (groups := re.compile(pattern := as_regex(value)).groups) != 1:
         raise ValueError(
             rf"'{pattern}' has {groups} groups, and needs one, around the number: 'mass = (\S+)'. "
             r"Write other groups as (?:...), and a bracket itself as \(."

@@ -23,7 +23,7 @@ from uuid import uuid4
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
-from saokrig.problem import Choice, Integer, Real, Response
+from saokrig.problem import Choice, Integer, Real
 from saokrig.program._inputs import digest
 from saokrig.program._keys import read_toml
 from saokrig.program._launch import Exit, Launch, last_words, launch, rejoin
@@ -297,13 +297,17 @@ class Program:
         study = self._study
         check_unchanged(study)
         x0 = study.start.copy() if study.has_start or study.data is None else None
-        return {"x0": x0, "journal": study.journal, "data": read_earlier(study), **study.options}
+        own = {"x0": x0, "journal": study.journal, "data": read_earlier(study)}
+        return own | study.options | ({"goal": study.goal.goal} if study.goal.goal else {})
 
-    def __call__(self, x: ArrayLike) -> Response:
-        """Return the objective at x, negated if it is maximized, with every output in `info`.
+    def __call__(self, x: ArrayLike) -> Any:
+        """Return a `Response` at x, whose f is negated if it is maximized, with the outputs as info.
+
+        A study that has curves, formulas or a fit returns its outputs by name instead, and has a
+        `goal` among its `options`.
 
         Raises:
             RuntimeError: If the program fails, or an output cannot be read. The folder is kept.
         """
         info = Attempt(self._study, self._study.space.point(x, "x")).evaluate(self._identity)
-        return self._study.goal.response(info, info)
+        return self._study.returned(info)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import Outcome, Response, read_data
+from saokrig.problem import Outcome, read_data
 from saokrig.program._keys import blame
 from saokrig.program._study import StudyFile
 from saokrig.run import (
@@ -65,7 +65,7 @@ class Recorded:
             if _info(old.outcome).get(SIGNATURE) == signature and (
                 study.inputs.as_written(study.values(old.x)) == wanted
             ):
-                return old.outcome.info
+                return {**old.outcome.info, **old.outcome.outputs}
         return None
 
 
@@ -84,7 +84,7 @@ def check_unchanged(study: StudyFile) -> None:
                 )
 
 
-def read_earlier(study: StudyFile) -> tuple[Array, list[Response | Exception]] | None:
+def read_earlier(study: StudyFile) -> tuple[Array, list[object]] | None:
     """Return the study's `data` for `minimize_sao`. It holds outputs, not f, g and h."""
     if study.data is None:
         return None
@@ -99,16 +99,18 @@ def read_earlier(study: StudyFile) -> tuple[Array, list[Response | Exception]] |
     return X, [
         RuntimeError(outputs.removeprefix("RuntimeError: "))
         if isinstance(outputs, str)
-        else study.goal.response(outputs, {**outputs, **signature})
+        else study.returned({**outputs, **signature})
         for _, outputs in rows
     ]
 
 
 # Each row is a point, and its outputs or else its cause of failure.
-_Rows = list[tuple[Array, Mapping[str, float] | str]]
+_Rows = list[tuple[Array, Mapping[str, Any] | str]]
 
 
 def _from_table(study: StudyFile, data: Mapping[str, Any]) -> _Rows:
+    for name in study.goal.axes.keys() & study.goal.outputs:
+        raise ValueError(f"A table cannot hold the curve {name}. Give an earlier journal.")
     objective, *others = study.goal.outputs
     table = read_data({**data, "f": objective, "g": others, "h": []}, study.space)
     return [(r.x, r.outcome.cause or {objective: r.outcome.f, **r.outcome.g}) for r in table]
@@ -121,11 +123,15 @@ def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
     order = [names.index(name) for name in study.space.names]
     rows: _Rows = []
     for old in recorded.evaluations:
-        outputs = outputs_in(_info(old.outcome))
-        missing = [name for name in study.goal.outputs if name not in outputs]
+        outputs = {**outputs_in(_info(old.outcome)), **old.outcome.outputs}
+        missing = [
+            name
+            for name in study.goal.outputs
+            if name not in outputs or bool(np.ndim(outputs[name])) != (name in study.goal.axes)
+        ]
         if missing and not old.outcome.cause:
             raise ValueError(f"That journal has no values of the output {missing[0]}.")
-        rows.append((old.x[order], old.outcome.cause or outputs))
+        rows.append((old.x[order], (old.outcome.cause or "") if missing else outputs))
     return rows
 
 

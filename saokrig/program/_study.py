@@ -1,8 +1,7 @@
-"""A study file, read and checked, and the objective and constraints that it states."""
+"""A study file, read and checked."""
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,12 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, as_count
-from saokrig.problem import Choice, Integer, Real, Response, Space
+from saokrig.problem import Annotated, Choice, Integer, Real, Response, Space
+from saokrig.program._columns import Column
+from saokrig.program._fit import read_fit
 from saokrig.program._inputs import INPUT_KEYS, Inputs, digest
 from saokrig.program._keys import (
     Keys,
-    among,
     as_flag,
     as_list,
     as_named,
@@ -26,10 +26,9 @@ from saokrig.program._keys import (
     blame,
 )
 from saokrig.program._outputs import OUTPUT_KEYS, Output
-from saokrig.program._templates import HERE, write
+from saokrig.program._targets import LIMIT_KEYS, Targets
+from saokrig.program._templates import HERE
 
-_RELATIONS = {"min": ">=", "max": "<=", "equal": "=="}
-LIMIT_KEYS = (*_RELATIONS, "scale")
 _VERSION = 1
 _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "method": as_text,
@@ -43,74 +42,12 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "retry_failed": as_flag,
 }
 _KEYS = (
-    *("version", "variables", "outputs", "minimize", "maximize", *INPUT_KEYS),
+    *("version", "variables", "outputs", "minimize", "maximize", "fit", *INPUT_KEYS),
     *("timeout", "folder", "keep", "journal", "data", *_OPTIONS),
 )
 _MISPLACED = "This key belongs above the first [table] of the file."
 _DATA_KEYS = ("table", "sheet", "decimal", "encoding")
 _VARIABLE_KEYS = ("min", "max", "log", "step", "integer", "choices", "value", "start")
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A limit on one output, whose violation is measured in units of `scale`."""
-
-    output: str
-    relation: str
-    value: float
-    scale: float
-
-    def __str__(self) -> str:
-        return f"{self.output} {self.relation} {write(self.value)}"
-
-    def column(self, outputs: Mapping[str, float]) -> float:
-        """Return the limit as g <= 0 or h == 0."""
-        excess = (outputs[self.output] - self.value) / self.scale
-        return -excess if self.relation == ">=" else excess
-
-    def is_met(self, outputs: Mapping[str, float], tolerance: float) -> bool:
-        column = self.column(outputs)
-        return (abs(column) if self.relation == "==" else column) <= tolerance
-
-
-@dataclass(frozen=True)
-class Targets:
-    """The output to make least or greatest, and the limits on any."""
-
-    objective: str
-    maximize: bool
-    limits: tuple[Limit, ...]
-
-    @property
-    def outputs(self) -> list[str]:
-        """The outputs that count, the objective first."""
-        return list(dict.fromkeys([self.objective, *(limit.output for limit in self.limits)]))
-
-    def response(self, outputs: Mapping[str, float], info: Any) -> Response:
-        f = outputs[self.objective]
-        return Response(
-            -f if self.maximize else f,
-            g={str(c): c.column(outputs) for c in self.limits if c.relation != "=="},
-            h={str(c): c.column(outputs) for c in self.limits if c.relation == "=="},
-            info=info,
-        )
-
-
-def read_limits(output: str, keys: Keys) -> list[Limit]:
-    """Return the limits in an output's table."""
-    keys.exclude("equal", "min", "max")
-    given = {key: keys.need(key, as_number) for key in _RELATIONS if key in keys}
-    if "min" in given and "max" in given and given["min"] >= given["max"]:
-        raise keys.mistake("min", "It must be less than max. For one value, use equal.")
-    if "scale" in keys and not given:
-        raise keys.mistake("scale", "It scales a limit, and there is no min, max or equal.")
-    scale = keys.get("scale", as_positive)
-    # A limit of 0 has no size of its own, so it borrows the other limit's.
-    size = max(map(abs, given.values()), default=0.0) or 1.0
-    return [
-        Limit(output, _RELATIONS[key], value, scale or abs(value) or size)
-        for key, value in given.items()
-    ]
 
 
 class StudyFile:
@@ -158,15 +95,22 @@ class StudyFile:
 
     def signature(self) -> dict[str, str]:
         """Return what f is, and digests of all that gives a result its meaning, for the journal."""
-        goal = self.goal
-        sources = {o.name: (o.file, o.pattern, o.json, o.pick) for o in self.outputs}
-        limits = sorted((c.output, c.relation, c.value, c.scale) for c in goal.limits)
+        goal, sources = self.goal, {output.name: output.source for output in self.outputs}
         return {
             "f": "-" * goal.maximize + goal.objective,
             "inputs": digest(self.inputs.model(), 8),
             "reading": digest([sources[name] for name in sorted(goal.outputs)], 8),
-            "goal": digest([goal.objective, goal.maximize, limits], 8),
+            "goal": digest(goal.meaning(), 8),
         }
+
+    def returned(self, info: Mapping[str, Any]) -> Response | Annotated:
+        """Return what the study's function does, given the outputs and the notes on them."""
+        goal = self.goal
+        if goal.goal is None:
+            return goal.response(info, dict(info))
+        outputs = Annotated({n: info[n] for n in [*goal.outputs, *goal.axes] if n in info})
+        outputs.info = {name: value for name, value in info.items() if not np.ndim(value)}
+        return outputs
 
     def shown(self, path: Path) -> Path:
         """Return a path as short as the study file would write it."""
@@ -188,15 +132,30 @@ class StudyFile:
         self.has_start = any("start" in table for table in tables.values())
 
     def _read_outputs(self, keys: Keys) -> None:
-        self.outputs: list[Output] = []
-        limits = []
-        for name, table in keys.need("outputs", as_named).items():
-            own = Keys(table, (*OUTPUT_KEYS, *LIMIT_KEYS), f"outputs.{name}")
-            self.outputs.append(Output.from_keys(name, own))
-            limits += read_limits(name, own)
-        sense = keys.one_of("minimize", "maximize")
-        objective = keys.need(sense, among([output.name for output in self.outputs]))
-        self.goal = Targets(objective, sense == "maximize", tuple(limits))
+        known = (*OUTPUT_KEYS, "along", "formula", *LIMIT_KEYS)
+        named = keys.need("outputs", as_named).items()
+        tables = {name: Keys(table, known, f"outputs.{name}") for name, table in named}
+        for own in tables.values():
+            own.exclude("formula", *OUTPUT_KEYS, "along")
+        self.outputs = [
+            (Column if "column" in own else Output).from_keys(name, own)
+            for name, own in tables.items()
+            if "formula" not in own
+        ]
+        self.goal = goal = Targets(tables, self.outputs, self.space.names)
+        keys.exclude("fit", "minimize", "maximize")
+        if "fit" in keys:
+            read = [output.name for output in self.outputs]
+            goal.measurements = keys.need(
+                "fit", lambda fit: read_fit(fit, read, goal.axes, self._as_path)
+            )
+        elif "minimize" in keys or "maximize" in keys:
+            sense = keys.one_of("minimize", "maximize")
+            keys.need(sense, partial(goal.aim_at, sense))
+        else:
+            raise keys.mistake("minimize", "There is no objective. Give minimize, maximize or fit.")
+        if not goal.outputs:
+            raise keys.mistake("outputs", "Neither the objective nor a limit uses what is read.")
 
     def _check_folder(self) -> None:
         nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())

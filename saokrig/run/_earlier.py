@@ -15,7 +15,7 @@ from saokrig.run._lines import is_journal
 from saokrig.run._tally import StoredRun
 
 
-def read_earlier(data: object, space: Space, limits: Json) -> list[Evaluation]:
+def read_earlier(data: object, space: Space, limits: Json, *, for_goal: bool) -> list[Evaluation]:
     """Return the evaluations in `data`, which may also be the path of a journal."""
     if isinstance(data, str | PathLike):
         path = Path(data).expanduser()
@@ -24,7 +24,7 @@ def read_earlier(data: object, space: Space, limits: Json) -> list[Evaluation]:
             if run is not None:
                 check_limits(run.settings.limits, limits, path)
             data = None if run is None else run.ledger.history()
-    return read_data(data, space)
+    return read_data(data, space, for_goal=for_goal)
 
 
 def check_limits(old: Json, new: Json, journal: Path) -> None:

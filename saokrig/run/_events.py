@@ -120,6 +120,21 @@ class Stray(Event):
 
 
 @dataclass(frozen=True)
+class Revalued(Event):
+    """The columns that a changed goal gives an evaluation. A reader cannot apply the goal."""
+
+    id: int
+    values: Json
+
+
+@dataclass(frozen=True)
+class Measured(Event):
+    """The measurements that the run fits from here on, if any, for its report."""
+
+    measurements: Json | None
+
+
+@dataclass(frozen=True)
 class Stop(Event):
     """The run stopped, with what only its strategy knows."""
 
@@ -146,6 +161,8 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Refused: ("refused", "id"),
     Void: ("void", "ids"),
     Stray: ("stray", "id", "violation"),
+    Revalued: ("revalued", "id", "values"),
+    Measured: ("measured", "measurements"),
     Stop: ("stop", "status", "verdict", "converged", "nit"),
 }
 # Keys that a line may lack, with the value that it then has. Those that are False are not written.
@@ -182,6 +199,14 @@ def from_json(entry: Json) -> Event:
         x, duration = _READERS["x"](entry["x"]), float(entry["duration"])
         values.append(Evaluation(x, Outcome.from_json(entry), duration))
     return kind(*values)
+
+
+def least_version(event: Event) -> int:
+    """Return the first version of the format that can hold an event."""
+    outcome = event.evaluation.outcome if isinstance(event, Told) else Outcome()
+    return (
+        2 if isinstance(event, Revalued | Measured) or outcome.outputs or outcome.reductions else 1
+    )
 
 
 @cache
@@ -258,9 +283,28 @@ def strays(events: Sequence[Event]) -> dict[int, float]:
     return {event.id: event.violation for event in only(Stray, events)}
 
 
+def measurements(events: Sequence[Event]) -> Json | None:
+    """Return the measurements that were last in force."""
+    return [Measured(None), *only(Measured, events)][-1].measurements
+
+
+def revaluations(old: Sequence[Event], new: Sequence[Event]) -> list[Revalued]:
+    """Return what tells a reader of the old events that their evaluations have these columns."""
+
+    def columns(event: Told) -> Json:
+        outcome = event.evaluation.outcome
+        plain = ({name: float(value) for name, value in c.items()} for c in (outcome.g, outcome.h))
+        return Outcome(float(outcome.f), *plain, error=outcome.error).to_json()  # type: ignore[misc]
+
+    pairs = zip(evaluations(in_force(old)), evaluations(in_force(new)), strict=True)
+    return [Revalued(now.id, columns(now)) for then, now in pairs if columns(then) != columns(now)]
+
+
 def last_stop(events: Sequence[Event]) -> Stop | None:
     """Return how the run stopped, unless it has gone on since."""
-    telling = (e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Told))
+    telling = (
+        e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Told | Revalued)
+    )
     last = next(telling, None)
     return last if isinstance(last, Stop) else None
 

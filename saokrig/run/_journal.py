@@ -4,11 +4,13 @@ import gc
 import os
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from saokrig.run._events import Ask, Event, Propose, Told, to_json
-from saokrig.run._lines import Contents, Header, encode, read_journal
+from saokrig._disk import replace_bytes
+from saokrig.run._events import Ask, Event, Propose, Told, least_version, to_json
+from saokrig.run._lines import Contents, Header, encode, read_journal, with_version
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -75,7 +77,7 @@ class Journal:
             return
         self._lock = self._lock or _acquire(self.path)
         try:
-            self._write(text, end)
+            self._write(text, end, max(map(least_version, self.events[count:]), default=1))
         except OSError as error:
             raise OSError(
                 error.errno,
@@ -96,12 +98,19 @@ class Journal:
             if self._lock is not None:
                 self._lock.release()
 
-    def _write(self, text: bytes, end: int) -> None:
+    def _write(self, text: bytes, end: int, version: int) -> None:
         if not end <= (self.path.stat().st_size if self.path.exists() else 0) <= self._most:
             raise ValueError(
                 f"The journal {self.path} was changed or removed since this run last wrote to "
                 "it. Start again, to go on from what it now holds."
             )
+        if version > self.header.version:
+            if end:  # the one change that is no append. A crash leaves the old file or the new.
+                replace_bytes(self.path, with_version(self.path.read_bytes(), version))
+                _sync_folder(self.path.parent)
+            else:
+                text, self._opening = (with_version(t, version) for t in (text, self._opening))
+            self.header = replace(self.header, version=version)
         self._most = max(self._most, end + len(text))
         with self.path.open("ab", buffering=0) as file:
             try:

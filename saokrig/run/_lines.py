@@ -11,19 +11,44 @@ from zlib import crc32
 
 import numpy as np
 
-from saokrig.problem import UNREADABLE, Choice, Json, Real, Space, Variable, describe
-from saokrig.run._events import KINDS, Ask, Event, Refused, Told, Void, from_json
+from saokrig.problem import (
+    UNREADABLE,
+    Choice,
+    Json,
+    Measurements,
+    Outcome,
+    Real,
+    Space,
+    Variable,
+    describe,
+)
+from saokrig.run._events import (
+    KINDS,
+    Ask,
+    Event,
+    Measured,
+    Refused,
+    Revalued,
+    Told,
+    Void,
+    from_json,
+)
 
-FORMAT, VERSION = "saokrig-journal", 1
+FORMAT, VERSION = "saokrig-journal", 2
 _GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 
 @dataclass(frozen=True)
 class Header:
-    """The variables, each with its name and without its scale, and the generator's state."""
+    """The variables, each with its name and without its scale, and the generator's state.
+
+    Attributes:
+        version: Of the format. It stays 1 until the file holds an array.
+    """
 
     variables: tuple[Variable, ...]
     rng: Json
+    version: int = 1
 
     @classmethod
     def of(cls, space: Space, generator: np.random.Generator) -> Self:
@@ -39,12 +64,12 @@ class Header:
 
     def to_json(self) -> Json:
         variables = [_variable_to_json(variable) for variable in self.variables]
-        return {"format": FORMAT, "version": VERSION, "variables": variables, "rng": self.rng}
+        return {"format": FORMAT, "version": self.version, "variables": variables, "rng": self.rng}
 
     @classmethod
     def from_json(cls, entry: Json) -> Self:
         space = Space([_variable_from_json(variable) for variable in entry["variables"]])
-        return cls(space.variables, dict(entry["rng"]))
+        return cls(space.variables, dict(entry["rng"]), int(entry["version"]))
 
     def difference(self, new: "Header") -> str | None:
         """Say how another run's variables differ, if they do."""
@@ -114,6 +139,17 @@ def encode(entry: Json) -> bytes:
     return json.dumps(entry | {"crc": _checksum(entry)}, allow_nan=False).encode() + b"\n"
 
 
+def with_version(raw: bytes, version: int) -> bytes:
+    """Return a journal's bytes with another version in the header, and of the same length."""
+    opening = re.match(rb"[^{]*(\{[^\r\n]*\})", raw)
+    assert opening is not None
+    entry = json.loads(opening[1]) | {"version": version}
+    entry.pop("crc", None)
+    line = re.sub(rb'(?<!\\)("version"\s*:\s*)\d', rb"\g<1>%d" % version, opening[0])
+    line = re.sub(rb'(?<!\\)("crc"\s*:\s*")\w{8}', rb"\g<1>" + _checksum(entry).encode(), line)
+    return line + raw[opening.end() :]
+
+
 def is_journal(path: Path) -> bool:
     """Return whether a file begins as a journal does."""
     with path.open("rb") as file:
@@ -128,7 +164,7 @@ def read_journal(path: Path) -> Contents:
     contents = Contents(size=len(raw))
     text = raw.removeprefix(BOM_UTF8)
     lines, position = text.rstrip(_PADDING).splitlines(keepends=True), len(raw) - len(text)
-    settled: set[int] = set()
+    settled: dict[int, int] = {}  # the place of each result among the events
     for number, line in enumerate(lines, 1):
         position += len(line)
         if not line.strip():
@@ -192,7 +228,7 @@ def _decode(line: bytes, number: int, *, first: bool) -> Header | Event:
         raise
 
 
-def _take(event: Header | Event, contents: Contents, settled: set[int]) -> None:
+def _take(event: Header | Event, contents: Contents, settled: dict[int, int]) -> None:
     if isinstance(event, Header):
         contents.header = event
         return
@@ -203,9 +239,19 @@ def _take(event: Header | Event, contents: Contents, settled: set[int]) -> None:
         if event.id in settled:
             raise ValueError(f"point {event.id} already has a result")
         if not isinstance(event, Ask | Refused):
-            settled.add(event.id)
+            settled[event.id] = len(contents.events)
     elif isinstance(event, Void):
-        settled.difference_update(event.ids)
+        for number in event.ids:
+            settled.pop(number, None)
+    elif isinstance(event, Measured) and event.measurements is not None:
+        Measurements.from_json(event.measurements)
+    elif isinstance(event, Revalued) and event.id in settled:
+        told = contents.events[settled[event.id]]
+        assert isinstance(told, Told)
+        old = told.evaluation.outcome
+        outcome = replace(Outcome.from_json(event.values), info=old.info, outputs=old.outputs)
+        evaluation = replace(told.evaluation, outcome=outcome)
+        contents.events[settled[event.id]] = replace(told, evaluation=evaluation)
     contents.events.append(event)
 
 

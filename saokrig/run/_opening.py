@@ -16,13 +16,12 @@ from saokrig.problem import (
     BoundsLike,
     Constraint,
     ConstraintsLike,
-    DirectGoal,
-    Goal,
     Json,
     Ledger,
     Space,
     prepare_domain,
     read_constraints,
+    read_goal,
 )
 from saokrig.run._earlier import read_earlier
 from saokrig.run._events import Settings
@@ -51,9 +50,9 @@ def open_run(
     journal: str | PathLike[str] | None = None,
     retry_failed: bool = False,
     rng: Seed = None,
-    goal: Goal | None = None,
+    goal: object = None,
 ) -> Run:
-    """Return a run, resumed if the journal has one. All but `goal` are as in `Optimizer`."""
+    """Return a run, resumed if the journal has one. The options are as in `Optimizer`."""
     chosen = Method(method, options, tol, noisy=noisy)
     space = Space(bounds, size=None if x0 is None else np.size(x0), integrality=integrality)
     budget = 100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
@@ -62,7 +61,8 @@ def open_run(
     if retry_failed and journal is None:
         raise ValueError("retry_failed tries a journal's failures again, so it needs journal.")
     known, limits = _read_constraints(constraints, known_constraints)
-    rows, generator = read_earlier(data, space, limits), as_generator(rng)
+    wanted, generator = read_goal(goal), as_generator(rng)
+    rows = read_earlier(data, space, limits, for_goal=wanted is not None)
 
     file = None if journal is None else Journal(journal, Header.of(space, generator))
     try:
@@ -71,7 +71,7 @@ def open_run(
             domain, start = prepare_domain(
                 space, known, x0, generator, choose_logs=chosen.chooses_logs
             )
-        ledger = Ledger(domain, goal or DirectGoal(), feasibility_tol)
+        ledger = Ledger(domain, wanted, feasibility_tol)
         settings = Settings.of(ledger, method, budget, limits, noisy=chosen.noisy)
         spends = chosen.spends_budget and max_evals is not None
         planner = Planner(ledger, chosen, start, generator)

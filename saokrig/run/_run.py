@@ -12,7 +12,15 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array
 from saokrig._status import MESSAGES, Status
-from saokrig.problem import Evaluation, Ledger, Outcome, Response, find_rounded, last_digit
+from saokrig.problem import (
+    Evaluation,
+    Ledger,
+    Outcome,
+    Response,
+    as_returned,
+    find_rounded,
+    last_digit,
+)
 from saokrig.run import _events as ev
 from saokrig.run import _outage
 from saokrig.run._earlier import check_fit, check_limits, new_rows
@@ -55,9 +63,13 @@ class Run(Tally):
 
     def resume(self, rows: Sequence[Evaluation], *, retry_failed: bool) -> None:
         """Replay the journal and add what is new. Nothing is written unless all of it fits."""
-        past, settings = [*self._events], self.settings
+        settings, rows = self.settings, [*map(self.ledger.with_goal, rows)]
+        past = [*map(self._with_goal, self._events)]
         last = [replace(old, logs=settings.logs) for old in ev.only(ev.Settings, past)[-1:]]
         news: list[ev.Event] = [] if last == [settings] else [settings]
+        news += ev.revaluations(self._events, past) if self.ledger.goal else []
+        measured = self.measurements and self.measurements.to_json()
+        news += [ev.Measured(measured)] * (measured != ev.measurements(past))
         if ids := ev.to_void(ev.in_force(past), retry_failed=retry_failed):
             news.append(ev.Void(ids))
         known = ev.evaluations(ev.in_force(past + news))
@@ -73,11 +85,13 @@ class Run(Tally):
             self._planner.follow(events)
             return
         self._planner.resume(events)
+        self._journal.events[:] = past
         self._journal.add(*news)
         for number, paid in list(self.refused.items()):
+            if not retry_failed:
+                self._check_goal(paid)
             with suppress(ValueError):  # unless what it clashed with has been mended
-                self.ledger.check(paid.outcome)
-                self._note(ev.Result(number, paid))
+                self._note(ev.Result(number, self.ledger.accept(paid)))
         for row in rows if self.pending else ():
             if (twin := self._find(row.x)) is not None:  # evaluated by other means meanwhile
                 self._note(ev.Cancel(twin))
@@ -113,24 +127,26 @@ class Run(Tally):
         number = self._find(point := self.space.point(x, "x"))
         if number is not None and self.ledger.repeats(point) and not self._is(point, number):
             number = None  # an old point, which merely lies near a pending one
-        if number is None and self._told_before(point, outcome):
-            self._flush()  # in case that is why
-            return
         if duration is None:
             duration = np.nan if number is None else time.time() - self.pending[number].time
         told = Evaluation(point, outcome, duration)
         try:
-            self.ledger.check(outcome)
-        except ValueError as error:
+            told = self.ledger.accept(told)
+        except Exception as error:
             if number is not None:
                 error.add_note(self._kept_where())
                 self._commit(ev.Refused(number, told))
             raise
+        if number is None and self._told_before(point, told.outcome):
+            self._flush()  # in case that is why
+            return
         self._commit(ev.Extra(self._new_id(), told) if number is None else ev.Result(number, told))
         self._late = time.time() >= self.deadline
         reason = None if self._journal is None else self.reason_to_stop()
         if reason == Status.FAILURES or (reason is not None and not self.pending):
-            self.result(reason)  # puts it on record, for a report and for the next start
+            self.result(
+                reason, brief=True
+            )  # puts it on record, for a report and for the next start
 
     def cancel(self, x: ArrayLike) -> None:
         """Give up a pending point."""
@@ -184,8 +200,11 @@ class Run(Tally):
         remedy = f" Tell or cancel the {len(self._out)} pending." if self._out else ""
         return f"There is no point to ask for. {why}{remedy}"
 
-    def result(self, status: Status | None = None) -> OptimizeResult:
-        """Return the run so far. A status says how it has stopped, and the journal notes that."""
+    def result(self, status: Status | None = None, *, brief: bool = False) -> OptimizeResult:
+        """Return the run so far. A status says how it has stopped, and the journal notes that.
+
+        If `brief`, it lacks the standard errors of a fit, which take a model.
+        """
         ledger, strategy = self.ledger, self._planner.strategy
         best = self._answer(history := ledger.history(self._planner.regions))
         all_seen = status == Status.EXHAUSTED and ledger.domain.is_covered_by(
@@ -199,9 +218,12 @@ class Run(Tally):
         if status is not None and self._journal is not None and ev.last_stop(self._events) != stop:
             with suppress(OSError, ValueError):  # no evaluation depends on it
                 self._commit(stop)
-        result = self._result(history, best, stop)
+        result = self._result(history, best, stop, brief=brief)
         if refused := [(paid.x.copy(), paid.outcome) for paid in self.refused.values()]:
-            result.refused = [(x, Response(o.f, o.g, o.h, o.info)) for x, o in refused]
+            result.refused = [
+                (x, as_returned(o.outputs) if o.outputs else Response(o.f, o.g, o.h, o.info))
+                for x, o in refused
+            ]
         return result
 
     def close(self) -> None:
@@ -285,6 +307,22 @@ class Run(Tally):
         """Return whether a script that was run again tells what the journal has already."""
         old = (event.evaluation for event in ev.evaluations(self._events))
         return any(np.array_equal(e.x, x) and e.outcome.to_json() == outcome.to_json() for e in old)
+
+    def _check_goal(self, refused: Evaluation) -> None:
+        """Raise if the user's goal still does, rather than pay for the same outputs again."""
+        goal = self.ledger.goal
+        if goal and goal.on_predictions and not self.ledger.resizes(refused.outcome):
+            try:
+                self.ledger.with_goal(refused)
+            except ValueError as error:
+                error.add_note("Those outputs are the journal's. For new ones, set retry_failed.")
+                raise
+
+    def _with_goal(self, event: ev.Event) -> ev.Event:
+        """Return a journal's event with the columns that today's goal gives it."""
+        if not isinstance(event, ev.Told) or isinstance(event, ev.Refused):
+            return event
+        return replace(event, evaluation=self.ledger.with_goal(event.evaluation))
 
     def _new_id(self) -> int:
         self._last_id += 1

@@ -9,8 +9,18 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._algebra import own_algebra
 from saokrig._status import IN_GOOD_ORDER, Status
-from saokrig.problem import Answer, DirectGoal, Domain, Evaluation, History, Ledger, Space
+from saokrig.problem import (
+    Answer,
+    Domain,
+    Evaluation,
+    History,
+    Ledger,
+    Measurements,
+    Space,
+    as_returned,
+)
 from saokrig.run import _events as ev
+from saokrig.run._fit import add_statistics
 from saokrig.run._lines import Header, read_journal
 from saokrig.run._message import compose_message
 from saokrig.trust import Samples, choose_answer
@@ -26,6 +36,7 @@ class Tally:
         nfev: The evaluations that count against the budget.
         failure_streak, failed_controls: The failures since the last of those that worked, and how
             many of them were checks for an outage.
+        measurements: What the run fits its outputs to, if it does.
         rounding: For each variable, the most by which a told point has differed from the asked one.
     """
 
@@ -33,6 +44,7 @@ class Tally:
         self.ledger, self.space, self.settings = ledger, ledger.domain.space, settings
         self.budget, self.nfev, self.failure_streak = settings.max_evals, 0, 0
         self.failed_controls, self.rounding = 0, np.zeros(len(self.space.lower))
+        self.measurements = ledger.goal and ledger.goal.measurements
         self.ids: list[int] = []
         self.pending: dict[int, ev.Ask] = {}
         self.refused: dict[int, Evaluation] = {}
@@ -66,7 +78,9 @@ class Tally:
         with own_algebra():
             return choose_answer(self.ledger, history, noisy=self.settings.noisy)
 
-    def _result(self, history: History, best: Answer | None, stop: ev.Stop) -> OptimizeResult:
+    def _result(
+        self, history: History, best: Answer | None, stop: ev.Stop, *, brief: bool = False
+    ) -> OptimizeResult:
         space, ledger = self.space, self.ledger
         stand_in = best is not None and bool(Samples.of(ledger).failed[best.row])
         feasible = best is not None and best.feasible
@@ -74,7 +88,7 @@ class Tally:
             stop = replace(stop, status=Status.INFEASIBLE)
         # A rounded point may have crossed a bound, and x must serve as the next x0.
         x = np.nan * space.lower if best is None else history.X[best.row]
-        return OptimizeResult(
+        result = OptimizeResult(
             x=np.clip(x, space.lower, space.upper),
             fun=np.nan if best is None else best.f,
             fun_std=np.nan if best is None else best.f_std,
@@ -87,6 +101,12 @@ class Tally:
             nit=stop.nit,
             history=history,
         )
+        if best is not None and (outputs := ledger.outcomes[best.row].outputs):
+            result.outputs = as_returned(outputs)
+            if self.measurements is not None and not brief:
+                with own_algebra():
+                    add_statistics(result, ledger, best.row, self.measurements)
+        return result
 
 
 class StoredRun(Tally):
@@ -100,7 +120,9 @@ class StoredRun(Tally):
         space.use_logs(np.array(settings.logs, dtype=bool)[space.free])
         domain = Domain(space, (), None, np.random.default_rng(0))
         tolerances = None if settings.scaled_tol else settings.feasibility_tol
-        super().__init__(Ledger(domain, DirectGoal(), tolerances), settings)
+        super().__init__(Ledger(domain, None, tolerances), settings)
+        if (measured := ev.measurements(events)) is not None:
+            self.measurements = Measurements.from_json(measured)
 
         missed = ev.strays(events)
         for i, event in enumerate(events):

@@ -7,7 +7,7 @@ notes and totals, and whose cells become numbers (`_cells`) only in the columns 
 
 from saokrig.tables._cells import as_text, has_no_value, is_figure, readings
 from saokrig.tables._extending import extended
-from saokrig.tables._grids import Options, fold
+from saokrig.tables._grids import Headings, Options, fold
 from saokrig.tables._reading import column_names, read_table, table_of_columns
 from saokrig.tables._table import Table, listed, records
 from saokrig.tables._text import decode_text

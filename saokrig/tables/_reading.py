@@ -30,13 +30,15 @@ def read_table(
     *,
     max_rows: int,
     optional: Sequence[str] = (),
+    spaced: bool = False,
 ) -> Table:
     """Return the table whose header has all these names.
 
     Both `names` and `optional` help to tell a legacy code page. Reading stops at once if there
-    are far more than `max_rows`; `records` holds a table to that number exactly.
+    are far more than `max_rows`; `records` holds a table to that number exactly. If
+    `spaced`, the columns may also be parted by spaces alone.
     """
-    with _grids(Path(path).expanduser(), str(path), options, [*names, *optional]) as grids:
+    with _grids(Path(path).expanduser(), str(path), options, [*names, *optional], spaced) as grids:
         found = _choose([_search(grid, names) for grid in grids], options)
         grid = found.grid
         rows = list(islice(chain(found.below, grid.rows), max_rows + _SPARE_ROWS + 1))
@@ -85,7 +87,7 @@ def _cell(value: Any) -> Cell:
 
 
 def _grids(
-    path: Path, label: str, options: Options, words: Sequence[str]
+    path: Path, label: str, options: Options, words: Sequence[str], spaced: bool
 ) -> AbstractContextManager[list[Grid]]:
     check_size(label, "bytes", path.stat().st_size, MAX_BYTES)
     with path.open("rb") as file:
@@ -98,7 +100,7 @@ def _grids(
     text = decode_text(raw, label, encoding=options.encoding, words=words)
     if _MARKUP.match(text):
         raise ValueError(f"{label} is a web page or XML. Save it as .xlsx or .csv.")
-    return text_grids(text, label)
+    return text_grids(text, label, spaced=spaced)
 
 
 @dataclass(frozen=True)

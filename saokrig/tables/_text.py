@@ -75,7 +75,7 @@ def _code_page(raw: bytes, words: Sequence[str]) -> str:
 
 
 @contextmanager
-def text_grids(text: str, label: str) -> Iterator[list[Grid]]:
+def text_grids(text: str, label: str, *, spaced: bool = False) -> Iterator[list[Grid]]:
     """Give the text split at each delimiter that it may have, the likeliest first."""
     delimiters = _DELIMITERS
     if declared := _DECLARATION.match(text):  # Excel neither shows nor counts this line
@@ -85,7 +85,8 @@ def text_grids(text: str, label: str) -> Iterator[list[Grid]]:
     lines = io.StringIO(text, newline="").readlines()
     usual_limit = csv.field_size_limit(MAX_BYTES)  # a cell may hold a solver's whole log
     try:
-        yield [Grid(label, _rows(lines, mark, label), delimiter=mark) for mark in delimiters]
+        grids = [Grid(label, _rows(lines, mark, label), delimiter=mark) for mark in delimiters]
+        yield grids + [Grid(label, _spaced_rows(lines, label), delimiter=" ")] * spaced
     finally:
         csv.field_size_limit(usual_limit)
 
@@ -113,6 +114,22 @@ def _rows(lines: list[str], delimiter: str, label: str) -> Iterator[Row]:
             _check_quotes(lines[start : reader.line_num], delimiter, f"{label}, row {number}")
         start = reader.line_num
         if not all(map(is_blank, cells)):
+            yield Row(number, cells)
+
+
+def _spaced_rows(lines: list[str], label: str) -> Iterator[Row]:
+    """Spaces cannot show which cell is empty, so all the rows of numbers must be of one width."""
+    width = None
+    for number, line in enumerate(lines, 1):
+        cells = line.lstrip("#% ").split()
+        if cells and readings(cells[0]) and line.lstrip()[0] not in "#%":
+            if len(cells) != (width := width or len(cells)):
+                raise ValueError(
+                    f"{label}, row {number} lacks a cell or has one too many. For a gap, write NaN."
+                )
+        elif width and line.lstrip()[:1] in "#%":
+            continue
+        if cells:
             yield Row(number, cells)
 
 

@@ -38,6 +38,7 @@ Notation, for n samples, d free variables, k outputs and m limits:
 
 from saokrig.trust._answer import choose_answer
 from saokrig.trust._design import control_point
+from saokrig.trust._jacobian import Slopes, slopes_at
 from saokrig.trust._methods import METHODS, Method
 from saokrig.trust._strategy import Finding, Prepared, Proposal, Samples
 

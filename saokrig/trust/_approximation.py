@@ -1,13 +1,13 @@
-"""The goal, applied to local models of the outputs: all that a step knows of the problem."""
+"""All that a step knows of the problem, and its plain kind: a local model of each value."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from saokrig._arrays import Array, Indices, Mask
 from saokrig.gp import OutputModel, constraint_warps, objective_warps
-from saokrig.problem import DirectGoal, Goal
+from saokrig.trust import _rules as rules
 from saokrig.trust._models import LocalModels, Memory, Neighbourhood
 from saokrig.trust._tuning import Tuning
 
@@ -22,7 +22,10 @@ class Approximation(Protocol):
         constant: Which of those never varied.
         now: All the values at the centre; under noise, their estimates.
         noise: The standard deviation of their samples there, and 0 for an exact one.
-        objective: A model of f that takes `near.zoom` times z.
+        objective: A model of f alone, which takes `near.zoom` times z.
+        composite: Whether f is predicted from the arrays behind it instead.
+        owners: For each of the `pieces`, the place in `columns` of the value that it belongs to.
+        curvature: An estimate of the Hessian of f's rise, if one is known.
     """
 
     near: Neighbourhood
@@ -31,6 +34,9 @@ class Approximation(Protocol):
     now: Array
     noise: Array
     objective: OutputModel
+    composite: bool
+    owners: Indices
+    curvature: Array | None
 
     def changes(self, z: Array) -> Array:
         """Return the predicted change in every value, from the centre to z."""
@@ -38,8 +44,11 @@ class Approximation(Protocol):
     def rises(self, z: Array) -> tuple[Array, Array]:
         """Return the `columns`' changes on the subproblem's scales, and their gradients."""
 
+    def pieces(self, z: Array) -> tuple[Array, Array]:
+        """Return the same for smooth pieces, of which each rise is the largest of its own."""
+
     def many_rises(self, T: Array) -> Array:
-        """Return those changes at many points, one point a row."""
+        """Return the rises at many points, one point a row."""
 
     def scales(self, aims: Array) -> tuple[Array, Array]:
         """Return a unit of each scale at the centre, and the units by which that exceeds `aims`."""
@@ -50,20 +59,27 @@ class Approximation(Protocol):
     def errors(self) -> Array:
         """Return by how much each value at each of `near.rows` is missed, if that is left out."""
 
-    def outputs_behind(self, columns: Sequence[int]) -> Sequence[int]:
-        """Return the outputs on which these values depend."""
+    def finds_noise(self) -> bool:
+        """Return whether f is predicted little better than a constant would."""
+
+    def params_behind(self, columns: Sequence[int]) -> list[Array]:
+        """Return the parameters of the models on which these values depend."""
 
 
 class DirectApproximation:
-    """Each value is an output, and the subproblem sees its model's latent value.
+    """Each value has a model, and the subproblem sees its latent value.
 
     Staying in the warped units matters: a steep f or limit is far smoother there.
     """
 
+    composite = False
+    curvature: Array | None = None
+
     def __init__(self, near: Neighbourhood, memory: Memory) -> None:
-        self.near, self.now = near, near.samples.outputs[near.centre]
+        self.near, self.now = near, near.samples.values[near.centre]
         self._models = models = self._fit(memory)
         self.columns, self.objective = np.array(models.outputs), models.each[0]
+        self.owners, self._params = np.arange(len(self.columns)), dict(memory.params)
         self.constant = np.array([model.constant for model in models.each])
         self._by_column = dict(zip(models.outputs, models.each, strict=True))
         self.noise, self._noisy = np.zeros(len(self.now)), []
@@ -84,6 +100,8 @@ class DirectApproximation:
     def rises(self, z: Array) -> tuple[Array, Array]:
         return self._models.rises(z)
 
+    pieces = rises
+
     def many_rises(self, T: Array) -> Array:
         return self._models.many_rises(T)
 
@@ -95,26 +113,30 @@ class DirectApproximation:
         return np.array(units), np.array(excesses)
 
     def estimates(self, rows: Indices) -> tuple[Array, Array]:
-        values, sites = self.near.samples.outputs[rows], self.near.zoom * self.near.Z[rows]
+        values, sites = self.near.samples.values[rows], self.near.zoom * self.near.Z[rows]
         errors = np.zeros_like(values)
         for j in self._noisy:
             values[:, j], errors[:, j] = self._by_column[j].predict(sites)
         return values, errors
 
     def errors(self) -> Array:
-        values = self.near.samples.outputs[self.near.rows]
+        values = self.near.samples.values[self.near.rows]
         errors = np.zeros_like(values)
         for j, model in self._by_column.items():
             errors[:, j] = model.errors(values[:, j])
         return errors
 
-    def outputs_behind(self, columns: Sequence[int]) -> Sequence[int]:
-        return columns
+    def finds_noise(self) -> bool:
+        f = self.objective.posterior
+        return rules.finds_noise(f.leave_one_out()[0] - f.y, f.y, self.near.tuning)
+
+    def params_behind(self, columns: Sequence[int]) -> list[Array]:
+        return [self._params[j] for j in columns if j in self._params]
 
     def _fit(self, memory: Memory) -> LocalModels:
         """Model f and the limits that could become active. The nearest get a fit each."""
         near, t, equal = self.near, self.near.tuning, np.r_[False, self.near.samples.equal]
-        Y, core = near.samples.outputs[near.rows], near.samples.outputs[near.core]
+        Y, core = near.samples.values[near.rows], near.samples.values[near.core]
         spans = np.ptp(core, axis=0)
         within_reach = equal | (core.max(axis=0) + t.limit_reach * max(near.zoom, 1) * spans >= 0)
         nearness = np.where(equal, np.abs(self.now), self.now) / np.where(spans > 0, spans, np.inf)
@@ -125,16 +147,6 @@ class DirectApproximation:
         own = {0: objective_warps(Y[:, 0], t.least_knee * memory.noise)}
         own |= {j: constraint_warps(Y[:, j]) for j in limits[:count]}
         return LocalModels(near, memory, own, shared=limits[count:])
-
-
-APPROXIMATIONS: dict[type[Goal], Callable[[Neighbourhood, Memory], Approximation]] = {
-    DirectGoal: DirectApproximation
-}
-
-
-def approximate(near: Neighbourhood, memory: Memory) -> Approximation:
-    """Fit the models that the run's goal needs, and apply the goal to them."""
-    return APPROXIMATIONS[type(near.samples.goal)](near, memory)
 
 
 def is_exact(model: OutputModel, column: int, equal: Mask, t: Tuning) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 
 from saokrig.problem import USUAL_TOLERANCE
 from saokrig.trust import _rules as rules
-from saokrig.trust._approximation import Approximation, approximate
+from saokrig.trust._approximation import Approximation
+from saokrig.trust._composite import approximate
 from saokrig.trust._edge import Edge
 from saokrig.trust._exact import ExactSearch
 from saokrig.trust._neighbours import NeighbourMove
@@ -122,6 +123,8 @@ class ConfirmingSearch(ExactSearch):
         finder = self._finder(samples)
         apart = np.linalg.norm(finder.coordinates(samples.U), axis=1) > t.probe_cluster
         apart[self.centre] = True
+        if (step := self._spanning_probe(samples)) is not None:
+            return step
         near = finder.neighbourhood(self.centre, apart & samples.usable)
         approximation = self._solve(samples, approximate(near, self._memory)).approximation
         if (doubt := self._test(samples, approximation, strict=True)) is None:
@@ -139,10 +142,33 @@ class ConfirmingSearch(ExactSearch):
         if self._edge_slope or not suspected or self._noise_is_known or self._probes >= t.probes(d):
             return None
         self._line = self._line or (self.centre,)
-        if (u := self._finder(samples).beside(samples.U[list(self._line)])) is None:
+        # The digits of a formula's value hide those of its entries, so these must move to show it.
+        last = self._cache and self._cache.approximation
+        smooth = last and last.composite and len(last.owners) == len(last.columns)
+        share = t.array_noise_share if smooth else t.noise_step_share
+        if (u := self._finder(samples).beside(samples.U[list(self._line)], share)) is None:
             return None
         self._probes += 1
         return self._step(NoiseProbe, samples, u)
+
+    def _spanning_probe(self, samples: Samples) -> Step | None:
+        """Return a point in a direction that only far samples have taken, as at a vertex.
+
+        However well they fit each other, f may do anything between them and the centre.
+        """
+        t, finder = self._tuning, self._finder(samples)
+        distances = np.linalg.norm(samples.U - samples.U[self.centre], axis=1)
+        radii = np.linalg.norm(finder.coordinates(samples.U), axis=1)
+        local = samples.usable & ((distances < t.probe_radius) | (radii < 1))
+        if self._edge_slope or self._probes >= t.probes(self._d):
+            return None
+        if (
+            u := finder.probe(finder.neighbourhood(self.centre, local), t.probe_lengths[1])
+        ) is None:
+            return None
+        self._probes += 1
+        negligible = self._negligible(samples, self.centre, 0.0)
+        return self._step(Probe, samples, u, negligible=negligible, exhausted=True)
 
     def _probe(self, samples: Samples, approximation: Approximation, doubt: Doubt) -> Step | None:
         """Return a step in the direction of a doubt, unless the probes are used up."""

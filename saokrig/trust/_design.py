@@ -99,9 +99,12 @@ def control_point(domain: Domain, samples: Samples, attempt: int) -> Array | Non
     for row in np.roll(np.argsort(-clearances, kind="stable"), -attempt):
         if attempt and domain.lattice.size < np.inf:
             return np.array(worked[row])
-        chords = np.vstack([worked, domain.middle, np.zeros(domain.d)]) - worked[row]
+        chords = (
+            np.vstack([worked, domain.middle, np.outer([0, 1], np.ones(domain.d))]) - worked[row]
+        )
         chords = chords[np.argsort(np.linalg.norm(chords, axis=1), kind="stable")]
-        chords = chords[chords.any(axis=1)][:3]
+        # A point that worked may lie on the very edge, so each return to it tries another way.
+        chords = np.roll(chords[chords.any(axis=1)][:3], -(attempt // len(worked)), axis=0)
         length = _CONTROL_OFFSET * clearances[row] / (1 + attempt / 10)
         beside = worked[row] + length * chords / np.linalg.norm(chords, axis=1, keepdims=True)
         adjacent = domain.lattice.neighbours(worked[row])

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from saokrig._arrays import Array, Mask
+from saokrig._arrays import Array, Indices, Mask
 from saokrig.problem import KnownConstraints, as_inequalities, violations
 
 FAR = 1e3  # a scaled violation beyond this would only cost SLSQP its precision
@@ -30,9 +30,18 @@ def descend(
     start: Array,
     bounds: Sequence[tuple[float, float]],
     accuracy: float = ACCURACY,
+    owners: Indices | None = None,
 ) -> tuple[Array, Array]:
-    """Return a local minimum of f plus the priced violations, and the constraints' multipliers."""
-    d, (rows, signs) = len(start), as_inequalities(equal)
+    """Return a local minimum of f plus the priced violations, and the constraints' multipliers.
+
+    A value may be the largest of several outputs, which then share a slack. `owners` has the value
+    of each output, in rising order. For f, that slack has no lower bound and is what is minimized.
+    """
+    d, equal = len(start), np.r_[False, equal]
+    owners = np.arange(len(equal)) if owners is None else owners
+    smooth = np.count_nonzero(owners == 0) == 1
+    rows, signs = as_inequalities(equal[owners])
+    rows, signs = rows[int(smooth) :], signs[int(smooth) :]
     cache: dict[bytes, tuple[Array, Array]] = {}
 
     def at(z: Array) -> tuple[Array, Array]:
@@ -41,24 +50,24 @@ def descend(
         return cache[z.tobytes()]
 
     # SLSQP's time grows as the cube of its variables, so constraints with most room get no slack.
-    first = at(start)[0][1:]
-    missed = violations(first, equal)
-    relaxed = (missed > 0) | equal
-    relaxed[np.argsort(-first, kind="stable")[:_LEAST_SLACKS]] = True
+    first = largest(at(start)[0], owners)
+    missed = np.r_[first[0], violations(first[1:], equal[1:])]
+    relaxed = np.r_[not smooth, missed[1:] > 0] | equal
+    relaxed[1 + np.argsort(-first[1:], kind="stable")[:_LEAST_SLACKS]] = True
     m = int(relaxed.sum())
-    slacks = np.eye(len(equal))[rows][:, relaxed]  # an equality's two rows share one
-    prices = np.full(m, price)
+    slacks = np.eye(len(equal))[owners[rows]][:, relaxed]  # an equality's two rows share one too
+    prices = np.r_[1.0, np.full(len(equal) - 1, price)][relaxed]
 
     def objective(v: Array) -> tuple[float, Array]:
         values, gradients = at(v[:d])
-        return values[0] + prices @ v[d:], np.concatenate([gradients[0], prices])
+        return smooth * values[0] + prices @ v[d:], np.concatenate([smooth * gradients[0], prices])
 
     def limits(v: Array) -> Array:
-        elastic = slacks @ v[d:] + signs * at(v[:d])[0][1 + rows]
+        elastic = slacks @ v[d:] + signs * at(v[:d])[0][rows]
         return np.concatenate([elastic, *(limit(v[:d])[0] for limit in hard)])
 
     def jacobian(v: Array) -> Array:
-        elastic = signs[:, None] * at(v[:d])[1][1 + rows]
+        elastic = signs[:, None] * at(v[:d])[1][rows]
         by_z = np.concatenate([elastic, *(limit(v[:d])[1] for limit in hard)])
         J = np.zeros((len(by_z), d + m))
         J[:, :d], J[: len(rows), d:] = by_z, slacks
@@ -69,13 +78,18 @@ def descend(
         np.r_[start, missed[relaxed]],
         jac=True,
         method="SLSQP",
-        bounds=[*bounds, *[(0, None)] * m],
+        bounds=[*bounds, *((0 if j else None, None) for j in np.flatnonzero(relaxed))],
         constraints={"type": "ineq", "fun": limits, "jac": jacobian},
         options={"maxiter": 40, "ftol": accuracy},
     )
     # At an optimum no multiplier exceeds its slack's price; after a breakdown they can.
     duals = np.minimum(np.nan_to_num(found.multipliers[: len(rows)]), price)
-    return found.x[:d], np.bincount(rows, np.abs(duals), len(equal)).astype(float)
+    return found.x[:d], np.bincount(owners[rows], np.abs(duals), len(equal))[1:].astype(float)
+
+
+def largest(pieces: Array, owners: Indices) -> Array:
+    """Return the largest of each owner's pieces."""
+    return np.maximum.reduceat(pieces, np.flatnonzero(np.diff(owners, prepend=-1)))
 
 
 def breach(hard: Sequence[HardConstraint], z: Array) -> float:

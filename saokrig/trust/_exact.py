@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.problem import offset_of
 from saokrig.trust import _rules as rules
 from saokrig.trust._search import LocalSearch, Solution
 from saokrig.trust._steps import Companion, Step, StepFinder
@@ -36,8 +37,8 @@ class ExactSearch(LocalSearch):
 
     def _choose_step(self, samples: Samples, solution: Solution) -> Step | None:
         if type(step := super()._choose_step(samples, solution)) is Step and not step.at_edge:
-            outputs = solution.approximation.outputs_behind([0, *self._memory.active])
-            self._memory.reshape(self.region, outputs, self._tuning.shape_rate)
+            params = solution.approximation.params_behind([0, *self._memory.active])
+            self._memory.reshape(self.region, params, self._tuning.shape_rate)
         return step
 
     def _choose_point(
@@ -62,7 +63,8 @@ class ExactSearch(LocalSearch):
         """Return a z that teaches the models more than their minimizer, and its prediction."""
         t, approximation = self._tuning, solution.approximation
         z, predicted = solution.z, solution.predicted
-        if self._memory.active:  # any change could cross such a limit
+        # Any change could cross an active limit, or leave the narrow valley that a formula shows.
+        if self._memory.active or approximation.composite:
             return z, predicted
         if not rules.heeds_edge(self._failures):  # what is least known may be what fails
             z = finder.lower_confidence_step(approximation, z, solution.tangents)
@@ -113,7 +115,9 @@ class ExactSearch(LocalSearch):
         most = t.most_tolerance_worth * max(abs(f), depth)
         worth = float(np.minimum(2 * self._merit.multipliers * samples.tolerances, most).sum())
         of_edge = t.edge_resolution * self._edge_slope
-        return max(rules.negligible_reduction(f, depth, move, worth, self._context.tol, t), of_edge)
+        of_arrays = t.array_resolution * abs(f - offset_of(samples.cells[centre][0]))
+        usual = rules.negligible_reduction(f, depth, move, worth, self._context.tol, t)
+        return max(usual, of_edge, of_arrays)
 
     def _depth(self, samples: Samples, centre: int) -> float:
         """Return how far f rises around a centre, by the samples that are not next to it."""

@@ -28,22 +28,30 @@ class Memory:
 
     Attributes:
         params: The kernel's parameters, by output.
+        array_params: The same for the models of arrays.
+        leads: For each column that has arrays, the logarithm of the factor by which their models
+            have lately predicted it better than its own model.
         active: The columns of the limits that had a multiplier in the last subproblem.
         noise: The standard deviation of f's samples, in a noisy search.
     """
 
     params: dict[int, Array] = field(default_factory=dict)
+    array_params: dict[int, Array] = field(default_factory=dict)
+    leads: dict[int, float] = field(default_factory=dict)
     active: list[int] = field(default_factory=list)
     noise: float = 0.0
 
-    def reshape(self, region: Region, outputs: Sequence[int], rate: float) -> None:
-        """Move a share of these outputs' mean metric from the models into the region.
+    def reshape(self, region: Region, params: Sequence[Array], rate: float) -> None:
+        """Move a share of the mean metric of models with these parameters into the region.
 
         The next models expect the region's shape, so curvature outlives the samples that showed it.
         """
-        moved = rate * np.mean([self.params[j][SHAPE] for j in outputs if j in self.params], axis=0)
+        moved = rate * np.mean([each[SHAPE] for each in params], axis=0)
         if region.adopt(moved):
-            self.params = {j: np.r_[p[SHAPE] - moved, p[SCALES]] for j, p in self.params.items()}
+            self.params, self.array_params = (
+                {j: np.r_[p[SHAPE] - moved, p[SCALES]] for j, p in each.items()}
+                for each in (self.params, self.array_params)
+            )
 
 
 class Neighbourhood:
@@ -57,9 +65,11 @@ class Neighbourhood:
         close: Half a radius, or less if a point that far out would not be in the core.
     """
 
-    def __init__(self, samples: Samples, Z: Array, centre: int, among: Mask, t: Tuning) -> None:
-        """Z holds every sample's z."""
-        self.samples, self.Z, self.centre, self.tuning = samples, Z, centre, t
+    def __init__(
+        self, samples: Samples, Z: Array, frame: Array, centre: int, among: Mask, t: Tuning
+    ) -> None:
+        """Z holds every sample's z, which the `frame` takes to an offset in the cube."""
+        self.samples, self.Z, self.frame, self.centre, self.tuning = samples, Z, frame, centre, t
         self.d: int = Z.shape[1]
         distances, allowed = np.linalg.norm(Z, axis=1), np.flatnonzero(among)
         self.rows = self._nearest(distances, allowed)
@@ -117,7 +127,7 @@ class LocalModels:
 
         The `shared` ones cost one more factorization together.
         """
-        t, Y, self._zoom = near.tuning, near.samples.outputs[near.rows], near.zoom
+        t, Y, self._zoom = near.tuning, near.samples.values[near.rows], near.zoom
         likelihood = Likelihood(_KERNEL, near.sites)
         prior = _KERNEL.prior(near.d, t.stretch_sd, t.axis_sd, t.log_nugget)
         models: dict[int, OutputModel] = {}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saokrig._arrays import Array, Indices, Mask
-from saokrig.trust._approximation import approximate
+from saokrig.trust._composite import approximate
 from saokrig.trust._design import first_new
 from saokrig.trust._merit import Merit
 from saokrig.trust._models import Memory

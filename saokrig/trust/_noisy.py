@@ -35,7 +35,9 @@ class NoisySearch(LocalSearch):
 
     steps = 0
     _rim_height = 0.0  # of the last models, over their minimum
-    _shaping: Sequence[int] = ()  # the outputs whose metric the region is yet to follow
+    _shaping: Sequence[
+        Array
+    ] = ()  # the parameters of the models whose metric the region is yet to follow
 
     def distance(self, U: Array, row: int) -> float:
         """Return how many radii a sample lies from the centre."""
@@ -72,7 +74,7 @@ class NoisySearch(LocalSearch):
         f = _predict_f(solution, finder.coordinates(np.vstack([solution.u, rim])))
         self._rim_height, self._shaping = float(np.median(np.abs(f[1:] - f[0]))), ()
         if len(approximation.near.rows) > self._tuning.shaping_points(self._d):
-            self._shaping = approximation.outputs_behind([0, *self._memory.active])
+            self._shaping = approximation.params_behind([0, *self._memory.active])
         self.recent_reduction = solution.predicted
         return solution
 
@@ -84,7 +86,7 @@ class NoisySearch(LocalSearch):
         """
         t, near = self._tuning, solution.approximation.near
         due = self.idle == t.idle_steps(self._d) - 1 and self._probes < t.probes(self._d)
-        if not due or (u := self._finder(samples).probe(near)) is None:
+        if not due or (u := self._finder(samples).probe(near, near.close)) is None:
             return super()._choose_step(samples, solution)
         self._probes += 1
         return self._step(

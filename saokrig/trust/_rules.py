@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.gp import Posterior
 from saokrig.trust._tuning import Tuning
 
 
@@ -136,9 +135,9 @@ def is_idle(ratio: float, length: float, t: Tuning, *, negligible: bool, noise: 
     return negligible or (noise and not accurate)
 
 
-def finds_noise(model: Posterior, t: Tuning) -> bool:
-    """Return whether a model predicts a typical sample little better than a constant does."""
-    errors, scatter = model.leave_one_out()[0] - model.y, model.y - np.median(model.y)
+def finds_noise(errors: Array, y: Array, t: Tuning) -> bool:
+    """Return whether a model predicts a typical standardized y little better than a constant."""
+    scatter = y - np.median(y)
     # Where most samples lie on one contour, even a fine model is no better than a constant.
     return bool(np.median(np.abs(errors)) > max(t.noise_error * np.median(np.abs(scatter)), 1e-4))
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.problem import terms_of
 from saokrig.trust import _rules as rules
 from saokrig.trust._design import FirstDesign, without_model
 from saokrig.trust._global import GlobalSearch
@@ -34,6 +35,7 @@ class Schedule(ABC):
         self.verdict: str | None = None
         self._merit: Merit | None = None
         self._scales, self._global_steps_due = ScaleChoice(context.domain.space, self._tuning), 0
+        self._opening = False  # whether the first global steps are still to be called for
         self._candidates: list[int] = []  # rows from which the next search may start
 
     def propose(self, samples: Samples) -> Proposal | None:
@@ -42,10 +44,12 @@ class Schedule(ABC):
         if samples.usable.sum() < 2 or not self._d:
             return None
         if self._merit is None:
-            self._merit, missing = Merit(samples), self._tuning.first_samples(self._d)
+            self._merit = Merit(samples)
             # A merit's kinks make a poor global model, and so does a wild design.
-            if not samples.constrained and self._tame_share(samples, self._merit) == 1:
-                self._global_steps_due = max(missing - samples.count_distinct(), 0)
+            self._opening = not samples.constrained and self._tame_share(samples, self._merit) == 1
+        if self._opening and not self._trusts_arrays(samples, self._merit):
+            missing = self._tuning.first_samples(self._d) - samples.count_distinct()
+            self._global_steps_due, self._opening = max(missing, self._global_steps_due), False
         steps = self._local_step, self._global_step
         for step in reversed(steps) if self._global_steps_due else steps:
             if (proposal := step(samples, self._merit)) is not None:
@@ -97,6 +101,12 @@ class Schedule(ABC):
     @abstractmethod
     def _review(self, samples: Samples, merit: Merit, *, local: bool) -> bool:
         """Take stock after a result, `local` if of a search. Return whether the run may stop."""
+
+    def _trusts_arrays(self, samples: Samples, merit: Merit) -> bool:
+        """Return whether f comes from arrays whose models may well see further than its own."""
+        best = int(np.argmin(merit(samples)))
+        has_arrays = samples.models_outputs or bool(terms_of(samples.cells[best][0]))
+        return has_arrays and all(search.trusts_arrays for search in self._searches())
 
     def _is_polishing(self, samples: Samples) -> bool:
         """Return whether a search changes x by so small a share that the scales hardly matter."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from saokrig._arrays import Array, Indices
 from saokrig.trust import _rules as rules
-from saokrig.trust._approximation import Approximation, approximate
+from saokrig.trust._approximation import Approximation
+from saokrig.trust._composite import approximate
 from saokrig.trust._edge import Edge
 from saokrig.trust._merit import Merit
 from saokrig.trust._models import Memory
@@ -118,6 +119,11 @@ class LocalSearch(ABC):
         return self._stopped and (self._moves is None or self._moves.all_tried)
 
     @property
+    def trusts_arrays(self) -> bool:
+        """Whether nothing has shown that f is better predicted without its arrays."""
+        return self._memory.leads.get(0, 1.0) > 0
+
+    @property
     def _stopped(self) -> bool:
         return rules.has_stopped(self.idle, self.region.radius, self._d, self._tuning)
 
@@ -217,9 +223,7 @@ class LocalSearch(ABC):
             return None
         length = float(np.linalg.norm(finder.coordinates(u)))
         noise = not (t.noisy or solution.repairs) and self.region.radius < t.noise_radius
-        details["noise"] = noise and rules.finds_noise(
-            solution.approximation.objective.posterior, t
-        )
+        details["noise"] = noise and solution.approximation.finds_noise()
         return self._step(Step, samples, u, length=length, predicted=predicted, **details)
 
     def _observe_at_edge(self, samples: Samples, step: Step) -> None:

@@ -80,8 +80,8 @@ class StepFinder:
 
     def neighbourhood(self, centre: int, among: Mask) -> Neighbourhood:
         """Return the samples to model, among these."""
-        samples = self._samples
-        return Neighbourhood(samples, self.coordinates(samples.U), centre, among, self._tuning)
+        Z = self.coordinates(self._samples.U)
+        return Neighbourhood(self._samples, Z, self._frame, centre, among, self._tuning)
 
     def distance(self, z: Array) -> float:
         """Return the distance from the centre to z, in the cube."""
@@ -196,23 +196,24 @@ class StepFinder:
         steps = np.outer([1, 0.99, 0.9], self._frame @ z)
         return first_new(self._origin + steps, self._domain, self._samples)
 
-    def probe(self, near: Neighbourhood) -> Array | None:
-        """Return a point well out in a direction that the models are blind to, if there is one."""
-        blind, least = near.blind_directions(), self._tuning.least_probe * near.close
-        candidates = self.scatter(self._origin, np.full((_CANDIDATES, 1), near.close))
+    def probe(self, near: Neighbourhood, length: float) -> Array | None:
+        """Return a point so many radii out, in a direction that the samples leave out, if any."""
+        blind, least = near.blind_directions(), self._tuning.least_probe * length
+        if not blind.size:
+            return None
+        candidates = self.scatter(self._origin, np.full((_CANDIDATES, 1), length))
         reach = np.linalg.norm(self.coordinates(candidates) @ blind, axis=1)
         u = first_new(candidates[np.argsort(-reach)[:10]], self._domain, self._samples)
         return None if u is None or np.linalg.norm(self.coordinates(u) @ blind) < least else u
 
-    def beside(self, line: Array) -> Array | None:
-        """Return the next of some evenly spaced points, a hair apart, given one or more."""
+    def beside(self, line: Array, share: float) -> Array | None:
+        """Return the next of some points this share of the region apart, given one or more."""
         domain = self._domain
         if len(line) > 1:
             return first_new([2 * line[-1] - line[-2]], domain, self._samples)
         inwards = np.where(domain.space.discrete, 0.0, domain.sample(5, self._rng) - line)
         inwards /= np.linalg.norm(inwards, axis=1, keepdims=True) + 1e-300
-        t = self._tuning
-        step = max(t.noise_step, t.noise_step_share * float(np.linalg.norm(self._frame, -2)))
+        step = max(self._tuning.noise_step, share * float(np.linalg.norm(self._frame, -2)))
         return first_new(line + step * inwards, domain, self._samples)
 
     def geometry_step(self, middle: Array, reach: float) -> Array | None:

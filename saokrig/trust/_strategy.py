@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem import Ledger, Space, TrustRegion, violations
+from saokrig.problem import Ledger, Space, TrustRegion, terms_of, violations
 
 _ASTRONOMICAL = 1e19
 # A cliff is a gap this many times the spread of the values on either side; the second factor is for
@@ -21,8 +21,8 @@ class Samples:
 
     Attributes:
         U, X: All points, and the same in the user's units.
-        outputs: What the simulation yielded at each.
-        goal, values: The goal, and what it makes of those.
+        values: f and the limits at each.
+        cells, outcomes, names, goal, space: As in the ledger, for models of the arrays behind the values.
         equal, tolerances: Which limits are equalities, and the violation that each may have.
         constrained: Whether there are modelled limits.
         usable: The rows that models may learn from.
@@ -39,8 +39,9 @@ class Samples:
 
         `spent` are points that were asked for, and are in no row.
         """
-        self.U, self.outputs, self.values = ledger.U[:n], ledger.outputs[:n], ledger.values[:n]
-        self.X, self.goal, self.pending = ledger.X[:n], ledger.goal, pending
+        self.U, self.X, self.values = ledger.U[:n], ledger.X[:n], ledger.values[:n]
+        self.cells, self.outcomes, self.goal = ledger.cells, ledger.outcomes, ledger.goal
+        self.names, self.space, self.pending = ledger.names, ledger.domain.space, pending
         allowed = ledger.allowed[:n].copy()
         allowed[list(outage)] = False
         self.equal, self.tolerances = ledger.equal, ledger.tolerances(n)
@@ -62,6 +63,15 @@ class Samples:
     def is_new(self, u: Array) -> bool:
         """Return whether u differs by more than rounding from every point taken."""
         return not (np.abs(self.taken - u) <= self._same_within).all(axis=1).any()
+
+    def has_arrays(self, row: int) -> bool:
+        """Return whether there is more to model at a sample than its values."""
+        return self.models_outputs or any(map(terms_of, self.cells[row]))
+
+    @property
+    def models_outputs(self) -> bool:
+        """Whether the goal is applied to models of the outputs."""
+        return self.goal is not None and self.goal.on_predictions
 
     def count_distinct(self) -> int:
         """Return how many different allowed points are evaluated or pending."""

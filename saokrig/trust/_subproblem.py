@@ -5,6 +5,7 @@ Each value is divided by its change over one radius, so that all are of order on
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import null_space
@@ -12,10 +13,11 @@ from scipy.linalg import null_space
 from saokrig._arrays import Array, Mask
 from saokrig.problem import Lattice, violations
 from saokrig.trust._approximation import Approximation
-from saokrig.trust._elastic import FAR, HardConstraint, Values, breach, descend
+from saokrig.trust._elastic import FAR, HardConstraint, Values, breach, descend, largest
 
 SIGHT = 2.0  # in radii: a level beyond this is out of the models' sight
 _ON_LEVEL = 0.02  # of a gap
+_DAMPINGS = np.geomspace(1e-14, 2, 50)[:, None]
 
 
 class Subproblem:
@@ -46,6 +48,7 @@ class Subproblem:
             self._sizes[0] = steepness + self._sizes[0] * (not approximation.constant[0])
         self._units = units * self._sizes
         self._offsets = np.clip(excesses / self._sizes, -FAR, FAR)
+        self._owners = approximation.owners
 
     def solve(self, candidates: Array) -> tuple[Array, Array]:
         """Return the best step, and the multipliers in the user's units.
@@ -64,17 +67,9 @@ class Subproblem:
     def solve_along(self, basis: Array, start: Array) -> tuple[Array, Array]:
         """Return the same for the flat through `start` that these orthonormal columns span."""
         foot, duals = start - basis @ (basis.T @ start), np.zeros(len(self._equal))
-
-        def along(function: HardConstraint) -> HardConstraint:
-            def restricted(y: Array) -> tuple[Array, Array]:
-                values, gradients = function(foot + basis @ y)
-                return values, gradients @ basis
-
-            return restricted
-
-        y = _into_ball(basis.T @ start)
-        if len(y):
-            y, duals = self._minimize(along(self._values), list(map(along, self.hard)), y)
+        if len(y := _into_ball(basis.T @ start)):
+            outputs, *hard = (_along(each, foot, basis) for each in (self._values, *self.hard))
+            y, duals = self._minimize(outputs, hard, y, basis)
         return foot + basis @ y, self._multipliers(duals)
 
     def costs(self, candidates: Array) -> Array:
@@ -84,16 +79,26 @@ class Subproblem:
     def total_cost(self, z: Array) -> float:
         """Return that cost at one point, plus a price for lying beyond the hard constraints."""
         beyond = breach(self.hard, z)
-        return float(self._cost(self._values(z)[0]) + 10 * self._price * beyond)
+        return float(
+            self._cost(largest(self._values(z)[0], self._owners)) + 10 * self._price * beyond
+        )
 
     def _descend(self, start: Array) -> tuple[Array, Array]:
-        return self._minimize(self._values, self.hard, start)
+        return self._minimize(self._values, self.hard, start, np.eye(self._d))
 
     def _minimize(
-        self, outputs: Values, hard: Sequence[HardConstraint], start: Array
+        self, outputs: Values, hard: Sequence[HardConstraint], start: Array, basis: Array
     ) -> tuple[Array, Array]:
+        """SLSQP learns curvature slowly. If that is known, a first pass works on rounder axes."""
         hard, bounds = [_unit_ball, *hard], [(-1.0, 1.0)] * len(start)
-        z, duals = descend(outputs, self._equal, self._price, hard, start, bounds, self._accuracy)
+        solve = partial(descend, accuracy=self._accuracy, owners=self._owners)
+        if (curvature := self._approximation.curvature) is not None:
+            axes = _round_axes(basis.T @ curvature @ basis / self._sizes[0], outputs(start)[1][0])
+            rounded, *within = (_along(each, start, axes) for each in (outputs, *hard))
+            free = [(-np.inf, np.inf)] * len(start)
+            y = solve(rounded, self._equal, self._price, within, 0 * start, free)[0]
+            start = _into_ball(start + axes @ y) if np.isfinite(y).all() else start
+        z, duals = solve(outputs, self._equal, self._price, hard, start, bounds)
         return _into_ball(z), duals
 
     def _multipliers(self, duals: Array) -> Array:
@@ -106,9 +111,28 @@ class Subproblem:
         return values[..., 0] + self._price * missed
 
     def _values(self, z: Array) -> tuple[Array, Array]:
-        rises, gradients = self._approximation.rises(z)
-        rises, gradients = rises + self._tilts @ z, gradients + self._tilts
-        return rises / self._sizes + self._offsets, gradients / self._sizes[:, None]
+        (rises, gradients), own = self._approximation.pieces(z), self._owners
+        rises, gradients = rises + (self._tilts @ z)[own], gradients + self._tilts[own]
+        return rises / self._sizes[own] + self._offsets[own], gradients / self._sizes[own, None]
+
+
+def _along(function: HardConstraint, foot: Array, basis: Array) -> HardConstraint:
+    """Return a function of z as one of y, where z = foot + basis y."""
+
+    def restricted(y: Array) -> tuple[Array, Array]:
+        values, gradients = function(foot + basis @ y)
+        return values, gradients @ basis
+
+    return restricted
+
+
+def _round_axes(hessian: Array, gradient: Array) -> Array:
+    """Return axes on which a quadratic, damped to a step of about 1, is round (More 1978)."""
+    values, vectors = np.linalg.eigh(hessian)
+    damped = np.maximum(values, 0) + _DAMPINGS * (values[-1] + np.linalg.norm(gradient) + 1e-300)
+    short = np.linalg.norm(gradient @ vectors / damped, axis=1) <= 1
+    axes: Array = vectors / np.sqrt(damped[np.argmax(short)])
+    return axes
 
 
 def _into_ball(z: Array) -> Array:

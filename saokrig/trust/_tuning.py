@@ -138,6 +138,22 @@ class Tuning:
     warm_fit_steps: int = 5
     own_fits: int = 6  # limits with a covariance of their own, unless more are active
 
+    # Models of arrays
+    array_points: Count = Count(3, 4)  # at most, without noise
+    array_fits: int = 1  # arrays with a covariance of their own; the last serves all the rest
+    components: int = 6  # the principal ones, by which that is chosen
+    array_scales: tuple[float, float] = (-1.0, 4.0)  # the prior's log w and log q
+    array_stretch_sd: float = 1.6
+    array_axis_sd: float = 0.7
+    array_log_nugget: tuple[float, float] = (-20.0, 8.0)
+    first_lead: float = 1.0  # the log of the factor by which they are taken to be the better,
+    lead_rate: float = 0.3  # and the share of that which each step's evidence replaces
+    most_pieces: int = 30  # of one peak
+    piece_reach: float = 1.5  # in radii: an entry that cannot be the peak within this has no piece
+    array_resolution: float = 1e-11  # of a formula's value: a smaller reduction is negligible
+    array_noise_share: float = 0.1  # of the least radius, between the points that measure noise
+    early: int = 2
+
     # Local steps
     elastic_price: float = 30.0  # of a violation, with each value over its change in a radius
     margins: tuple[float, float] = (3e-13, 3e-11)  # in the cube: for rounding, and SLSQP's error

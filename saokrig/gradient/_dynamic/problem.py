@@ -12,7 +12,7 @@ from saokrig.gradient._box import read_box
 from saokrig.gradient._dynamic.equations import COSTS, Equations, Side, Signal, read_limits
 from saokrig.gradient._dynamic.integrator import EXPLICIT, IMPLICIT, Integrator
 from saokrig.gradient._dynamic.motion import COARSE, FINE, Motion
-from saokrig.problem import Response, as_floats
+from saokrig.problem import Max, Response, as_floats
 
 Limit: TypeAlias = tuple[Signal, float | None, float | None]
 
@@ -26,7 +26,8 @@ class DynamicProblem:
     Pass it as `fun` to a gradient-based solver, which then keeps a multiplier for each limit
     at each of the `nodes`, and gets its gradients by direct differentiation. Or call it:
     ``problem(x)`` integrates once and returns a `Response`, as `minimize_sao` and studies need.
-    Its g has each limit's worst excess over continuous time, in the response's units.
+    Its g has each limit's worst excess over continuous time, in the response's units. Each peak
+    is a `Max` of the peaks around the `nodes`, so `minimize_sao` models the whole history.
 
     A response is a function of ``(t, y, x)``, the time, the state and the design, that returns a
     number. The cost is the sum of those of `peak`, `integral` and `final` that are given. An
@@ -107,8 +108,11 @@ class DynamicProblem:
 
     def __call__(self, x: ArrayLike) -> Response:
         motion = self._simulate(x)
-        excess = motion.maxima(self._nodes, FINE).values.max(axis=1)
-        worst = {name: float(excess[side]) for name, side in self._worst_sides(excess).items()}
+        excess = motion.maxima(self._nodes, FINE).values
+        names = np.array([side.name for side in self._equations.sides])
+        worst: dict[str, float] = {
+            n: Max(excess[names == n]) for n in dict.fromkeys(names.tolist())
+        }
         cost = motion.smooth_cost() + worst.pop("peak", 0.0)
         return Response(cost, g=worst if self._named else list(worst.values()))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from saokrig._arrays import Array, Indices
 from saokrig.problem import Domain
-from saokrig.trust._approximation import approximate
+from saokrig.trust._composite import approximate
 from saokrig.trust._design import first_new, next_in_design, take_new, without_model
 from saokrig.trust._edge import Edge
 from saokrig.trust._elastic import known_constraints

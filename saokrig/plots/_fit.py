@@ -1,0 +1,86 @@
+"""A calibrated model against its measurements."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.optimize import OptimizeResult
+
+from saokrig._arrays import Array
+from saokrig.plots._style import BLACK, BLUE, GREY, literal, new_figure
+from saokrig.problem import SOLE, Series, as_floats
+
+_MOST_COLUMNS, _LABEL_WIDTH = 3, 30
+_MOST_BARS = 200  # measurements, beyond which error bars would only be a smear
+
+
+def plot_fit(result: OptimizeResult, along: Any = None, *, figure: Figure | None = None) -> Figure:
+    """Draw each fitted curve through its measurements, above its residuals, and return the figure.
+
+    Residuals that follow a pattern show something that the model lacks.
+
+    Args:
+        result: That of `calibrate`, or of a study file that has a `fit`.
+        along: Where the measurements were taken, such as their times: an array, or arrays by name.
+            By default they are drawn in their order, or along a study file's own axis.
+        figure: An empty one to draw in; by default a new pyplot figure.
+    """
+    if not (isinstance(result, Mapping) and "measurements" in result):
+        raise TypeError("result must be that of a calibration in which an evaluation has worked.")
+    series, outputs = result.measurements.series, result.outputs
+    outputs = outputs if isinstance(outputs, Mapping) else {SOLE: outputs}
+    places = [_places(each, along) for each in series]
+    columns = min(len(series), _MOST_COLUMNS)
+    rows = math.ceil(len(series) / columns)
+    figure = figure or new_figure()
+    figure.set_size_inches(max(4.5 * columns, 6.5), 4.5 * rows)
+    grid = figure.add_gridspec(2 * rows, columns, height_ratios=[3, 1.2] * rows)
+    for i, (each, (at, label)) in enumerate(zip(series, places, strict=True)):
+        top = figure.add_subplot(grid[2 * (i // columns), i % columns])
+        below = figure.add_subplot(grid[2 * (i // columns) + 1, i % columns], sharex=top)
+        _draw(top, below, each, at, outputs, bars=result.measurements.absolute_sigma)
+        below.set_xlabel(literal(label, _LABEL_WIDTH))
+    figure.legend(
+        *top.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+    )
+    return figure
+
+
+def _places(series: Series, along: Any) -> tuple[Array, str]:
+    given = along.get(series.name) if isinstance(along, Mapping) else along
+    if given is None and series.along is not None:
+        return series.at, series.along
+    if given is None:
+        return np.arange(series.observed.size, dtype=float), "measurement"
+    if len(at := as_floats(np.ravel(given), "along")) != series.observed.size:
+        raise ValueError(
+            f"along has {len(at)} values, but {series.name or 'observed'} has "
+            f"{series.observed.size}."
+        )
+    return at, str(getattr(given, "name", None) or "")
+
+
+def _draw(
+    top: Axes, below: Axes, series: Series, at: Array, outputs: Mapping[str, Any], *, bars: bool
+) -> None:
+    observed, sigma = series.observed.ravel(), series.deviations.ravel()
+    fitted, order = series.simulated(outputs).ravel(), np.argsort(at, kind="stable")
+    curve = at[order], fitted[order]
+    if series.along is not None and at is series.at:  # the simulation has more than was measured
+        curve = outputs[series.along], outputs[series.name]
+    errors = sigma if bars and len(at) <= _MOST_BARS else None
+    style: dict[str, Any] = {"color": BLACK, "markersize": 3, "linestyle": "none", "marker": "o"}
+    top.errorbar(at, observed, errors, ecolor=GREY, label="measured", zorder=1, **style)
+    top.plot(*curve, color=BLUE, marker="x" if len(curve[0]) == 1 else None, label="model")
+    top.set_ylabel(literal(series.name or "output", _LABEL_WIDTH))
+    top.tick_params(labelbottom=False)
+    below.axhline(0, color=BLUE, linewidth=1)
+    below.plot(at, (fitted - observed) / sigma, **style)
+    below.set_ylabel("model - measured" + "\nover sigma" * bool((sigma != 1).any()))
+    if at.min() > 0 and at.max() > 1e3 * at.min() and np.median(at) < 0.1 * at.max():
+        top.set_xscale("log")
+    for ax in (top, below):
+        ax.grid(alpha=0.3)

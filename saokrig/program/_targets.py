@@ -1,0 +1,186 @@
+"""What a study file wants of its outputs: an objective or a fit, and limits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.problem import Goal, Measurements, Response
+from saokrig.program._formulas import Curve, Formula, Value
+from saokrig.program._keys import Keys, among, as_number, as_positive, as_text, suggest
+from saokrig.program._outputs import Output
+from saokrig.program._templates import write
+
+_RELATIONS = {"min": ">=", "max": "<=", "equal": "=="}
+LIMIT_KEYS = (*_RELATIONS, "scale")
+MISFIT = "misfit"  # the objective of a fit
+_CONSTANTS = {"pi": np.pi}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A limit on one output, or on all of a curve. Its violation is in units of `scale`."""
+
+    output: str
+    relation: str
+    value: float
+    scale: float
+
+    def __str__(self) -> str:
+        return f"{self.output} {self.relation} {write(self.value)}"
+
+    def worst(self, values: Mapping[str, Value]) -> float:
+        """Return the output, or a curve's value that is farthest on the forbidden side."""
+        value, sign = values[self.output], -1 if self.relation == ">=" else 1
+        return sign * value.peak(sign) if isinstance(value, Curve) else value
+
+    def column(self, values: Mapping[str, Value]) -> float:
+        """Return the limit as g <= 0 or h == 0."""
+        excess = (self.worst(values) - self.value) / self.scale
+        return -excess if self.relation == ">=" else excess
+
+    def is_met(self, values: Mapping[str, Value], tolerance: float) -> bool:
+        column = self.column(values)
+        return (abs(column) if self.relation == "==" else column) <= tolerance
+
+
+class Targets:
+    """The output to make least or greatest, and the limits on any.
+
+    Attributes:
+        objective: The name of an output, a formula, or `MISFIT`.
+        formulas: The outputs that are computed, in their order.
+        axes: For each curve that is read, the output that it runs along, or None.
+        measurements: What a fit is to match.
+    """
+
+    objective, maximize = MISFIT, False
+    measurements: Measurements | None = None
+
+    def __init__(
+        self, tables: Mapping[str, Keys], read: Sequence[Output], variables: Sequence[str]
+    ) -> None:
+        """Take each output's keys. Those that are not `read` have a formula."""
+        self._variables, self._read = tuple(variables), [output.name for output in read]
+        self.limits = [limit for name in tables for limit in _read_limits(name, tables[name])]
+        curves = [output.name for output in read if output.pick == "all"]
+        self.axes = {name: tables[name].get("along", among(curves)) for name in curves}
+        self.axes |= {along: along for along in self.axes.values() if along is not None}
+        self.formulas: dict[str, Formula] = {}
+        for name, keys in tables.items():
+            if "along" in keys and name not in curves:
+                raise keys.mistake("along", 'It is for a curve: a column, or pick = "all".')
+            if "formula" in keys:
+                self.formulas[name] = keys.need("formula", self._as_formula)
+            if "equal" in keys and isinstance(self._trial()[name], Curve):
+                raise keys.mistake("equal", "A curve takes only min and max. Or make it a fit.")
+
+    def aim_at(self, sense: str, text: Any) -> None:
+        """Set the objective: an output or a formula to "minimize" or to "maximize"."""
+        if (text := as_text(text).strip()) not in [*self._read, *self.formulas]:
+            if text.isidentifier() and text not in self._variables:
+                among([*self._read, *self.formulas])(text)
+            formula = self._as_formula(text)
+            text = f"({text})" if text.startswith("-") else text  # a sign means maximize
+            self.formulas[text] = formula
+        if isinstance(self._trial()[text], Curve):
+            raise ValueError(f"{text} is a curve. Make one number of it, as in 'max({text})'.")
+        self.objective, self.maximize = text, sense == "maximize"
+
+    @property
+    def outputs(self) -> list[str]:
+        """The outputs that are read and count, the objective's first."""
+        names = [self.objective] * (self.measurements is None)
+        names += [limit.output for limit in self.limits]
+        names += [series.name for series in self.measurements.series] if self.measurements else []
+        names += [name for formula in self.formulas.values() for name in formula.names]
+        names += [along for name in names if (along := self.axes.get(name)) is not None]
+        return [name for name in dict.fromkeys(names) if name in self._read]
+
+    @property
+    def goal(self) -> Goal | None:
+        """The run's goal, unless the outputs serve as they are."""
+        if not (self.formulas or self.axes or self.measurements):
+            return None
+        return Goal(self._goal, not (self.axes or self.measurements), self.measurements)
+
+    def values(self, x: Array, outputs: Mapping[str, Any]) -> dict[str, Value]:
+        """Return all that has a name, and what the formulas make of that."""
+        values: dict[str, Value] = _CONSTANTS | dict(zip(self._variables, x.tolist(), strict=True))
+        for name in (name for name in self._read if name in outputs):
+            if name not in self.axes:
+                values[name] = float(outputs[name])
+            elif (along := self.axes[name]) is None:
+                values[name] = Curve(np.atleast_1d(outputs[name]))
+            else:
+                values[name] = Curve(
+                    np.atleast_1d(outputs[name]), along, np.atleast_1d(outputs[along])
+                )
+        for name, formula in self.formulas.items():
+            values[name] = formula(values)
+        return values
+
+    def response(self, values: Mapping[str, Any], info: Any) -> Response:
+        f = values[self.objective]
+        return Response(
+            -f if self.maximize else f,
+            g={str(c): c.column(values) for c in self.limits if c.relation != "=="},
+            h={str(c): c.column(values) for c in self.limits if c.relation == "=="},
+            info=info,
+        )
+
+    def meaning(self) -> list[object]:
+        """Return all that decides the objective and the limits, as plain data."""
+        limits = sorted((c.output, c.relation, c.value, c.scale) for c in self.limits)
+        formulas = {name: formula.text for name, formula in self.formulas.items()}
+        others = [formulas, self.axes, self.measurements and self.measurements.to_json()]
+        return [self.objective, self.maximize, limits, *(others if any(others) else ())]
+
+    def _goal(self, x: Array, outputs: Mapping[str, Any]) -> Response:
+        """Return the response, with the numbers that were computed on the way as `info`."""
+        values = self.values(x, outputs)
+        info = {name: values[name] for name in self.formulas}
+        info = {name: float(value) for name, value in info.items() if isinstance(value, float)}
+        for limit in (limit for limit in self.limits if isinstance(values[limit.output], Curve)):
+            extreme = "min" if limit.relation == ">=" else "max"
+            info[f"{extreme}({limit.output})"] = float(limit.worst(values))
+        if self.measurements is not None:
+            values[MISFIT] = self.measurements.misfit(x, outputs)
+        return self.response(values, info)
+
+    def _as_formula(self, text: Any) -> Formula:
+        formula, known = Formula(as_text(text)), self._trial()
+        for name in formula.names:
+            if name in self._variables and name in [*self._read, *self.formulas]:
+                raise ValueError(f"{name!r} is both a variable and an output. Rename one.")
+            if name not in known:
+                raise ValueError(
+                    f"{name!r} is no variable, and no output that is read or has its formula "
+                    f"above this one. {suggest(name, known)}"
+                )
+        formula(known)
+        return formula
+
+    def _trial(self) -> dict[str, Value]:
+        """Return stand-ins for all values, which show what is a number and what a curve."""
+        outputs = {name: np.arange(1.0, 4.0) if name in self.axes else 1.0 for name in self._read}
+        return self.values(np.ones(len(self._variables)), outputs)
+
+
+def _read_limits(output: str, keys: Keys) -> list[Limit]:
+    """Return the limits in an output's table."""
+    keys.exclude("equal", "min", "max")
+    given = {key: keys.need(key, as_number) for key in _RELATIONS if key in keys}
+    if "min" in given and "max" in given and given["min"] >= given["max"]:
+        raise keys.mistake("min", "It must be less than max. For one value, use equal.")
+    if "scale" in keys and not given:
+        raise keys.mistake("scale", "It scales a limit, and there is no min, max or equal.")
+    scale = keys.get("scale", as_positive)
+    # A limit of 0 has no size of its own, so it borrows the other limit's.
+    size = max(map(abs, given.values()), default=0.0) or 1.0
+    return [
+        Limit(output, _RELATIONS[key], value, scale or abs(value) or size)
+        for key, value in given.items()
+    ]

@@ -1,0 +1,109 @@
+"""What the result of a calibration adds: residuals, and the parameters' errors and correlations.
+
+They are those of `scipy.optimize.curve_fit`: the covariance is s^2 (J'J)^-1, for the residuals'
+Jacobian J and their variance s^2. Where that would mean nothing, the message says why.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from saokrig._arrays import Array, Mask
+from saokrig.problem import LOSSES, Ledger, Measurements
+from saokrig.trust import Slopes, slopes_at
+
+_ON_BOUND = 1e-8  # in the cube
+_ACTIVE = 1e-5  # of a limit's largest size
+# Shares of a squared slope that are the model's error: with more, it is rough, or may as well be 0.
+_ROUGH, _BLIND = 0.02, 0.1
+_DOMINANT = 100.0  # the factor on a parameter's variance by which such blind directions rule it
+
+
+def add_statistics(result: OptimizeResult, ledger: Ledger, row: int, fit: Measurements) -> None:
+    """Complete a result whose answer is this row."""
+    space, u = ledger.domain.space, ledger.U[row]
+    free, size, stretch = np.flatnonzero(space.free), len(space.lower), space.stretch(result.x)
+
+    def residuals(row: int) -> Array:
+        return fit.residuals(ledger.outcomes[row].outputs)
+
+    r, continuous = residuals(row), ~space.discrete
+    held = continuous & (np.minimum(u, 1 - u) < _ON_BOUND)
+    # Only a search that has converged is sure to have looked off its bounds.
+    axes = continuous & (~held | result.converged)
+    slopes = slopes_at(ledger, row, residuals, axes) if space.d else None
+    in_cube, loose = np.full((space.d, space.d), np.nan), np.zeros(space.d, dtype=bool)
+    caveats = []
+    if slopes is None:
+        caveats += ["There are too few evaluations for standard errors."] * bool(axes.any())
+    elif len(r) <= (axes & ~held).sum() and not fit.absolute_sigma:
+        in_cube[np.ix_(axes & ~held, axes & ~held)] = np.inf
+        caveats += ["Standard errors need more measurements than parameters, or absolute_sigma."]
+    else:
+        # A parameter that the data leave loose may well end on a bound, but is not held by that.
+        spans = (space.upper - space.lower)[free] / stretch
+        held &= ~(_covariance(slopes, axes, r, fit)[0].diagonal() > spans**2)
+        in_cube, rough = _covariance(slopes, axes := continuous & ~held, r, fit)
+        loose = in_cube.diagonal() > spans**2
+        in_cube[np.ix_(loose, axes)] = in_cube[np.ix_(axes, loose)] = np.inf
+        caveats += ["The standard errors are rough, since the slopes at x are unsure."] * rough
+        if _is_constrained(ledger, row):
+            caveats += ["The standard errors ignore a constraint that is active at x."]
+
+    jac, covariance = np.zeros((len(r), size)), np.zeros((size, size))
+    jac[:, free] = np.nan if slopes is None else slopes.J / stretch
+    covariance[np.ix_(free, free)] = in_cube * np.outer(stretch, stretch)
+    errors = np.sqrt(covariance.diagonal())
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = (covariance / np.outer(errors, errors)).clip(-1, 1)
+    result.update(residuals=r, jac=jac, covariance=covariance, std_errors=errors)
+    result.update(correlation=correlation, measurements=fit)
+    verdict = "The data cannot" if result.converged else "The evaluations so far do not"
+    notes = (
+        (held, "On a bound, and so without a standard error: {}. The best fit may lie beyond it."),
+        (space.discrete, "Discrete, and so without a standard error: {}."),
+        (loose, verdict + " determine {}: quite other values fit about as well."),
+    )
+    named = [
+        text.format(_listed([space.names[i] for i in free[m]])) for m, text in notes if m.any()
+    ]
+    result.message = " ".join([result.message, *named, *caveats])
+
+
+def _covariance(slopes: Slopes, axes: Mask, r: Array, fit: Measurements) -> tuple[Array, bool]:
+    """Return the covariance in the cube, with an infinite variance where J is as good as 0.
+
+    Also whether the rest is rough. A loss weighs the rows of J as in Triggs et al. (2000), eq. 10.
+    """
+    whole = np.full((len(axes), len(axes)), np.nan)
+    if not axes.any():
+        return whole, False
+    squares = (r / fit.f_scale) ** 2
+    losses, first, second = LOSSES[fit.loss](squares)
+    doubts, V = slopes.doubts(axes, np.maximum(first + 2 * second * squares, np.finfo(float).eps))
+    blind, parts = doubts > _BLIND, V**2 / np.maximum(1 - doubts, _BLIND)
+    ruled = parts[:, blind].sum(axis=1) > _DOMINANT * parts[:, ~blind].sum(axis=1)
+    kept = ~blind if ruled.any() else np.ones_like(blind)
+    covariance: Array = V[:, kept] / np.maximum(1 - doubts[kept], _BLIND) @ V[:, kept].T
+    if not fit.absolute_sigma:
+        covariance *= fit.f_scale**2 * losses.sum() / max(len(r) - kept.sum(), 1)
+    covariance[ruled, ruled] = np.inf
+    whole[np.ix_(axes, axes)] = covariance
+    return whole, bool((doubts[kept] > _ROUGH).any())
+
+
+def _is_constrained(ledger: Ledger, row: int) -> bool:
+    """Return whether a limit or a known constraint is active at a sample."""
+    rows, known = (
+        [row, *np.flatnonzero(ledger.succeeded & ledger.allowed)[:50]],
+        ledger.domain.known,
+    )
+    C = ledger.values[rows, 1:]
+    if known is not None:
+        C = np.c_[C, np.array([known.at_user(x) for x in ledger.X[rows]])]
+    return bool((C[0] >= -_ACTIVE * np.abs(C).max(axis=0)).any() or (known and known.equal.any()))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,221 @@
+"""Local models of the arrays behind the values.
+
+A value's entries are its offset and the arrays of its terms, as one vector. Either those are
+modelled themselves, or the simulation's outputs are, and the goal makes the entries of them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from saokrig._arrays import Array, Indices
+from saokrig.gp import LOG_Q, ArrayModel, LinearKernel, Prior
+from saokrig.problem import entries_of, form_of, terms_of
+from saokrig.trust._models import Memory, Neighbourhood
+from saokrig.trust._tuning import Tuning
+
+_STEPS = (1e-10, 1e-7)  # in the cube: limits of the differences that give a goal's slopes,
+_STEP_SHARE = 1e-4  # which are otherwise this share of the region
+
+
+class Jacobian(NamedTuple):
+    """The entries' gradients, as the product C' D, since few of them are ever needed."""
+
+    C: Array
+    D: Array
+
+    def of(self, entries: Indices | slice) -> Array:
+        """Return some entries' gradients, one a row."""
+        return self.C[:, entries].T @ self.D
+
+    def of_sum(self, entries: slice, weights: Array) -> Array:
+        """Return the gradient of some entries' weighted sum."""
+        return self.C[:, entries] @ weights @ self.D
+
+
+class EntryModels(Protocol):
+    """Predicts the entries of some values. Each list has an item for each of those.
+
+    Attributes:
+        columns: Which values.
+        rows: The samples that it is fitted to, the centre first.
+    """
+
+    columns: list[int]
+    rows: Indices
+    vectors: "VectorModels"
+
+    def at(self, z: Array) -> list[Array]:
+        """Return the entries."""
+
+    def jacobians(self, z: Array, entries: list[Array]) -> list[Jacobian]:
+        """Return the gradients of the entries, given those."""
+
+    def of_samples(self, changes: list[Array]) -> list[Array]:
+        """Return the entries at the `rows`, if the modelled vectors there changed by so much."""
+
+
+class VectorModels:
+    """Models of some vectors, each given as a matrix with a row for each sample.
+
+    Attributes:
+        samples: Those matrices.
+        base: Each vector at the centre; under noise, its estimate.
+    """
+
+    def __init__(self, near: Neighbourhood, rows: Indices, Ys: list[Array], memory: Memory) -> None:
+        t, self._zoom, self.samples = near.tuning, near.zoom, Ys
+        # An entry that is not finite, in a sample that is usable, is one that the goal ignores.
+        with np.errstate(invalid="ignore"):
+            changes = [np.nan_to_num(Y - Y[0], posinf=0, neginf=0) for Y in Ys]
+        self._sizes = [float(np.abs(Y).max()) or 1.0 for Y in changes]
+        self.models: list[ArrayModel] = []
+        self._parts: list[tuple[int, slice]] = []  # each vector's model, and its place in that
+        prior, last = array_prior(near.d, t), t.array_fits - 1
+        for i in range(min(len(Ys), t.array_fits)):
+            group = range(i, i + 1 if i < last else len(Ys))
+            Y = np.hstack([changes[b] / self._sizes[b] for b in group])
+            steps = t.warm_fit_steps if i in memory.array_params else t.cold_fit_steps
+            start = memory.array_params.get(i, prior.centre)
+            self.models.append(
+                ArrayModel(self._zoom * near.Z[rows], Y, start, prior, steps, t.components)
+            )
+            memory.array_params[i] = self.models[-1].params
+            self._parts += [(i, part) for part in slices([Ys[b].shape[1] for b in group])]
+        self.base = [Y[0] for Y in Ys]
+        if t.noisy:
+            self.base = [Y[0] + noise[0] for Y, noise in zip(Ys, self.smoothing(), strict=True)]
+
+    def at(self, z: Array) -> list[Array]:
+        """Return the vectors at a point."""
+        changes = self._split([m.features(self._zoom * z) @ m.coefficients for m in self.models])
+        return [base + change for base, change in zip(self.base, changes, strict=True)]
+
+    def jacobians(self, z: Array) -> list[Jacobian]:
+        """Return their gradients."""
+        D = [self._zoom * model.feature_gradients(self._zoom * z) for model in self.models]
+        return [
+            Jacobian(self.models[i].coefficients[:, part], size * D[i])
+            for (i, part), size in zip(self._parts, self._sizes, strict=True)
+        ]
+
+    def smoothing(self) -> list[Array]:
+        """Return what takes the samples to their estimates, free of noise."""
+        return self._split([model.smoothing(slice(None)) for model in self.models])
+
+    def misses(self) -> tuple[list[Array], Array]:
+        """Return by how much the other samples miss each, and how much that may flatter them."""
+        misses, luck = zip(*(model.leave_one_out() for model in self.models), strict=True)
+        return self._split(misses), np.maximum(luck[0], 1.0)
+
+    def _split(self, by_model: Sequence[Array]) -> list[Array]:
+        parts = zip(self._parts, self._sizes, strict=True)
+        return [size * by_model[i][..., part] for (i, part), size in parts]
+
+
+class OwnEntries:
+    """Models the entries of those values that have arrays."""
+
+    def __init__(self, near: Neighbourhood, rows: Indices, memory: Memory) -> None:
+        cells, self.rows = near.samples.cells, rows
+        self.columns = [j for j, value in enumerate(cells[near.centre]) if terms_of(value)]
+        Ys = [np.array([entries_of(cells[row][j]) for row in rows]) for j in self.columns]
+        self.vectors = VectorModels(near, rows, Ys, memory)
+
+    def at(self, z: Array) -> list[Array]:
+        return self.vectors.at(z)
+
+    def jacobians(self, z: Array, entries: list[Array]) -> list[Jacobian]:
+        return self.vectors.jacobians(z)
+
+    def of_samples(self, changes: list[Array]) -> list[Array]:
+        return [Y + change for Y, change in zip(self.vectors.samples, changes, strict=True)]
+
+
+class GoalEntries:
+    """Models the outputs, and applies the goal. Where that breaks down, the entries are NaN."""
+
+    def __init__(self, near: Neighbourhood, rows: Indices, memory: Memory) -> None:
+        samples, self._near, self.rows = near.samples, near, rows
+        assert samples.goal is not None
+        self._goal, outputs = samples.goal, samples.outcomes[near.centre].outputs
+        self._shapes = {name: values.shape for name, values in outputs.items()}
+        Ys = [np.array([samples.outcomes[i].outputs[n].ravel() for i in rows]) for n in outputs]
+        self.vectors = VectorModels(near, rows, Ys, memory)
+        own = self._goal.values(samples.X[near.centre], outputs).row(*samples.names)
+        # The option `constraints` adds columns that are not the goal's.
+        self.columns = np.flatnonzero(~np.isnan(own)).tolist()
+        self._forms = [form_of(own[j]) for j in self.columns]
+        self._nothing = [np.full(len(entries_of(own[j])), np.nan) for j in self.columns]
+        self._steps = np.clip(_STEP_SHARE * np.linalg.norm(near.frame, axis=1), *_STEPS)
+        self._inverse = np.linalg.inv(near.frame)
+
+    def at(self, z: Array) -> list[Array]:
+        return self._apply(self._near.samples.space.to_user(self._point(z)), self.vectors.at(z))
+
+    def jacobians(self, z: Array, entries: list[Array]) -> list[Jacobian]:
+        u, vectors = self._point(z), self.vectors.at(z)
+        steps = np.where(u < 0.5, self._steps, -self._steps)  # inwards, so x stays in its bounds
+        X = self._near.samples.space.to_user(u + np.diag(steps))
+        moves = [(C.T @ (D @ self._inverse * steps)).T for C, D in self.vectors.jacobians(z)]
+        moved = [
+            self._apply(x, [y + move[axis] for y, move in zip(vectors, moves, strict=True)])
+            for axis, x in enumerate(X)
+        ]
+        D = self._near.frame / steps[:, None]
+        pairs = zip(zip(*moved, strict=True), entries, strict=True)
+        return [Jacobian(np.nan_to_num(np.array(E) - e, posinf=0, neginf=0), D) for E, e in pairs]
+
+    def of_samples(self, changes: list[Array]) -> list[Array]:
+        Ys = [Y + change for Y, change in zip(self.vectors.samples, changes, strict=True)]
+        X = self._near.samples.X[self.rows]
+        by_row = [self._apply(x, vectors) for x, *vectors in zip(X, *Ys, strict=True)]
+        return [np.array(E) for E in zip(*by_row, strict=True)]
+
+    def _point(self, z: Array) -> Array:
+        return np.asarray(self._near.samples.U[self._near.centre] + self._near.frame @ z)
+
+    def _apply(self, x: Array, vectors: Sequence[Array]) -> list[Array]:
+        outputs = {n: y.reshape(s) for (n, s), y in zip(self._shapes.items(), vectors, strict=True)}
+        try:
+            with np.errstate(all="ignore"):
+                cells = self._goal.values(x, outputs).row(*self._near.samples.names)
+        except Exception:  # a prediction need not be an output that the simulation could give
+            return self._nothing
+        return [
+            entries_of(cells[j]) if form_of(cells[j]) == form else nothing
+            for j, form, nothing in zip(self.columns, self._forms, self._nothing, strict=True)
+        ]
+
+
+def model_entries(near: Neighbourhood, memory: Memory) -> EntryModels | None:
+    """Return the models, unless too few of the nearest samples have arrays like the centre's."""
+    samples, t = near.samples, near.tuning
+    if not samples.has_arrays(near.centre):
+        return None
+
+    def form(row: int) -> object:
+        if samples.models_outputs:
+            return {name: values.shape for name, values in samples.outcomes[row].outputs.items()}
+        return [form_of(value) for value in samples.cells[row]]
+
+    wanted = form(near.centre)
+    rows = [near.centre, *(i for i in near.rows if i != near.centre and form(i) == wanted)]
+    if len(rows) < min(near.d + 1, len(near.rows)):
+        return None
+    kept = np.array(rows if t.noisy else rows[: t.array_points(near.d)])
+    return (GoalEntries if samples.models_outputs else OwnEntries)(near, kept, memory)
+
+
+def array_prior(d: int, t: Tuning) -> Prior:
+    """Return the prior of an array's model, which expects entries that are nearly linear."""
+    prior = LinearKernel().prior(d, t.array_stretch_sd, t.array_axis_sd, t.array_log_nugget)
+    prior.centre[[LOG_Q - 1, LOG_Q]] = t.array_scales
+    return prior
+
+
+def slices(lengths: Sequence[int], first: int = 0) -> list[slice]:
+    """Return the places of consecutive parts of these lengths."""
+    ends = first + np.cumsum(lengths, dtype=int)
+    return [slice(end - length, end) for end, length in zip(ends.tolist(), lengths, strict=True)]
