@@ -5,6 +5,7 @@ import os
 from itertools import groupby
 
 from benchmarks import (
+    array_costs,
     designs,
     everyday,
     failures,
@@ -24,7 +25,7 @@ from benchmarks import (
 )
 from benchmarks.runner import run_cases
 from benchmarks.solvers import SOLVERS
-from benchmarks.suites import CONSTRAINED, SUITES, cases
+from benchmarks.suites import SUITES, cases
 
 TIMED = ("saokrig", "egobox")
 ON_REQUEST_ONLY = {  # these are slow: egobox takes hours
@@ -36,6 +37,7 @@ ON_REQUEST_ONLY = {  # these are slow: egobox takes hours
     ("PyBADS", "bbob-20"),
 }
 ALONE = {
+    "array_costs": array_costs.measure,
     "designs": designs.measure,
     "everyday": everyday.measure,
     "failures": failures.measure,
@@ -111,7 +113,7 @@ def score(options: argparse.Namespace) -> None:
     rows = {results.key(row): row for row in results.read(store)} if store else {}
     for suite in options.suites:
         for name, solver in SOLVERS.items():
-            if suite in CONSTRAINED and not solver.takes_constraints:
+            if suite not in solver.suites:
                 continue
             todo = cases(suite, options.batch)
             if name not in options.rerun:
@@ -122,7 +124,8 @@ def score(options: argparse.Namespace) -> None:
                 if store:
                     results.write(store, list(rows.values()))
     scored = list(rows.values())
-    print(report.scores_table(scored), report.groups_table(scored), sep="\n\n")
+    tables = report.scores_table, report.groups_table, report.arrays_table
+    print(*(table(scored) for table in tables), sep="\n\n")
     if store:
         profiles.draw(scored)
 

@@ -9,20 +9,30 @@ from scipy.optimize import minimize
 from saokrig import MaxAbs, Response, SumOfSquares
 from saokrig.studies import Problem, get_problem
 
-_MOST_VARIABLES = 12
+# Moré and Wild's least-squares problems of up to 12 variables whose solution `optimagic` has.
+_FROM_TWO_STARTS = "linear_full_rank rosenbrock helical_valley powell_singular freudenstein_roth "
+_FROM_TWO_STARTS += "bard watson_6 watson_9 watson_12 brown_dennis osborne_two "
+_FROM_TWO_STARTS += "mancino_5 mancino_12 heart_eight"
+FITS = (
+    *(f"{name}_{start}_start" for name in _FROM_TWO_STARTS.split() for start in ("good", "bad")),
+    *(
+        "kowalik_osborne",
+        "meyer",
+        "box_3d",
+        "jennrich_sampson",
+        "brown_almost_linear",
+        "osborne_one",
+    ),
+    *(f"chebyquad_{d}" for d in range(6, 12)),
+    *(f"bdqrtic_{d}" for d in (8, 10, 11, 12)),
+    *("cube_5", "cube_6", "cube_8", "mancino_8", "mancino_10"),
+)
 
 
-@cache
-def fits() -> dict[str, Problem]:
-    """Return Moré and Wild's least-squares problems, from `optimagic`, that have a known solution."""
+def fit(name: str) -> Problem:
     from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 
-    return {
-        name: _fit(name, entry)
-        for name, entry in MORE_WILD_PROBLEMS.items()
-        if len(entry["start_x"]) <= _MOST_VARIABLES and entry["solution_x"] is not None
-        if np.isfinite(entry["solution_x"]).all()
-    }
+    return _fit(name, MORE_WILD_PROBLEMS[name])
 
 
 def _fit(name: str, entry: dict) -> Problem:
@@ -61,7 +71,7 @@ def _peaks(histories, x: np.ndarray) -> Response:
 
 
 def _grid_optimum(problem: Problem, histories) -> float:
-    """Polish the optimum in continuous time, with a constraint for each entry that is near a peak."""
+    """Go on from the optimum in continuous time, with a constraint for each entry near a peak."""
     x_opt, (lower, upper) = np.array(problem.x_opt), np.transpose(problem.bounds)
     first = np.abs(histories(*x_opt))
     levels = np.r_[first[0].max(), np.ones(len(first) - 1)][:, None]
@@ -78,7 +88,7 @@ def _grid_optimum(problem: Problem, histories) -> float:
         jac="3-point",
         bounds=[*zip(lower / x_opt, upper / x_opt, strict=True), (0, 2)],
         constraints={"type": "ineq", "fun": room},
-        options={"ftol": 1e-11, "maxiter": 60, "finite_diff_rel_step": 1e-4},
+        options={"ftol": 1e-11, "maxiter": 20, "finite_diff_rel_step": 1e-4},
     )
     last = np.abs(histories(*np.clip(x_opt * found.x[:-1], lower, upper))).max(axis=1)
     assert last[1:].max() <= 1 + 1e-7

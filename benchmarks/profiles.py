@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.solvers import SOLVERS
-from benchmarks.suites import SUITES, budget, cases, complete
+from benchmarks.suites import SUITES, budget, complete
 
 FIGURE = Path(__file__).parents[1] / "docs" / "profiles.png"
 _STYLE_OF = {"saokrig": "auto", "COBYQA": "cobyqa", "SLSQP": "slsqp"}  # as in any study's plots
@@ -42,12 +42,11 @@ def draw(rows: list[dict], path: Path = FIGURE) -> None:
 
     lines = line_styles([_STYLE_OF.get(name, name) for name in SOLVERS])
     styles = {name: lines[_STYLE_OF.get(name, name)] for name in SOLVERS}
-    figure = blank_figure((11, 5.8))
+    figure = blank_figure((13, 5.8))
     figure.get_layout_engine().set(hspace=0.08)
     *panels, spare = figure.subplots(2, len(SUITES) // 2 + 1).flat
     for suite, ax in zip(SUITES, panels, strict=False):
-        d = len(cases(suite)[0].problem().bounds)
-        end = budget(suite, d) / d
+        end = budget(suite, 2) / (3 if suite == "fits" else 2)  # a fit's goes by d + 1
         for name, shares in reversed(curves(rows, suite).items()):  # ours on top
             ax.plot(np.linspace(0, end, len(shares) + 1)[1:], shares, **styles[name])
         ax.set(title=suite, xlim=(0, end), ylim=(0, None))

@@ -1,12 +1,15 @@
 """Turns the stored runs into the tables of the manual and the README."""
 
+import math
 import re
 from pathlib import Path
-from statistics import fmean, stdev
+from statistics import fmean, median, stdev
 
+import numpy as np
 from scipy import stats
 
 from benchmarks import (
+    array_costs,
     designs,
     profiles,
     report_everyday,
@@ -18,11 +21,12 @@ from benchmarks import (
 )
 from benchmarks.results import markdown
 from benchmarks.solvers import SOLVERS
-from benchmarks.suites import BBOB, GROUPS, SUITES, cases, complete
+from benchmarks.suites import BBOB, GROUPS, OF_ARRAYS, OF_NUMBERS, SUITES, cases, complete
 
 ROOT = Path(__file__).parents[1]
 PAGES = (
     ROOT / "README.md",
+    ROOT / "docs" / "benchmarks-arrays.md",
     ROOT / "docs" / "benchmarks-conditions.md",
     ROOT / "docs" / "benchmarks-designs.md",
     ROOT / "docs" / "benchmarks-everyday.md",
@@ -47,6 +51,9 @@ def refreshed(text: str) -> str:
         "headline": _headline(rows),
         "leads": _leads(rows),
         "early": _early(rows),
+        "arrays": arrays_table(rows),
+        "precise": _precise(rows),
+        "array_costs": array_costs.table(),
         "solved": _by_suite(rows, lambda runs: f"{_mean(runs, 'solved'):.0%}"),
         "profiles": profiles.left_out(rows),
         "groups": groups_table(rows),
@@ -73,6 +80,31 @@ def refreshed(text: str) -> str:
 
 def scores_table(rows: list[dict]) -> str:
     return _by_suite(rows, _score)
+
+
+def arrays_table(rows: list[dict]) -> str:
+    body = [
+        [suite, name, _score(runs), f"{_mean(runs, 'solved'):.0%}"]
+        for suite in OF_ARRAYS
+        for name, runs in _by_solver(rows, suite).items()
+    ]
+    return markdown(["Suite", "Solver", "Final / area", "Within 1e-4"], body)
+
+
+def _precise(rows: list[dict]) -> str:
+    """A run that never gets there counts as endless. Two such runs make no ratio."""
+    calls = {
+        name: {results.key(run)[2:]: float(run["to_precise"] or math.inf) for run in runs}
+        for name, runs in _by_solver(rows, "fits").items()
+    }
+    body = []
+    for name, own in calls.items():
+        ratios = [ours / own[case] for case, ours in calls.get("saokrig", own).items()]
+        reached, ratio = fmean(map(math.isfinite, own.values())), np.nanmedian(ratios)
+        body.append([name, f"{reached:.0%}", f"{median(own.values()):g}", f"{ratio:.2f}"])
+    return markdown(
+        ["Solver", "Runs that get there", "Evaluations", "saokrig's share of them"], body
+    )
 
 
 def groups_table(rows: list[dict]) -> str:
@@ -109,10 +141,11 @@ def _best(runs: dict[str, list[dict]], column: str = "final") -> str | None:
 
 def _by_suite(rows: list[dict], cell) -> str:
     body = []
-    for suite in SUITES:
-        runs = [complete(rows, name, suite) for name in SOLVERS]
+    names = [name for name, solver in SOLVERS.items() if OF_NUMBERS[0] in solver.suites]
+    for suite in OF_NUMBERS:
+        runs = [complete(rows, name, suite) for name in names]
         body.append([suite, *(cell(own) + _if_fewer(own, suite) if own else "-" for own in runs)])
-    return markdown(["Suite", *SOLVERS], body)
+    return markdown(["Suite", *names], body)
 
 
 def _if_fewer(runs: list[dict], suite: str) -> str:

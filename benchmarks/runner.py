@@ -15,6 +15,7 @@ from saokrig.studies import Problem, Run, Study, compare
 
 UNFINISHED = Path(__file__).with_name("unfinished")
 SOLVED = 1e-4  # the error within which a run has found the optimum
+PRECISE = 1e-7  # of the start's gap, for a fit
 PROFILE_POINTS = 30  # on a budget of 30 d, one for each evaluation per variable
 
 
@@ -59,35 +60,45 @@ def run_cases(names: Sequence[str], cases: Sequence[Case], jobs: int) -> list[di
             "suite": suite,
             "problem": run.problem,
             "seed": run.seed,
-            **scores(study, run),
+            **scores(study, run, suite),
             "cpu_ms": round(1e3 * run.cpu_time / max(len(run.history), 1), 3),
             "peak_mb": round(run.peak_memory / 2**20),
             "crashes": run.crashes,
-            "profile": profile(study, run),
+            "profile": profile(study, run, suite),
+            **({"to_precise": _to_precise(study, run)} if suite == "fits" else {}),
         }
         for run in study.runs
     ]
 
 
-def scores(study: Study, run: Run) -> dict[str, float]:
+def scores(study: Study, run: Run, suite: str = "") -> dict[str, float]:
     """Return the shares of the targets that a run met."""
-    met = _targets_met(study, run)
-    shares = {"final": met[-1], "area": met.mean(), "solved": _errors(study, run)[-1] <= SOLVED}
+    met, solved = _targets_met(study, run, suite), _errors(study, run, suite)[-1] <= SOLVED
+    shares = {"final": met[-1], "area": met.mean(), "solved": solved}
     return {key: round(float(share), 4) for key, share in shares.items()}
 
 
-def profile(study: Study, run: Run) -> str:
+def profile(study: Study, run: Run, suite: str = "") -> str:
     """Return the percentages of the targets met after each equal part of the budget."""
-    met = np.r_[0, _targets_met(study, run)]  # by the number of evaluations
+    met = np.r_[0, _targets_met(study, run, suite)]  # by the number of evaluations
     spent = (len(met) - 1) * np.arange(1, PROFILE_POINTS + 1) // PROFILE_POINTS
     return " ".join(f"{100 * share:.0f}" for share in met[spent])
 
 
-def _targets_met(study: Study, run: Run) -> np.ndarray:
+def _to_precise(study: Study, run: Run) -> int | str:
+    reached = np.flatnonzero(_errors(study, run, "fits") <= PRECISE)
+    return int(reached[0]) + 1 if len(reached) else ""
+
+
+def _targets_met(study: Study, run: Run, suite: str) -> np.ndarray:
     constrained = run.history.g_names or run.history.h_names
     targets = np.logspace(-1, -6, 26) if constrained else np.logspace(2, -8, 51)
-    return (_errors(study, run)[:, None] <= targets).mean(axis=1)
+    targets = np.logspace(-1, -10, 46) if suite == "fits" else targets
+    return (_errors(study, run, suite)[:, None] <= targets).mean(axis=1)
 
 
-def _errors(study: Study, run: Run) -> np.ndarray:
-    return study.errors(run.problem, run.solver)[study.seeds.index(run.seed)]
+def _errors(study: Study, run: Run, suite: str) -> np.ndarray:
+    """A fit's are shares of the start's gap, though a solver may move its first point off that."""
+    errors = study.errors(run.problem, run.solver)[study.seeds.index(run.seed)]
+    setup = study._index.setups[run.problem]
+    return errors / (setup.probes[0].outcome.f - setup.f_opt) if suite == "fits" else errors

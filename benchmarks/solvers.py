@@ -11,12 +11,17 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import least_squares, minimize
 from threadpoolctl import threadpool_limits
 
+from benchmarks.suites import OF_NUMBERS, SUITES, UNCONSTRAINED
+from saokrig.problem import terms_of
 from saokrig.problem._variables import Variable, levels_of
 from saokrig.studies import Task
 from saokrig.studies._solvers import SOLVERS as BUILT_IN
 from saokrig.studies._task import Scaled
+
+_STRETCHES = 60
 
 
 def egobox(task: Task) -> None:
@@ -68,11 +73,52 @@ def lq_cma(task: Task) -> None:
     cma.fmin_lq_surr2(scaled.f, scaled.z0, 0.4, options)
 
 
+def dfo_ls(task: Task) -> None:
+    import dfols
+
+    limits = {"maxfun": 100 * task.max_evals, "rhoend": 1e-12, "scaling_within_bounds": True}
+    options = {"model.abs_tol": 1e-30}
+    box = tuple(task.bounds.T)
+    dfols.solve(lambda x: _arrays(task, x)[0], task.x0, bounds=box, user_params=options, **limits)
+
+
+def scipy_least_squares(task: Task) -> None:
+    tight = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
+    box = tuple(task.bounds.T)
+    least_squares(lambda x: _arrays(task, x)[0], task.x0, bounds=box, x_scale="jac", **tight)
+
+
+def slsqp_on_epigraph(task: Task) -> None:
+    """Minimize a bound on the peak, with a constraint for each stretch of each history."""
+    lower, span = task.bounds[:, 0], np.ptp(task.bounds, axis=1)
+    start, size = (task.x0 - lower) / span, task.f(task.x0)
+
+    def room(v):
+        cost, *limited = map(np.abs, _arrays(task, task.x0 + span * (v[:-1] - start)))
+        gaps = [v[-1] - cost / size, *(1 - history for history in limited)]
+        return [part.min() for gap in gaps for part in np.array_split(gap, _STRETCHES)]
+
+    minimize(
+        lambda v: v[-1],
+        np.r_[start, 1],
+        jac=lambda v: np.eye(len(v))[-1],
+        method="SLSQP",
+        bounds=[(0, 1)] * len(start) + [(0, None)],
+        constraints={"type": "ineq", "fun": room},
+        options={"ftol": 1e-10, "maxiter": 1000, "eps": 1e-6},  # above the integrator's error
+    )
+
+
+def _arrays(task: Task, x: np.ndarray) -> list[np.ndarray]:
+    """Return the array behind f, and behind each limit."""
+    return [terms_of(value)[0].entries for value in task._recorder(x).reductions.values()]
+
+
 @dataclass(frozen=True)
 class Solver:
     run: Callable[[Task], object]
     package: str
-    takes_constraints: bool = True
+    suites: tuple[str, ...] = OF_NUMBERS
 
     def __call__(self, task: Task) -> None:
         """Run quietly, and on one thread so that CPU times compare."""
@@ -82,10 +128,13 @@ class Solver:
 
 
 SOLVERS = {
-    "saokrig": Solver(BUILT_IN["auto"], "saokrig"),
+    "saokrig": Solver(BUILT_IN["auto"], "saokrig", SUITES),
     "egobox": Solver(egobox, "egobox"),
-    "PyBADS": Solver(pybads, "pybads", takes_constraints=False),
-    "lq-CMA-ES": Solver(lq_cma, "cma", takes_constraints=False),
+    "PyBADS": Solver(pybads, "pybads", UNCONSTRAINED),
+    "lq-CMA-ES": Solver(lq_cma, "cma", UNCONSTRAINED),
     "COBYQA": Solver(BUILT_IN["cobyqa"], "scipy"),
     "SLSQP": Solver(BUILT_IN["slsqp"], "scipy"),
+    "DFO-LS": Solver(dfo_ls, "DFO-LS", ("fits",)),
+    "least_squares": Solver(scipy_least_squares, "scipy", ("fits",)),
+    "SLSQP-epigraph": Solver(slsqp_on_epigraph, "scipy", ("peaks",)),
 }

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 
+from benchmarks import array_problems
 from saokrig.studies import Problem, get_problem, problem_names
 from saokrig.studies._study import OFF_CENTRE_RASTRIGIN
 
@@ -25,8 +26,11 @@ DESIGN = (
 )
 DYNAMIC = tuple(name for name in problem_names() if "dynamic" in get_problem(name).tags)
 CONSTRAINED = {"design": DESIGN, "dynamic": DYNAMIC}
+OF_ARRAYS = {"fits": array_problems.FITS, "peaks": DYNAMIC}
 BBOB = ("bbob-2", "bbob-5", "bbob-10", "bbob-20")
-SUITES = ("paper", *BBOB, *CONSTRAINED)
+UNCONSTRAINED = ("paper", *BBOB)
+OF_NUMBERS = (*UNCONSTRAINED, *CONSTRAINED)
+SUITES = (*OF_NUMBERS, *OF_ARRAYS)
 GROUPS = {  # COCO's groups of the bbob functions, by their first and last numbers
     "Separable": (1, 5),
     "Moderate conditioning": (6, 9),
@@ -52,17 +56,21 @@ class Case:
     def problem(self) -> Problem:
         if self.suite.startswith("bbob"):
             return _bbob(int(self.name[1:]), int(self.suite.split("-")[1]), self.seed)
+        if self.suite in OF_ARRAYS:
+            return (array_problems.fit if self.suite == "fits" else array_problems.peak)(self.name)
         return OFF_CENTRE_RASTRIGIN if self.name == "rastrigin_18" else get_problem(self.name)
 
 
 def budget(suite: str, d: int) -> int:
-    return 100 if suite == "paper" else 30 * d
+    return {"paper": 100, "fits": 10 * (d + 1), "peaks": 15 * d}.get(suite, 30 * d)
 
 
 def cases(suite: str, batch: int = 0) -> list[Case]:
     """Return a suite's runs. Batch 0 is the scored one; others have fresh seeds and instances."""
     if suite == "paper":
         names, count = PAPER, 30
+    elif suite in OF_ARRAYS:
+        names, count = OF_ARRAYS[suite], 5
     elif suite in CONSTRAINED:
         names, count = CONSTRAINED[suite], 3
     else:

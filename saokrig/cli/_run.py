@@ -85,13 +85,13 @@ def _check(study: StudyFile) -> int:
         print(f"Time: {found.ending.seconds:.3g} s")
     read = {name: reading.value for name, reading in found.readings.items()}
     rows = [(name, f"not read: {remark}") for name, (_, remark) in found.readings.items()]
-    fault = found.fault
+    fault, known = found.fault, {}
     try:
         known = study.goal.values(study.start, read) if fault is None else {}
         if fault is None and (goal := study.goal.goal) is not None:
             fault = goal.values(study.start, {n: np.array(v) for n, v in read.items()}).cause
     except ValueError as error:
-        known, fault = {}, str(error).rstrip(".")
+        fault = str(error).rstrip(".")
     for i, (name, (value, remark)) in enumerate(found.readings.items()):
         if value is not None:
             shown = known.get(name, Curve(np.array(value)) if isinstance(value, list) else value)

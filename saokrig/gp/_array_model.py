@@ -14,7 +14,7 @@ from scipy.linalg import blas
 
 from saokrig._arrays import Array
 from saokrig.gp._correlations import Derivatives
-from saokrig.gp._kernel import ABSENT, LOG_Q, Sites, quadratic_trace
+from saokrig.gp._kernel import ABSENT, LOG_NUGGET, LOG_Q, Sites, quadratic_trace
 from saokrig.gp._likelihood import Covariance, Estimate, Factors, Likelihood, solve_lower
 from saokrig.gp._maximize import Prior, maximize
 from saokrig.gp._metric import LOG_W, MetricKernel
@@ -95,9 +95,9 @@ class ArrayModel:
         R = np.exp(self._pulled @ z - 0.5 * (self._squares + pulled @ z))
         return np.vstack([np.eye(len(z)), R[:, None] * (self._pulled - pulled)])
 
-    def smoothing(self, rows: Array | slice) -> Array:
-        """Return what takes these samples to the model's estimates of them, which is their noise."""
-        return np.asarray(-np.exp(self.params[-1]) * self._alpha[rows])
+    def smoothing(self) -> Array:
+        """Return what takes the samples to their estimates, which are free of noise."""
+        return np.asarray(-np.exp(self.params[LOG_NUGGET]) * self._alpha)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Return by how much the other samples miss each (Dubrule 1983).

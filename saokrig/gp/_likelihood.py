@@ -78,7 +78,7 @@ class Factors:
         return inverse
 
     def precisions(self) -> Array:
-        """Return the inverse variance of each sample given the others, at a process variance of 1."""
+        """Return the inverse variance of each sample given the others, in process variances."""
         by_trend = solve_lower(self.L, self.Q, transposed=True)
         whole = self.lower_inverse().diagonal()
         # The difference vanishes where the trend cannot do without the sample.

@@ -131,8 +131,8 @@ class Limits:
         self._size = size
         self._sides = Sides(*(part[order] for part in vars(sides).values()))
         label, equalities = self._constraint.label, int(sides.equal.sum())
-        self.g_names = list(name_columns(f"{label}.g", np.zeros(len(order) - equalities)))
-        self.h_names = list(name_columns(f"{label}.h", np.zeros(equalities)))
+        self.g_names = list(name_columns(f"{label}.g", [0.0] * (len(order) - equalities)))
+        self.h_names = list(name_columns(f"{label}.h", [0.0] * equalities))
 
 
 def scale_rows(J: Matrix, factors: Array) -> Matrix:

@@ -28,7 +28,7 @@ def plot_fit(result: OptimizeResult, along: Any = None, *, figure: Figure | None
             By default they are drawn in their order, or along a study file's own axis.
         figure: An empty one to draw in; by default a new pyplot figure.
     """
-    if not (isinstance(result, Mapping) and "measurements" in result):
+    if not (isinstance(result, OptimizeResult) and "measurements" in result):
         raise TypeError("result must be that of a calibration in which an evaluation has worked.")
     series, outputs = result.measurements.series, result.outputs
     outputs = outputs if isinstance(outputs, Mapping) else {SOLE: outputs}

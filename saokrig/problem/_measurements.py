@@ -70,12 +70,12 @@ class Series:
         values = np.asarray(outputs[self.name])
         if self.along is not None:
             return self._interpolated(*in_order(outputs[self.along], values, self.along))
-        if values.ndim and values.squeeze().shape != self.observed.squeeze().shape:
+        if values.squeeze().shape != self.observed.squeeze().shape:
             raise ValueError(
                 f"The model's {self.name or 'output'} has the shape {values.shape}, but its "
                 f"measurements have {self.observed.shape}. Give one value for each measurement."
             )
-        return np.resize(values, self.observed.shape)
+        return values.reshape(self.observed.shape)
 
     def weigh(self, misses: Array) -> Array:
         """Return misses in standard deviations, as a vector without the gaps."""

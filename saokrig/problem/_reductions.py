@@ -5,6 +5,7 @@ as a gradient-based solver or a table, it is a plain float.
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any, NamedTuple, Self
@@ -26,6 +27,11 @@ LOSSES: dict[str, Callable[[Array], tuple[Array, Array | float, Array | float]]]
     ),
     "cauchy": lambda s: (np.log1p(s), 1 / (1 + s), -1 / (1 + s) ** 2),
     "arctan": lambda s: (np.arctan(s), 1 / (1 + s * s), -2 * s / (1 + s * s) ** 2),
+}
+_ARITHMETIC: dict[np.ufunc, Callable[[Any, Any], Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
 }
 
 
@@ -57,7 +63,6 @@ class Term(NamedTuple):
 class Reduction(float):
     """A float with the offset and the terms whose sum it is."""
 
-    __array_priority__ = 100  # so that numpy's numbers leave sums and products to us
     _offset: float
     _terms: tuple[Term, ...]
 
@@ -75,6 +80,13 @@ class Reduction(float):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (self._offset, self._terms, float(self))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        """Let numpy's numbers add and multiply as Python's do, and else be a float to numpy."""
+        scalars = method == "__call__" and not options and all(isinstance(v, Real) for v in inputs)
+        if scalars and ufunc in _ARITHMETIC:
+            return _ARITHMETIC[ufunc](*(v if terms_of(v) else float(v) for v in inputs))
+        return getattr(ufunc, method)(*(float(v) if terms_of(v) else v for v in inputs), **options)
 
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, Real):

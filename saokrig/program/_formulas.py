@@ -103,7 +103,8 @@ class Formula:
     """
 
     def __init__(self, text: str) -> None:
-        self.text, self._words = text, list(dict.fromkeys(_NAME.findall(text)))
+        self.text = text
+        self._words: list[str] = list(dict.fromkeys(_NAME.findall(text)))
         if len(text) > _LONGEST:
             raise ValueError(f"A formula may have at most {_LONGEST} characters.")
         # A name may be a keyword of Python, such as lambda, so the parser sees only stand-ins.
@@ -192,8 +193,8 @@ def _extreme(name: str, values: list[Value]) -> Value:
     if len(values) == 1:
         return sign * _curve(name, values[0]).peak(sign)
     if not any(isinstance(value, Curve) for value in values):
-        return sign * Max(sign * np.array(values))
-    return reduce(lambda a, b: _each(np.maximum if sign > 0 else np.minimum, a, b), values)
+        return Curve(np.array(values)).peak(sign) * sign
+    return _each(lambda *each: reduce(np.maximum if sign > 0 else np.minimum, each), *values)
 
 
 def _curve(function: str, value: Value) -> Curve:
@@ -211,4 +212,4 @@ def _each(function: Callable[..., Any], *operands: Value) -> Value:
     if len(lengths := {len(curve.values) for curve in curves}) > 1:
         raise ValueError(f"It combines curves of {min(lengths)} and of {max(lengths)} values.")
     result = function(*(each.values if isinstance(each, Curve) else each for each in operands))
-    return Curve(result, curves[0].along, curves[0].axis) if curves else result  # type: ignore[no-any-return]
+    return Curve(result, curves[0].along, curves[0].axis) if curves else result

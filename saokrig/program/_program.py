@@ -301,7 +301,7 @@ class Program:
         return own | study.options | ({"goal": study.goal.goal} if study.goal.goal else {})
 
     def __call__(self, x: ArrayLike) -> Any:
-        """Return a `Response` at x, whose f is negated if it is maximized, with the outputs as info.
+        """Return a `Response` at x, with f negated if it is maximized, and the outputs as info.
 
         A study that has curves, formulas or a fit returns its outputs by name instead, and has a
         `goal` among its `options`.

@@ -123,7 +123,7 @@ def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
     order = [names.index(name) for name in study.space.names]
     rows: _Rows = []
     for old in recorded.evaluations:
-        outputs = {**outputs_in(_info(old.outcome)), **old.outcome.outputs}
+        outputs: dict[str, Any] = {**outputs_in(_info(old.outcome)), **old.outcome.outputs}
         missing = [
             name
             for name in study.goal.outputs

@@ -293,8 +293,8 @@ def revaluations(old: Sequence[Event], new: Sequence[Event]) -> list[Revalued]:
 
     def columns(event: Told) -> Json:
         outcome = event.evaluation.outcome
-        plain = ({name: float(value) for name, value in c.items()} for c in (outcome.g, outcome.h))
-        return Outcome(float(outcome.f), *plain, error=outcome.error).to_json()  # type: ignore[misc]
+        g, h = ({name: float(value) for name, value in c.items()} for c in (outcome.g, outcome.h))
+        return Outcome(float(outcome.f), g, h, error=outcome.error).to_json()
 
     pairs = zip(evaluations(in_force(old)), evaluations(in_force(new)), strict=True)
     return [Revalued(now.id, columns(now)) for then, now in pairs if columns(then) != columns(now)]

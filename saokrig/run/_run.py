@@ -68,7 +68,7 @@ class Run(Tally):
         last = [replace(old, logs=settings.logs) for old in ev.only(ev.Settings, past)[-1:]]
         news: list[ev.Event] = [] if last == [settings] else [settings]
         news += ev.revaluations(self._events, past) if self.ledger.goal else []
-        measured = self.measurements and self.measurements.to_json()
+        measured = None if self.measurements is None else self.measurements.to_json()
         news += [ev.Measured(measured)] * (measured != ev.measurements(past))
         if ids := ev.to_void(ev.in_force(past), retry_failed=retry_failed):
             news.append(ev.Void(ids))

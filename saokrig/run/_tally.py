@@ -44,7 +44,7 @@ class Tally:
         self.ledger, self.space, self.settings = ledger, ledger.domain.space, settings
         self.budget, self.nfev, self.failure_streak = settings.max_evals, 0, 0
         self.failed_controls, self.rounding = 0, np.zeros(len(self.space.lower))
-        self.measurements = ledger.goal and ledger.goal.measurements
+        self.measurements = None if ledger.goal is None else ledger.goal.measurements
         self.ids: list[int] = []
         self.pending: dict[int, ev.Ask] = {}
         self.refused: dict[int, Evaluation] = {}

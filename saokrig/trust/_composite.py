@@ -140,7 +140,7 @@ class CompositeApproximation:
             # Noise in the entries raises a sum of squares or a peak at all samples alike.
             errors = _finite(np.abs(errors - t.noisy * np.median(errors)), np.ptp(values[:, j]))
             lead, own = memory.leads.get(j, t.first_lead), self._errors[places, j]
-            if j in self._direct.columns and len(errors) > near.d + t.early:
+            if j in self._direct.columns and len(errors) > near.d + 2:
                 rounding = 4 * np.spacing(np.abs(values[:, j])) + 1e-300
                 evidence = np.log((own + rounding) / (errors + rounding))[: len(near.core)].mean()
                 memory.leads[j] = lead = lead + t.lead_rate * (evidence - lead)

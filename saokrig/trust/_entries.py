@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from saokrig._arrays import Array, Indices
-from saokrig.gp import LOG_Q, ArrayModel, LinearKernel, Prior
+from saokrig.gp import SCALES, ArrayModel, LinearKernel, Prior
 from saokrig.problem import entries_of, form_of, terms_of
 from saokrig.trust._models import Memory, Neighbourhood
 from saokrig.trust._tuning import Tuning
@@ -102,12 +102,12 @@ class VectorModels:
 
     def smoothing(self) -> list[Array]:
         """Return what takes the samples to their estimates, free of noise."""
-        return self._split([model.smoothing(slice(None)) for model in self.models])
+        return self._split([model.smoothing() for model in self.models])
 
     def misses(self) -> tuple[list[Array], Array]:
         """Return by how much the other samples miss each, and how much that may flatter them."""
         misses, luck = zip(*(model.leave_one_out() for model in self.models), strict=True)
-        return self._split(misses), np.maximum(luck[0], 1.0)
+        return self._split(misses), np.maximum(np.median(luck, axis=0), 1.0)
 
     def _split(self, by_model: Sequence[Array]) -> list[Array]:
         parts = zip(self._parts, self._sizes, strict=True)
@@ -210,8 +210,8 @@ def model_entries(near: Neighbourhood, memory: Memory) -> EntryModels | None:
 
 def array_prior(d: int, t: Tuning) -> Prior:
     """Return the prior of an array's model, which expects entries that are nearly linear."""
-    prior = LinearKernel().prior(d, t.array_stretch_sd, t.array_axis_sd, t.array_log_nugget)
-    prior.centre[[LOG_Q - 1, LOG_Q]] = t.array_scales
+    prior = LinearKernel().prior(d, t.stretch_sd, t.axis_sd, t.log_nugget)
+    prior.centre[SCALES][:2] = t.array_scales
     return prior
 
 

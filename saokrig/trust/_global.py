@@ -1,15 +1,25 @@
-"""Global steps: the greatest expected improvement of the merit, over the whole domain."""
+"""Global steps: the greatest expected improvement of the merit, over the whole domain.
+
+Where f is a formula of arrays, a model of those may show a basin that no sample has come near.
+Every other step goes there first.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from saokrig import gp
 from saokrig._arrays import Array, Indices
+from saokrig.trust._composite import approximate
 from saokrig.trust._design import first_new
+from saokrig.trust._merit import Merit
+from saokrig.trust._models import Memory
+from saokrig.trust._region import Region
+from saokrig.trust._steps import StepFinder
 from saokrig.trust._strategy import Samples
-from saokrig.trust._tuning import Context
+from saokrig.trust._tuning import Context, Count
 
 _FULL, _ADDITIVE = gp.Kernel(gp.MATERN52), gp.Kernel(gp.Additive(gp.GAUSSIAN))
 _LENGTH_SD = 0.8  # of the logarithm of each length scale, about their mean
@@ -29,7 +39,7 @@ class GlobalSearch:
         self._spacing = context.tuning.spacing * context.domain.d**0.5
         self._params: dict[str, Array] = {}  # of the last models
 
-    def propose(self, samples: Samples, merits: Array, minima: Array) -> Array | None:
+    def propose(self, samples: Samples, merit: Merit, merits: Array, minima: Array) -> Array | None:
         """Return a new point away from the known minima, or None if none is left."""
         ranked = np.argsort(merits, kind="stable")
         ranked = ranked[samples.usable[ranked]]
@@ -64,7 +74,24 @@ class GlobalSearch:
             scores[room < 1] = -_EXCLUDED * (2 - room[room < 1])
             return scores
 
+        if not len(samples.taken) % self._tuning.formula_every and samples.has_arrays(kept[0]):
+            T = self._minima_of_formula(samples, merit, kept)
+            if (u := first_new(T[score(T) > -_EXCLUDED], self._domain, samples)) is not None:
+                return u
         return first_new(self._maximize(score, samples.U[kept[:5]]), self._domain, samples)
+
+    def _minima_of_formula(self, samples: Samples, merit: Merit, kept: Indices) -> Array:
+        """Return the minima that models of all these samples rate above the first, best first."""
+        t, domain = self._tuning, self._domain
+        wide = replace(t, array_points=Count(t.most_global_points, 0), first_lead=0.0)
+        context, region = Context(domain, wide, 0.0, self._rng), Region(domain.d, domain.d**0.5)
+        finder = StepFinder(context, samples, samples.U[kept[0]], region)
+        near = finder.neighbourhood(kept[0], np.isin(np.arange(len(samples.U)), kept))
+        if not (approximation := approximate(near, Memory())).composite:
+            return np.empty((0, domain.d))
+        Z = finder.minima(approximation, domain.sample(t.formula_candidates, self._rng))
+        gains = np.array([merit.reduction(approximation.now, approximation.changes(z)) for z in Z])
+        return np.array([*map(finder.point, Z)])[np.argsort(-gains)[: (gains > 0).sum()]]
 
     def _fit(self, Z: Array, y: Array) -> gp.OutputModel:
         """Return the likelier of a full model and a sum of functions of one variable each.

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import terms_of
+from saokrig.problem import PEAKS, terms_of
 from saokrig.trust import _rules as rules
 from saokrig.trust._design import FirstDesign, without_model
 from saokrig.trust._global import GlobalSearch
@@ -103,10 +103,14 @@ class Schedule(ABC):
         """Take stock after a result, `local` if of a search. Return whether the run may stop."""
 
     def _trusts_arrays(self, samples: Samples, merit: Merit) -> bool:
-        """Return whether f comes from arrays whose models may well see further than its own."""
-        best = int(np.argmin(merit(samples)))
-        has_arrays = samples.models_outputs or bool(terms_of(samples.cells[best][0]))
-        return has_arrays and all(search.trusts_arrays for search in self._searches())
+        """Return whether f comes from arrays whose models may see further than a global one.
+
+        A peak often moves along its curve, so it does not get that benefit of the doubt.
+        """
+        terms = terms_of(samples.cells[int(np.argmin(merit(samples)))][0])
+        if any(term.kind in PEAKS for term in terms) or not (terms or samples.models_outputs):
+            return False
+        return all(search.trusts_arrays for search in self._searches())
 
     def _is_polishing(self, samples: Samples) -> bool:
         """Return whether a search changes x by so small a share that the scales hardly matter."""
@@ -137,5 +141,6 @@ class Schedule(ABC):
 
     def _global_step(self, samples: Samples, merit: Merit) -> Proposal | None:
         self._global_steps_due = max(self._global_steps_due - 1, 0)
-        u = self._global.propose(samples, self._ranking(samples, merit), samples.U[self._minima()])
+        ranking, minima = self._ranking(samples, merit), samples.U[self._minima()]
+        u = self._global.propose(samples, merit, ranking, minima)
         return None if u is None else Proposal(u)

@@ -147,6 +147,12 @@ class StepFinder:
         subproblem = self._subproblem(approximation, edge, tilt=tilt)
         return subproblem.solve_along(continuous, np.zeros(len(tilt)))[0]
 
+    def minima(self, approximation: Approximation, candidates: Array) -> Array:
+        """Return the z that the subproblem descends to from the best few of these points."""
+        subproblem, Z = self._subproblem(approximation, []), self.coordinates(candidates)
+        starts = Z[np.argsort(subproblem.costs(Z))[: self._tuning.formula_starts]]
+        return np.array([subproblem.solve_along(np.eye(len(z)), z)[0] for z in starts])
+
     def diver(self, approximation: Approximation) -> Diver:
         """Return the subproblem, for a caller that chooses the slices itself."""
         subproblem = self._subproblem(approximation, [])

@@ -22,7 +22,7 @@ class Samples:
     Attributes:
         U, X: All points, and the same in the user's units.
         values: f and the limits at each.
-        cells, outcomes, names, goal, space: As in the ledger, for models of the arrays behind the values.
+        cells, outcomes, names, goal, space: As in the ledger, for models of arrays.
         equal, tolerances: Which limits are equalities, and the violation that each may have.
         constrained: Whether there are modelled limits.
         usable: The rows that models may learn from.

@@ -140,19 +140,15 @@ class Tuning:
 
     # Models of arrays
     array_points: Count = Count(3, 4)  # at most, without noise
-    array_fits: int = 1  # arrays with a covariance of their own; the last serves all the rest
+    array_fits: int = 6  # arrays with a covariance of their own; the last serves all the rest
     components: int = 6  # the principal ones, by which that is chosen
     array_scales: tuple[float, float] = (-1.0, 4.0)  # the prior's log w and log q
-    array_stretch_sd: float = 1.6
-    array_axis_sd: float = 0.7
-    array_log_nugget: tuple[float, float] = (-20.0, 8.0)
     first_lead: float = 1.0  # the log of the factor by which they are taken to be the better,
     lead_rate: float = 0.3  # and the share of that which each step's evidence replaces
     most_pieces: int = 30  # of one peak
     piece_reach: float = 1.5  # in radii: an entry that cannot be the peak within this has no piece
     array_resolution: float = 1e-11  # of a formula's value: a smaller reduction is negligible
     array_noise_share: float = 0.1  # of the least radius, between the points that measure noise
-    early: int = 2
 
     # Local steps
     elastic_price: float = 30.0  # of a violation, with each value over its change in a radius
@@ -195,6 +191,9 @@ class Tuning:
     global_fit_steps: int = 8
     global_log_nugget: float = -20.0
     most_global_points: int = 150
+    formula_every: int = 2  # one in so many looks for the minima of a formula of arrays,
+    formula_starts: int = 3  # from the best few
+    formula_candidates: int = 200  # of so many points
     additive_up_to: int = 20  # variables
     least_log_improvement: float = -25.0  # an expected improvement that is as good as none
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
+from scipy.optimize import curve_fit
 
 from saokrig import Program, minimize_sao
 
@@ -81,3 +83,45 @@ def test_the_jib_is_the_lightest_that_statics_allows(tmp_path):
     assert 90 < tension < 160
     best = abs(FORCES) / np.where(struts, 90, tension)
     assert result.fun == pytest.approx(jib_mass(best), rel=1e-3)
+
+
+def step_response(t, L, C, coil, esr):
+    """The voltage and the current, from the state equations. The step is half done at 0.5 us."""
+    share = 10 / (10 + esr)
+    A = np.array([[-coil - share * esr, -share], [share, -share / 10]]) / [[L], [C]] * 1e6
+    settled = -np.linalg.solve(A, [5e6 / L, 0])
+    current, charge = (settled - expm(A * (t[:, None, None] - 5e-7)) @ settled).T
+    return np.r_[share * (charge + esr * current), current]
+
+
+@needs("ngspice", "ngspice")
+def test_the_fit_of_the_lc_filter_agrees_with_curve_fit_on_its_equations(tmp_path):
+    _, result = solve("lc_filter_fit", tmp_path)
+    t, *curves = np.genfromtxt(EXAMPLES / "lc_filter_fit" / "measured.csv", delimiter=",")[1:].T
+    y, sigma = np.concatenate(curves), np.repeat([0.05, 0.03], len(t))
+    x, covariance = curve_fit(
+        lambda _, *x: step_response(t, *x)[~np.isnan(y)],
+        None,
+        y[~np.isnan(y)],
+        [100, 47, 0.1, 0.1],
+        sigma[~np.isnan(y)],
+        absolute_sigma=True,
+    )
+    errors = np.sqrt(covariance.diagonal())
+    assert result.converged
+    assert (np.abs(result.x - x) < 0.2 * errors).all()
+    assert result.std_errors == pytest.approx(errors, rel=0.02)
+
+
+@needs("ccx", "calculix-ccx")
+def test_the_plate_is_within_its_limits_at_every_point_and_near_beam_theory(tmp_path):
+    _, result = solve("stepped_plate", tmp_path)
+    s = result.outputs
+    tensors = [[s[f"s{''.join(sorted(i + j))}"] for j in "xyz"] for i in "xyz"]
+    principal = np.linalg.eigvalsh(np.transpose(tensors))
+    mises = np.sqrt(((principal - np.roll(principal, 1, axis=1)) ** 2).sum(axis=1) / 2)
+    assert len(mises) == 16 * 8  # elements, and the integration points of each
+    assert (mises.max(), s["sag"].min()) == pytest.approx((120, -15), rel=1e-5)
+    arms = np.array([400, 300, 200, 100, 0])
+    sag = 1000 * (-np.diff(arms**3) / (3 * 210e3 * 100 * result.x**3 / 12)).sum()
+    assert (1 - 0.3**2) * sag < -s["sag"].mean() < sag  # between a wide plate and a narrow beam

@@ -25,8 +25,8 @@ def added(place, **entry):
 
 @pytest.fixture(
     params=[
-        changed(version=2),
-        changed(version=2, variables=None),
+        changed(version=3),
+        changed(version=3, variables=None),
         changed(variables=[{"name": "alloy", "categories": ["steel", "brass"]}]),
         changed(status="PARETO_FRONT"),
         added(3, event="gradient", id=1),

@@ -109,6 +109,14 @@ def test_noise_that_hides_the_slope_is_named():
     assert "noisy=True" in result.message
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_claim_at_a_vertex_rests_on_near_samples_in_every_direction(seed):
+    result = minimize_sao(lambda x: 1 + x @ [1, 2, 3], [(0, 500)] * 3, rng=seed)
+    near = result.history.X[np.linalg.norm(result.history.X, axis=1) < 10]
+    assert result.converged
+    assert np.linalg.matrix_rank(near, tol=1e-3) == 3
+
+
 def test_a_point_that_passes_is_converged_while_its_last_digits_are_polished():
     optimizer, claims = Optimizer([(-2, 2)] * 2, rng=0), []
     while not optimizer.done:
