@@ -87,8 +87,8 @@ def _check(study: StudyFile) -> int:
     rows = [(name, f"not read: {remark}") for name, (_, remark) in found.readings.items()]
     fault, known = found.fault, {}
     try:
-        known = study.goal.values(study.start, read) if fault is None else {}
-        if fault is None and (goal := study.goal.goal) is not None:
+        known = study.targets.values(study.start, read) if fault is None else {}
+        if fault is None and (goal := study.targets.goal) is not None:
             fault = goal.values(study.start, {n: np.array(v) for n, v in read.items()}).cause
     except ValueError as error:
         fault = str(error).rstrip(".")
@@ -96,7 +96,7 @@ def _check(study: StudyFile) -> int:
         if value is not None:
             shown = known.get(name, Curve(np.array(value)) if isinstance(value, list) else value)
             rows[i] = name, f"{_judged(study, name, shown)}, from {remark}"
-    rows += [(name, _judged(study, name, known[name])) for name in study.goal.formulas if known]
+    rows += [(name, _judged(study, name, known[name])) for name in study.targets.formulas if known]
     print(f"\n{listing('Outputs', rows)}\n")
     if fault is not None:
         print(printable(f"The check failed. {fault}.{last_words(found.folder)}"))
@@ -113,7 +113,7 @@ def _judged(study: StudyFile, name: str, value: Value) -> str:
     tolerance = study.options.get("feasibility_tol", USUAL_TOLERANCE)
     verdicts = [
         f"{'meets' if limit.is_met({name: value}, tolerance) else 'MISSES'} {limit}"
-        for limit in study.goal.limits
+        for limit in study.targets.limits
         if limit.output == name
     ]
     if isinstance(value, Curve):

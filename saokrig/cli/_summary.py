@@ -17,6 +17,7 @@ _FOLDER = re.compile(r"(?<=[/\\])\d{8}-\d{6}-[0-9a-f]{6}")  # of a program's run
 _MOST_CAUSES = 5
 _MOST_ROWS = 8
 _LONGEST_CAUSE = 200
+_WIDEST_NAME = 40  # that others are aligned with
 _CORRELATED = 0.5
 
 
@@ -48,7 +49,7 @@ def printable(text: str) -> str:
 def listing(title: str, rows: Sequence[tuple[str, str]]) -> str:
     """Return a title over two aligned columns."""
     cells = [(printable(name), printable(text)) for name, text in rows]
-    width = max(len(name) for name, _ in cells)
+    width = max((len(name) for name, _ in cells if len(name) <= _WIDEST_NAME), default=0)
     return "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in cells)])
 
 

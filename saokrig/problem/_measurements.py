@@ -167,11 +167,11 @@ def in_order(axis: Any, values: Any, name: str) -> tuple[Array, Array]:
     """Return a curve whose axis rises. One that turns back is no function of that axis."""
     axis, values = np.atleast_1d(axis, values)
     if len(axis) != len(values):
-        raise ValueError(f"{name} has {len(axis)} values, but a curve along it has {len(values)}")
+        raise ValueError(f"{name} has {len(axis)} values, but a curve along it has {len(values)}.")
     if axis[0] > axis[-1]:
         axis, values = axis[::-1], values[::-1]
     for i in np.flatnonzero(np.diff(axis) < 0)[:1]:
-        raise ValueError(f"{name} turns back at {axis[i]:.7g}, so it cannot be a curve's axis")
+        raise ValueError(f"{name} turns back at {axis[i]:.7g}, so it cannot be a curve's axis.")
     return axis, values
 
 

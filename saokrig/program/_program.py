@@ -298,7 +298,7 @@ class Program:
         check_unchanged(study)
         x0 = study.start.copy() if study.has_start or study.data is None else None
         own = {"x0": x0, "journal": study.journal, "data": read_earlier(study)}
-        return own | study.options | ({"goal": study.goal.goal} if study.goal.goal else {})
+        return own | study.options | ({"goal": study.targets.goal} if study.targets.goal else {})
 
     def __call__(self, x: ArrayLike) -> Any:
         """Return a `Response` at x, with f negated if it is maximized, and the outputs as info.

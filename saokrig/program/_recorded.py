@@ -14,6 +14,7 @@ from saokrig.run import (
     Ask,
     Cancel,
     Contents,
+    Refused,
     Result,
     evaluations,
     in_force,
@@ -35,6 +36,7 @@ class Recorded:
     Attributes:
         run: What tells this run from any other at the same path: when it first asked for a point.
         evaluations: Those that count.
+        refused: Those that may yet, once the goal is mended.
     """
 
     def __init__(self, path: Path | None) -> None:
@@ -45,6 +47,9 @@ class Recorded:
         self.evaluations = [event.evaluation for event in evaluations(standing)]
         settled = {event.id for event in standing if isinstance(event, Result | Cancel)}
         self._awaited = [e.x for e in standing if isinstance(e, Ask) and e.id not in settled]
+        self.refused = [
+            e.evaluation for e in standing if isinstance(e, Refused) and e.id not in settled
+        ]
         outcomes = [event.evaluation.outcome for event in events if isinstance(event, Result)]
         self._mentions = "\n".join(o.error or str(_info(o).get(FOLDER)) for o in outcomes)
 
@@ -71,9 +76,12 @@ class Recorded:
 
 def check_unchanged(study: StudyFile) -> None:
     """Refuse a journal whose results mean something else. Failures may be why the study changed."""
-    now = study.signature()
-    for old in Recorded(study.journal).evaluations:
-        then = _info(old.outcome).get(SIGNATURE, {})
+    now, recorded = study.signature(), Recorded(study.journal)
+    signatures = [_info(old.outcome).get(SIGNATURE, {}) for old in recorded.evaluations]
+    signatures += [
+        _info(old.outcome).get(SIGNATURE, {}) | {"goal": now["goal"]} for old in recorded.refused
+    ]
+    for then in signatures:
         for part, subject in _PARTS.items():
             if study.journal and then.get(part, now[part]) != now[part]:
                 raise ValueError(
@@ -109,9 +117,9 @@ _Rows = list[tuple[Array, Mapping[str, Any] | str]]
 
 
 def _from_table(study: StudyFile, data: Mapping[str, Any]) -> _Rows:
-    for name in study.goal.axes.keys() & study.goal.outputs:
+    for name in study.targets.axes.keys() & study.targets.outputs:
         raise ValueError(f"A table cannot hold the curve {name}. Give an earlier journal.")
-    objective, *others = study.goal.outputs
+    objective, *others = study.targets.outputs
     table = read_data({**data, "f": objective, "g": others, "h": []}, study.space)
     return [(r.x, r.outcome.cause or {objective: r.outcome.f, **r.outcome.g}) for r in table]
 
@@ -126,8 +134,8 @@ def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
         outputs: dict[str, Any] = {**outputs_in(_info(old.outcome)), **old.outcome.outputs}
         missing = [
             name
-            for name in study.goal.outputs
-            if name not in outputs or bool(np.ndim(outputs[name])) != (name in study.goal.axes)
+            for name in study.targets.outputs
+            if name not in outputs or bool(np.ndim(outputs[name])) != (name in study.targets.axes)
         ]
         if missing and not old.outcome.cause:
             raise ValueError(f"That journal has no values of the output {missing[0]}.")

@@ -95,20 +95,20 @@ class StudyFile:
 
     def signature(self) -> dict[str, str]:
         """Return what f is, and digests of all that gives a result its meaning, for the journal."""
-        goal, sources = self.goal, {output.name: output.source for output in self.outputs}
+        targets, sources = self.targets, {output.name: output.source for output in self.outputs}
         return {
-            "f": "-" * goal.maximize + goal.objective,
+            "f": "-" * targets.maximize + targets.objective,
             "inputs": digest(self.inputs.model(), 8),
-            "reading": digest([sources[name] for name in sorted(goal.outputs)], 8),
-            "goal": digest(goal.meaning(), 8),
+            "reading": digest([sources[name] for name in sorted(targets.outputs)], 8),
+            "goal": digest(targets.meaning(), 8),
         }
 
     def returned(self, info: Mapping[str, Any]) -> Response | Annotated:
         """Return what the study's function does, given the outputs and the notes on them."""
-        goal = self.goal
-        if goal.goal is None:
-            return goal.response(info, dict(info))
-        outputs = Annotated({n: info[n] for n in [*goal.outputs, *goal.axes] if n in info})
+        targets = self.targets
+        if targets.goal is None:
+            return targets.response(info, dict(info))
+        outputs = Annotated({n: info[n] for n in [*targets.outputs, *targets.axes] if n in info})
         outputs.info = {name: value for name, value in info.items() if not np.ndim(value)}
         return outputs
 
@@ -142,19 +142,19 @@ class StudyFile:
             for name, own in tables.items()
             if "formula" not in own
         ]
-        self.goal = goal = Targets(tables, self.outputs, self.space.names)
+        self.targets = targets = Targets(tables, self.outputs, self.space.names)
         keys.exclude("fit", "minimize", "maximize")
         if "fit" in keys:
             read = [output.name for output in self.outputs]
-            goal.measurements = keys.need(
-                "fit", lambda fit: read_fit(fit, read, goal.axes, self._as_path)
+            targets.measurements = keys.need(
+                "fit", lambda fit: read_fit(fit, read, targets.axes, self._as_path)
             )
         elif "minimize" in keys or "maximize" in keys:
             sense = keys.one_of("minimize", "maximize")
-            keys.need(sense, partial(goal.aim_at, sense))
+            keys.need(sense, partial(targets.aim_at, sense))
         else:
             raise keys.mistake("minimize", "There is no objective. Give minimize, maximize or fit.")
-        if not goal.outputs:
+        if not targets.outputs:
             raise keys.mistake("outputs", "Neither the objective nor a limit uses what is read.")
 
     def _check_folder(self) -> None:

@@ -7,6 +7,7 @@ resumed run applies the same events again.
     _run         the budget, stopping, and ask and tell
     _tally       the evaluations and pending points that events add up to, and the result
     _message     the result's message
+    _fit         what a calibration's result adds
     _outage      when failures in a row call for a check, a pause or the end
     _planner     keeps the strategy in step with the events
     _checkpoint  the planner's state as text, which spares a resumed run the old fits
@@ -14,7 +15,7 @@ resumed run applies the same events again.
     _earlier     what a run takes from `data`
 """
 
-from saokrig.run._events import Ask, Cancel, Result, evaluations, in_force
+from saokrig.run._events import Ask, Cancel, Refused, Result, evaluations, in_force
 from saokrig.run._lines import Contents, is_journal, read_journal
 from saokrig.run._opening import open_run, run_options
 from saokrig.run._run import Run

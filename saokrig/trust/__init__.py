@@ -7,8 +7,8 @@ The default method, with the module of each part:
         take a few global steps, by expected improvement of the merit           _global
         start a local search at the best point outside the known minima
         repeat:                                                                 _search
-            fit      kriging models of the outputs to the nearest samples       _models
-                     and apply the goal to them                                 _approximation
+            fit      a kriging model of each value to the nearest samples       _approximation
+                     or of the arrays behind it, and apply its formula          _composite
             solve    the subproblem: minimize that approximation in the region  _subproblem
                      move on to a lower confidence bound or, if the models
                      predict no reduction, take a geometry step instead         _steps
@@ -24,14 +24,14 @@ The default method, with the module of each part:
 Without noise, `_exact` and `_confirming` fill in the search and `_basins` the schedule; `_noisy`
 does both with noise. `_scales` chooses the variables' scales, `_edge` learns where evaluations
 fail, `_neighbours` tries other levels of discrete variables, and `_tuning` has the constants.
-`_shin` holds the methods of Shin et al. (2005).
+`_models` picks the samples, `_entries` models arrays, `_formula` splits peaks into pieces, and
+`_jacobian` gives a calibration its slopes. `_shin` holds the methods of Shin et al. (2005).
 
-Notation, for n samples, d free variables, k outputs and m limits:
+Notation, for n samples, d free variables and m limits:
     u, U     (d,), (n, d)  a point and the samples, in the unit cube
     z, Z     (d,), (n, d)  the same from the region's centre, where the region is the unit ball
     T        (t, d)        candidates, or other points at which to predict
-    outputs  (n, k)        what the simulation yielded
-    values   (n, 1 + m)    what the goal makes of that: f, then the g <= 0, then the h == 0
+    values   (n, 1 + m)    f, then the g <= 0, then the h == 0
     now      (1 + m,)      the values at the centre
     row                    the number of a sample
 """

@@ -44,7 +44,7 @@ class Formula:
         reach = np.resize(t.piece_reach * np.linalg.norm(J.of(part), axis=1), len(heights))
         least = max((heights - reach).max(), heights.max() + min(floor - float(self(e)), 0.0))
         rivals = heights + reach >= least
-        stretches = min(count := int(rivals.sum()), t.most_pieces)
+        stretches = np.clip(count := int(rivals.sum()), 1, t.most_pieces)
         self._order = np.argsort(~rivals, kind="stable")
         self._starts = np.unique(np.arange(stretches + 1) * count // stretches % len(heights))
         self._lengths, self.count = np.diff(self._starts, append=len(heights)), len(self._starts)

@@ -52,11 +52,13 @@ def slopes_at(
     usable = np.flatnonzero(samples.usable)
     ranked = usable[np.argsort(np.linalg.norm(offsets[usable], axis=1), kind="stable")]
     sets = {tuple(_apart(offsets, row, ranked, each, t.array_points(d))) for each in _SPACINGS}
-    found = [
-        _fit(offsets[list(rows)], np.array([*map(vector, rows)]), t)
-        for rows in sorted(sets)
-        if len(rows) > d + 2
-    ]
+    with np.errstate(all="ignore"):  # far samples may be wild
+        found = [
+            _fit(offsets[list(rows)], np.array([*map(vector, rows)]), t)
+            for rows in sorted(sets)
+            if len(rows) > d + 2
+        ]
+        found = [s for s in found if np.sum(s.J**2) + s.factors.sum() * s.S.trace() < 1e300]
     axes = axes | (not axes.any())
     return min(
         found, key=lambda slopes: np.sqrt(slopes.doubts(axes)[0].clip(0)).sum(), default=None
@@ -87,4 +89,6 @@ def _fit(offsets: Array, Y: Array, t: Tuning) -> Slopes:
     )
     J = model.coefficients.T @ model.feature_gradients(np.zeros(d)) @ to_sites.T
     S, variances = model.gradient_covariance()
-    return Slopes(J, to_sites @ S @ to_sites.T, variances * n / (n - d - 1))
+    spreads, directions = np.linalg.eigh(S)
+    root = to_sites @ directions * np.sqrt(np.abs(spreads))  # rounding can make one negative
+    return Slopes(J, root @ root.T, variances * n / (n - d - 1))

@@ -1,4 +1,4 @@
-"""Models of the outputs around the centre of a trust region. They know nothing of the goal.
+"""Models of the values around the centre of a trust region.
 
 They are fitted to the nearest samples only, recentred and rescaled, so that their conditioning
 and their cost stay level as the region shrinks.

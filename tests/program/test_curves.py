@@ -193,6 +193,8 @@ def test_a_formula_of_numbers_is_applied_to_their_models(study):
 def test_measurements_beyond_the_simulation_stop_the_run_and_lose_nothing(study):
     with pytest.raises(ValueError, match=r"from t = 0.1 to 2, but simulated only from 0 to 1\."):
         solve(study(end=1, fit=FIT, journal="fit.jsonl"))
+    with pytest.raises(ValueError, match="The command, a template"):
+        _ = study(end=3, fit=FIT, journal="fit.jsonl").options
     rows = np.c_[TIMES, MEASURED][TIMES <= 1]
     np.savetxt("measured.csv", rows, header="t y")  # with spaces, as numpy writes it
     assert solve(study(end=1, fit=FIT, journal="fit.jsonl")).nfev == study.calls() == 14
