@@ -33,6 +33,7 @@ from saokrig.problem._reductions import (
     Term,
     entries_of,
     form_of,
+    has_peak,
     offset_of,
     terms_of,
 )

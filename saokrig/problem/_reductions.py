@@ -155,6 +155,11 @@ def terms_of(value: object) -> tuple[Term, ...]:
     return value._terms if isinstance(value, Reduction) else ()
 
 
+def has_peak(value: float) -> bool:
+    """Return whether a number has a term that is the peak of an array."""
+    return any(term.kind in PEAKS for term in terms_of(value))
+
+
 def offset_of(value: Any) -> float:
     """Return what a number has beside its terms."""
     return value._offset if isinstance(value, Reduction) else float(value)

@@ -10,9 +10,12 @@ from saokrig.program._outputs import Output, Reading, as_regex, read_number
 from saokrig.program._supervisor import STDOUT
 from saokrig.tables import Headings
 
-# A row begins with a number, or with what a program writes in place of one.
-_ROW = re.compile(
-    r"""[\s"|]*(?:[-+\N{MINUS SIGN}]?(?:\.?\d|(?:nan|inf|infinity)\b)|\*{3,}[\s\d,;])""", re.I
+_ROW = re.compile(r"""[\s"|]*[-+\N{MINUS SIGN}]?\.?\d""")  # begins with a number
+# It is all numbers, but for a first cell that is empty or stands in for one.
+_SPOILT_ROW = re.compile(
+    r"""[\s"|]* (?: [-+]?(?:nan|inf|infinity) | n/?a | \#\S*[!?] | \#n/a | \*{3,} | [~<>=][\d.]+ | (?=[,;]) )
+    (?: [\s",;|*]+ (?:[-+.\d][-+.\de]* | -?nan | -?inf) )+ [\s",;|*]* \Z""",
+    re.IGNORECASE | re.VERBOSE,
 )
 _FILLER = re.compile(r"[-=_+|\s]*\Z|\s*[#%!]")  # a blank line, a rule or a comment
 
@@ -89,13 +92,14 @@ class Column(Output):
 def _table(lines: list[Line], *, to_end: bool) -> tuple[list[Line], list[Line]]:
     """Return the lines above the first table, and its rows. Its headings may recur on each page."""
     skip = int(not to_end)  # the title, which may begin with a digit
-    first = next((i for i in range(skip, len(lines)) if _ROW.match(lines[i][1])), None)
+    begins = (i for i in range(skip, len(lines)) if _is_row(*lines[i]))
+    first = next(begins, None)
     if first is None:
         raise ValueError("there is no row of numbers")
     head, rows, stray = lines[:first], [], None
     recurring = {line.strip() for _, line in head}
     for number, line in lines[first:]:
-        if _ROW.match(line):
+        if _is_row(number, line):
             if stray is not None:
                 raise ValueError(
                     f"line {stray} breaks the table. If the file has several, set after to a "
@@ -107,6 +111,14 @@ def _table(lines: list[Line], *, to_end: bool) -> tuple[list[Line], list[Line]]:
                 break
             stray = stray or number
     return head, rows
+
+
+def _is_row(number: int, line: str) -> bool:
+    if _ROW.match(line):
+        return True
+    if _SPOILT_ROW.match(line):
+        raise ValueError(f"line {number} does not begin with a number: {line.strip()[:40]}")
+    return False
 
 
 def _delimiter(row: str) -> str | None:

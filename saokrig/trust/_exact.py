@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import offset_of
+from saokrig.problem import has_peak, offset_of
 from saokrig.trust import _rules as rules
 from saokrig.trust._search import LocalSearch, Solution
 from saokrig.trust._steps import Companion, Step, StepFinder
@@ -115,7 +115,8 @@ class ExactSearch(LocalSearch):
         most = t.most_tolerance_worth * max(abs(f), depth)
         worth = float(np.minimum(2 * self._merit.multipliers * samples.tolerances, most).sum())
         of_edge = t.edge_resolution * self._edge_slope
-        of_arrays = t.array_resolution * abs(f - offset_of(samples.cells[centre][0]))
+        cell = samples.cells[centre][0]
+        of_arrays = t.array_resolutions[has_peak(cell)] * abs(f - offset_of(cell))
         usual = rules.negligible_reduction(f, depth, move, worth, self._context.tol, t)
         return max(usual, of_edge, of_arrays)
 

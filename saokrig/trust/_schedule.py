@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import PEAKS, terms_of
+from saokrig.problem import has_peak, terms_of
 from saokrig.trust import _rules as rules
 from saokrig.trust._design import FirstDesign, without_model
 from saokrig.trust._global import GlobalSearch
@@ -107,8 +107,8 @@ class Schedule(ABC):
 
         A peak often moves along its curve, so it does not get that benefit of the doubt.
         """
-        terms = terms_of(samples.cells[int(np.argmin(merit(samples)))][0])
-        if any(term.kind in PEAKS for term in terms) or not (terms or samples.models_outputs):
+        f = samples.cells[int(np.argmin(merit(samples)))][0]
+        if has_peak(f) or not (terms_of(f) or samples.models_outputs):
             return False
         return all(search.trusts_arrays for search in self._searches())
 

@@ -147,7 +147,8 @@ class Tuning:
     lead_rate: float = 0.3  # and the share of that which each step's evidence replaces
     most_pieces: int = 30  # of one peak
     piece_reach: float = 1.5  # in radii: an entry that cannot be the peak within this has no piece
-    array_resolution: float = 1e-11  # of a formula's value: a smaller reduction is negligible
+    # Of a sum, and of a peak: a smaller reduction is negligible. At a kink, it is linear in x.
+    array_resolutions: tuple[float, float] = (1e-11, 1e-7)
     array_noise_share: float = 0.1  # of the least radius, between the points that measure noise
 
     # Local steps

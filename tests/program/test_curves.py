@@ -38,7 +38,10 @@ def test_a_column_is_read_by_heading_or_number_however_it_is_written(text):
     ("text", "words"),
     [
         ("t v\n0 1\n1 NaN\n", "line 3: the value is NaN"),
-        ("t v\n0 1\nnan nan\n", "line 3: the value is nan"),
+        ("t v\n0 1\nnan nan\n", "line 3 does not begin with a number"),
+        ("t,v\n,1\n1,2\n", "line 2 does not begin"),
+        ("t,v\n0,1\n#DIV/0!,2\n", "line 3 does not begin"),
+        ("t v\n****** 1\n1 2\n", "line 2 does not begin"),
         ("t v\n0 1\n1 *******\n", "too wide"),
         ("t v\n0 1\n1-9.0E+02\n", "line 3 has 1 columns, and not 2"),
         ("t,v\n0,1\n1,\n", "line 3 has 1 columns"),
