@@ -131,7 +131,7 @@ def _regress(factors: Factors, Y: Array) -> tuple[Array, Array]:
 
 def _principal_components(Y: Array, most: int) -> Array:
     """Return the scores of the leading components, as columns of length 1."""
-    Y = (Y - Y.mean(axis=0)) / (np.abs(Y).max() or 1.0)
+    Y = (Y - Y.mean(axis=0)) / (np.abs(Y).max(initial=0) or 1.0)
     variances, scores = np.linalg.eigh(Y @ Y.T)
     kept = np.flatnonzero(variances > _LEAST_COMPONENT * variances[-1])[::-1]
     return np.asarray(scores[:, kept[: max(most, 0)]])

@@ -13,7 +13,8 @@ from saokrig.tables import Headings
 _ROW = re.compile(r"""[\s"|]*[-+\N{MINUS SIGN}]?\.?\d""")  # begins with a number
 # It is all numbers, but for a first cell that is empty or stands in for one.
 _SPOILT_ROW = re.compile(
-    r"""[\s"|]* (?: [-+]?(?:nan|inf|infinity) | n/?a | \#\S*[!?] | \#n/a | \*{3,} | [~<>=][\d.]+ | (?=[,;]) )
+    r"""[\s"|]*
+    (?: [-+]?(?:nan|inf|infinity) | n/?a | \#\S*[!?] | \#n/a | \*{3,} | [~<>=][\d.]+ | (?=[,;]) )
     (?: [\s",;|*]+ (?:[-+.\d][-+.\de]* | -?nan | -?inf) )+ [\s",;|*]* \Z""",
     re.IGNORECASE | re.VERBOSE,
 )

@@ -74,7 +74,7 @@ def add_statistics(result: OptimizeResult, ledger: Ledger, row: int, fit: Measur
 def _covariance(slopes: Slopes, axes: Mask, r: Array, fit: Measurements) -> tuple[Array, bool]:
     """Return the covariance in the cube, with an infinite variance where J is as good as 0.
 
-    Also whether the rest is rough. A loss weighs the rows of J as in Triggs et al. (2000), eq. 10.
+    Also whether the rest is rough. A loss weighs the rows of J as in Triggs et al. (2000).
     """
     whole = np.full((len(axes), len(axes)), np.nan)
     if not axes.any():

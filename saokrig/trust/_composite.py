@@ -40,26 +40,25 @@ class CompositeApproximation:
         near, t = direct.near, direct.near.tuning
         self.near, self._direct, self._entries = near, direct, entries
         self.now, self.noise, self.objective = direct.now, direct.noise, direct.objective
-        formulas = [Formula(near.samples.cells[near.centre][j]) for j in entries.columns]
+        formulas = [*map(Formula, entries.cells)]
         base = entries.at(np.zeros(near.d))
         self._errors = direct.errors()
         self.formulas = self._trusted(formulas, base, memory)
         self.composite, self.curvature = 0 in self.formulas, None
         self.columns = np.union1d(direct.columns, list(self.formulas)).astype(np.intp)
         self._plain = {j: i for i, j in enumerate(direct.columns) if j not in self.formulas}
-        self._base, self._units = {}, {}
+        self._base = {j: float(formula(base[i])) for j, (i, formula) in self.formulas.items()}
+        self._units = {j: self._unit(j) for j in self.formulas}
         jacobians, equal = entries.jacobians(np.zeros(near.d), base), np.r_[0, near.samples.equal]
         for j, (i, formula) in self.formulas.items():
-            self._base[j], self._units[j] = float(formula(base[i])), self._unit(j)
             if not equal[j]:
                 formula.split(base[i], jacobians[i], 0.0 if j else -np.inf, t)
             if not j and (curvature := formula.curvature(base[i], jacobians[i])) is not None:
                 self.curvature = curvature / self._units[0]
         counts = [self.formulas[j][1].count if j in self.formulas else 1 for j in self.columns]
         self.owners = np.repeat(np.arange(len(counts)), counts)
-        self.constant = np.array(
-            [j in self._plain and direct.constant[self._plain[j]] for j in self.columns]
-        )
+        constant = direct.columns[direct.constant]
+        self.constant = np.isin(self.columns, np.setdiff1d(constant, list(self.formulas)))
 
     def changes(self, z: Array) -> Array:
         changes = self._direct.changes(z)
@@ -113,13 +112,17 @@ class CompositeApproximation:
         return self._direct.estimates(rows)
 
     def errors(self) -> Array:
-        return self._errors
+        # SLSQP can stick at a kink that it is not shown. The value's own model then has errors.
+        hidden = [j for j, (_, formula) in self.formulas.items() if formula.may_hide_kinks]
+        errors = self._errors.copy()
+        errors[:, hidden] = np.maximum(errors, self._direct.errors())[:, hidden]
+        return errors
 
     def finds_noise(self) -> bool:
         if not self.composite:
             return self._direct.finds_noise()
         f, _, scale = standardize(self.near.samples.values[self.near.rows, 0])
-        return rules.finds_noise(self._errors[:, 0] / scale, f, self.near.tuning)
+        return rules.finds_noise(self.errors()[:, 0] / scale, f, self.near.tuning)
 
     def params_behind(self, columns: Sequence[int]) -> list[Array]:
         params = self._direct.params_behind([j for j in columns if j not in self.formulas])

@@ -5,13 +5,13 @@ modelled themselves, or the simulation's outputs are, and the goal makes the ent
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from saokrig._arrays import Array, Indices
 from saokrig.gp import SCALES, ArrayModel, LinearKernel, Prior
-from saokrig.problem import entries_of, form_of, terms_of
+from saokrig.problem import Max, Outcome, entries_of, form_of, terms_of
 from saokrig.trust._models import Memory, Neighbourhood
 from saokrig.trust._tuning import Tuning
 
@@ -39,10 +39,12 @@ class EntryModels(Protocol):
 
     Attributes:
         columns: Which values.
+        cells: Those at the centre, with their terms.
         rows: The samples that it is fitted to, the centre first.
     """
 
     columns: list[int]
+    cells: list[float]
     rows: Indices
     vectors: "VectorModels"
 
@@ -69,7 +71,7 @@ class VectorModels:
         # An entry that is not finite, in a sample that is usable, is one that the goal ignores.
         with np.errstate(invalid="ignore"):
             changes = [np.nan_to_num(Y - Y[0], posinf=0, neginf=0) for Y in Ys]
-        self._sizes = [float(np.abs(Y).max()) or 1.0 for Y in changes]
+        self._sizes = [float(np.abs(Y).max(initial=0)) or 1.0 for Y in changes]
         self.models: list[ArrayModel] = []
         self._parts: list[tuple[int, slice]] = []  # each vector's model, and its place in that
         prior, last = array_prior(near.d, t), t.array_fits - 1
@@ -120,6 +122,7 @@ class OwnEntries:
     def __init__(self, near: Neighbourhood, rows: Indices, memory: Memory) -> None:
         cells, self.rows = near.samples.cells, rows
         self.columns = [j for j, value in enumerate(cells[near.centre]) if terms_of(value)]
+        self.cells = [cells[near.centre][j] for j in self.columns]
         Ys = [np.array([entries_of(cells[row][j]) for row in rows]) for j in self.columns]
         self.vectors = VectorModels(near, rows, Ys, memory)
 
@@ -133,8 +136,23 @@ class OwnEntries:
         return [Y + change for Y, change in zip(self.vectors.samples, changes, strict=True)]
 
 
+class _ShowsPeaks(np.ndarray[Any, Any]):
+    """An array whose max and min keep its entries, so that a goal's `np.max` hides no kink."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else array.view(type(self))
+
+    def max(self, axis: Any = None, out: Any = None, **options: Any) -> Any:  # type: ignore[override]
+        whole = axis is None and out is None and not options and self.dtype == float
+        return Max(self) if whole else super().max(axis, out, **options)
+
+    def min(self, axis: Any = None, out: Any = None, **options: Any) -> Any:  # type: ignore[override]
+        whole = axis is None and out is None and not options and self.dtype == float
+        return -Max(-self) if whole else super().min(axis, out, **options)
+
+
 class GoalEntries:
-    """Models the outputs, and applies the goal. Where that breaks down, the entries are NaN."""
+    """Models the outputs, and applies the goal. Where that breaks down, an offset is NaN."""
 
     def __init__(self, near: Neighbourhood, rows: Indices, memory: Memory) -> None:
         samples, self._near, self.rows = near.samples, near, rows
@@ -143,11 +161,14 @@ class GoalEntries:
         self._shapes = {name: values.shape for name, values in outputs.items()}
         Ys = [np.array([samples.outcomes[i].outputs[n].ravel() for i in rows]) for n in outputs]
         self.vectors = VectorModels(near, rows, Ys, memory)
-        own = self._goal.values(samples.X[near.centre], outputs).row(*samples.names)
+        self._kind: type[np.ndarray[Any, Any]] = _ShowsPeaks
+        at_centre = samples.X[near.centre], [Y[0] for Y in Ys]
+        if np.isnan((own := self._values(*at_centre))[0]):  # the goal needs plain arrays
+            self._kind = np.ndarray
+            own = self._values(*at_centre)
         # The option `constraints` adds columns that are not the goal's.
         self.columns = np.flatnonzero(~np.isnan(own)).tolist()
-        self._forms = [form_of(own[j]) for j in self.columns]
-        self._nothing = [np.full(len(entries_of(own[j])), np.nan) for j in self.columns]
+        self.cells = [own[j] for j in self.columns]
         self._steps = np.clip(_STEP_SHARE * np.linalg.norm(near.frame, axis=1), *_STEPS)
         self._inverse = np.linalg.inv(near.frame)
 
@@ -177,16 +198,25 @@ class GoalEntries:
         return np.asarray(self._near.samples.U[self._near.centre] + self._near.frame @ z)
 
     def _apply(self, x: Array, vectors: Sequence[Array]) -> list[Array]:
-        outputs = {n: y.reshape(s) for (n, s), y in zip(self._shapes.items(), vectors, strict=True)}
+        """Return the entries. A value of another form than the centre's is that plus a number."""
+        values = self._values(x, vectors)
+        return [
+            entries_of(
+                values[j] if form_of(values[j]) == form_of(c) else c + (float(values[j]) - float(c))
+            )
+            for j, c in zip(self.columns, self.cells, strict=True)
+        ]
+
+    def _values(self, x: Array, vectors: Sequence[Array]) -> list[float]:
+        names, shapes = self._near.samples.names, self._shapes.items()
+        outputs = {
+            n: y.reshape(s).view(self._kind) for (n, s), y in zip(shapes, vectors, strict=True)
+        }
         try:
             with np.errstate(all="ignore"):
-                cells = self._goal.values(x, outputs).row(*self._near.samples.names)
+                return self._goal.values(x, outputs).row(*names)
         except Exception:  # a prediction need not be an output that the simulation could give
-            return self._nothing
-        return [
-            entries_of(cells[j]) if form_of(cells[j]) == form else nothing
-            for j, form, nothing in zip(self.columns, self._forms, self._nothing, strict=True)
-        ]
+            return Outcome().row(*names)
 
 
 def model_entries(near: Neighbourhood, memory: Memory) -> EntryModels | None:

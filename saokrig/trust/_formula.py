@@ -33,6 +33,11 @@ class Formula:
         """Return the value, for entries along the last axis."""
         return np.asarray(E[..., 0] + sum(term.of(E[..., part]) for term, part in self._terms))
 
+    @property
+    def may_hide_kinks(self) -> bool:
+        """Whether it has a peak that is not split, or is a goal's plain number and so anything."""
+        return not self._terms or any(term.kind in PEAKS for term, _ in self._whole)
+
     def split(self, e: Array, J: Jacobian, floor: float, t: Tuning) -> None:
         """Split the first peak, given the centre's entries. No value below the `floor` matters."""
         peaks = (each for each in self._terms if each[0].kind in PEAKS and each[0].weight > 0)

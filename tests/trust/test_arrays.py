@@ -142,6 +142,35 @@ def test_a_goal_may_break_down_on_predictions_and_change_its_arguments():
     assert result.outputs["curve"][0] == result.x[1]
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_kink_that_a_goal_hides_leads_to_no_false_claim(seed):
+    V, y = np.vander(T[::10], 3), np.exp(T[::10])
+    rows = np.c_[np.vstack([V, -V]), -np.ones(2 * len(y))]
+    least = linprog([0, 0, 0, 1], rows, np.r_[y, -y], bounds=(None, None)).fun
+    options = {"goal": lambda x, misses: max(np.abs(misses)), "max_evals": 15, "rng": seed}
+    result = minimize_sao(lambda x: V @ x - y, [(-1, 2)] * 3, **options)
+    assert result.fun < least * (1.001 if result.converged else 1.1)
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        lambda x, r: np.max(np.abs(r)),
+        lambda x, r: 1 - (1 - abs(r)).min(),
+        lambda x, r: np.abs(r[np.abs(r) >= np.median(np.abs(r))]).max(),
+        lambda x, r: (r**2).sum().item() * 0 + abs(r).max().item() * 0 + MaxAbs(r),
+    ],
+    ids=["max", "min", "a part that varies", "plain arrays only"],
+)
+def test_the_max_of_numpy_in_a_goal_serves_as_well(goal):
+    V, y = np.vander(T[::10], 3), np.exp(T[::10])
+    found, best = (
+        minimize_sao(lambda x: V @ x - y, [(-1, 2)] * 3, goal=each, max_evals=15, rng=0).fun
+        for each in (goal, lambda x, r: MaxAbs(r))
+    )
+    assert found == pytest.approx(best, rel=1e-3)
+
+
 def test_a_global_step_finds_a_basin_that_the_formula_shows():
     def fun(x):
         return SumOfSquares([x[0] ** 2 - 4, 0.3 * (x[0] + 2), 5 * (x[1] - x[0] / 2)])
