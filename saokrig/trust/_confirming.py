@@ -160,11 +160,13 @@ class ConfirmingSearch(ExactSearch):
         distances = np.linalg.norm(samples.U - samples.U[self.centre], axis=1)
         radii = np.linalg.norm(finder.coordinates(samples.U), axis=1)
         local = samples.usable & ((distances < t.probe_radius) | (radii < 1))
-        if self._edge_slope or self._probes >= t.probes(self._d):
+        # With a tol, samples all around a free minimum are evidence enough, though they lie far.
+        inside = np.abs(samples.U[self.centre] - 0.5).max() < 0.5 - t.same_minimum
+        free = inside and not self._memory.active
+        if self._edge_slope or self._probes >= t.probes(self._d) or (free and self._context.tol):
             return None
-        if (
-            u := finder.probe(finder.neighbourhood(self.centre, local), t.probe_lengths[1])
-        ) is None:
+        near = finder.neighbourhood(self.centre, local)
+        if (u := finder.probe(near, t.probe_lengths[1])) is None:
             return None
         self._probes += 1
         negligible = self._negligible(samples, self.centre, 0.0)

@@ -142,11 +142,11 @@ class _ShowsPeaks(np.ndarray[Any, Any]):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array.view(type(self))
 
-    def max(self, axis: Any = None, out: Any = None, **options: Any) -> Any:  # type: ignore[override]
+    def max(self, axis: Any = None, out: Any = None, **options: Any) -> Any:
         whole = axis is None and out is None and not options and self.dtype == float
         return Max(self) if whole else super().max(axis, out, **options)
 
-    def min(self, axis: Any = None, out: Any = None, **options: Any) -> Any:  # type: ignore[override]
+    def min(self, axis: Any = None, out: Any = None, **options: Any) -> Any:
         whole = axis is None and out is None and not options and self.dtype == float
         return -Max(-self) if whole else super().min(axis, out, **options)
 

@@ -7,7 +7,7 @@ from saokrig import Response
 from saokrig.problem import read_outcome
 from saokrig.run import open_run
 from saokrig.trust import Samples
-from saokrig.trust._approximation import approximate
+from saokrig.trust._composite import approximate
 from saokrig.trust._merit import Merit
 from saokrig.trust._models import Memory
 from saokrig.trust._optimality import Allowance, first_order_test, measured_noise

@@ -105,7 +105,8 @@ def test_scatter_is_told_from_a_smooth_function():
     def finds_noise(y):
         prior = Prior.of_lengths(usual, 2, own_sd=1.0)
         model = OutputModel(likelihood, y, [], likelihood.covariance(usual), prior, 20)
-        return rules.finds_noise(model.posterior, T)
+        f = model.posterior
+        return rules.finds_noise(f.leave_one_out()[0] - f.y, f.y, T)
 
     assert finds_noise(rng.normal(size=40))
     assert not finds_noise(np.sin(2 * likelihood.Z).sum(axis=1))
