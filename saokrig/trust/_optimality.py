@@ -87,7 +87,7 @@ def first_order_test(
         enclosed = np.less(lengths, t.enclosed_within).all()
         at_minimum = allowance.at_minimum + 2 * borrowed if enclosed or edge else 0.0
         if reduction > max(at_minimum, allowance.on_slope * finder.least_distance(z)):
-            return Doubt(z, bool(too_near), unsampled=bool(np.linalg.norm(tilt) > most / _BLIND))
+            return Doubt(z, bool(too_near), unsampled=bool(np.hypot.reduce(tilt) > most / _BLIND))
     return None
 
 
