@@ -75,6 +75,10 @@ def as_generator(seed: Seed, option: str = "rng") -> np.random.Generator:
         ) from None
 
 
+class MistakeError(ValueError):
+    """Raised from within `fun`, it ends the run: no other point would fare better."""
+
+
 def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, naming the first line outside this package, and outside scipy if that called it."""
     frame, level = _getframe(), 1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from saokrig import __version__
-from saokrig.cli._files import reader_may_leave
+from saokrig.cli._files import plain_speech, reader_may_leave
 
 __all__: list[str] = []
 
@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parser.parse_args(argv)
     status = _BROKEN_PIPE
     try:
-        with reader_may_leave():
+        with reader_may_leave(), plain_speech():
             status = int(options.run(options))
     except (ValueError, OSError) as error:
         parser.exit(2, f"saokrig: error: {error}\n")

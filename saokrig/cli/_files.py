@@ -2,12 +2,15 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace, _ActionsContainer
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from io import TextIOWrapper
 from pathlib import Path
 
 from saokrig._checks import check_writable
+from saokrig.cli._summary import warn
 from saokrig.tables import Options, as_csv
 
 MODEL_FILE = "model.json"  # in the folder that `fit` writes
@@ -35,7 +38,24 @@ def check_out(path: Path, *, force: bool, inputs: Sequence[Path] = ()) -> None:
 
 
 def print_csv(rows: Iterable[Sequence[object]], delimiter: str = ",") -> None:
-    sys.stdout.write(as_csv(rows, delimiter).replace("\r\n", "\n"))
+    text = as_csv(rows, delimiter).replace("\r\n", "\n")
+    try:
+        text.encode(sys.stdout.encoding or "utf-8")  # a table must not be altered to fit
+    except UnicodeEncodeError as error:
+        raise ValueError(
+            f"{text[error.start]!a} cannot be printed in {sys.stdout.encoding}. Give --out."
+        ) from None
+    sys.stdout.write(text)
+
+
+@contextmanager
+def plain_speech() -> Iterator[None]:
+    """Escape what the terminal cannot show, and print a warning without a line of our code."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        yield
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from scipy.optimize import OptimizeResult
 
+from saokrig.cli._files import reader_may_leave
 from saokrig.cli._summary import describe_with_outputs, listing, printable, table_with_outputs
 from saokrig.problem import Space
 from saokrig.run import StoredRun
@@ -29,9 +30,10 @@ def run(options: Namespace) -> int:
         print("The journal is empty.")
         return 0
     result = stored.result()
-    print(describe_with_outputs(result))
-    if stored.pending:
-        print(f"\n{_pending(stored)}")
+    with reader_may_leave():
+        print(describe_with_outputs(result))
+        if stored.pending:
+            print(f"\n{_pending(stored)}")
     if len(result.history):
         folder = options.out or path.with_name(f"{path.stem}-report")
         names = _save(result, stored.space, folder, path)

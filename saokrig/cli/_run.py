@@ -10,7 +10,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig import Program, Status, minimize_sao
-from saokrig.cli._summary import describe_with_outputs, listing, printable
+from saokrig.cli._files import reader_may_leave
+from saokrig.cli._summary import describe_with_outputs, exit_status, listing, printable
 from saokrig.evaluation import Signals, Terminated
 from saokrig.problem import USUAL_TOLERANCE
 from saokrig.program import (
@@ -21,10 +22,13 @@ from saokrig.program import (
     among,
     blame,
     last_words,
+    lines_passed_over,
     read_earlier,
     write,
 )
 from saokrig.trust import METHODS
+
+_MOST_LINES = 5
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -59,24 +63,28 @@ def _optimize(program: Program) -> int:
         result = getattr(error, "result", None)
         if result is None or not (isinstance(error, KeyboardInterrupt) or _all_failed(result)):
             raise
-    print(describe_with_outputs(result))
-    if (journal := program._study.journal) is not None:
-        print(f"\nJournal: {journal}")
-        if "measurements" in result:
-            print(f"To plot the fit: saokrig report {printable(shlex.quote(str(journal)))}")
-    if _all_failed(result):
-        print("\nTo see one evaluation in full, add --check.", file=sys.stderr)
-    return 130 if result.status == Status.INTERRUPTED else int(not result.success)
+    with reader_may_leave():
+        print(describe_with_outputs(result))
+        if (journal := program._study.journal) is not None:
+            print(f"\nJournal: {printable(str(journal))}")
+            if "measurements" in result:
+                print(f"To plot the fit: saokrig report {printable(shlex.quote(str(journal)))}")
+        if _all_failed(result):
+            print("\nTo see one evaluation in full, add --check.", file=sys.stderr)
+    return 1 if _all_failed(result) else exit_status(result)
 
 
 def _all_failed(result: OptimizeResult) -> bool:
-    return bool(result.status == Status.FAILURES and result.history.failed.all())
+    """Whether the program itself has never worked, whatever earlier data there is."""
+    own = result.history.failed[len(result.history) - result.nfev :]
+    return bool(result.status == Status.FAILURES and own.all())
 
 
 def _check(study: StudyFile) -> int:
     read_earlier(study)  # for its mistakes
     values = study.values(study.start)
-    print(listing("Point", [(name, write(value)) for name, value in values.items()]), flush=True)
+    seen = {name: write(value) for name, value in values.items()} | study.inputs.rounded(values)
+    print(listing("Point", list(seen.items())), flush=True)
     with Signals(signal.SIGINT, signal.SIGTERM) as signals:
         found, reread = signals.allow(Attempt(study, study.start).check)
     print(f"\nCommand: {printable(shlex.join(study.inputs.command(values, found.folder)))}")
@@ -98,6 +106,11 @@ def _check(study: StudyFile) -> int:
             rows[i] = name, f"{_judged(study, name, shown)}, from {remark}"
     rows += [(name, _judged(study, name, known[name])) for name in study.targets.formulas if known]
     print(f"\n{listing('Outputs', rows)}\n")
+    for output in study.outputs:
+        if lines := lines_passed_over(output, found.folder):
+            more = [f"and {len(lines) - _MOST_LINES} more"] * (len(lines) > _MOST_LINES)
+            title = f"Lines of {printable(output.file)} that {output.name} nearly matched"
+            print("\n  ".join([title, *map(printable, lines[:_MOST_LINES]), *more]), end="\n\n")
     if fault is not None:
         print(printable(f"The check failed. {fault}.{last_words(found.folder)}"))
         return 1

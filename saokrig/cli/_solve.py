@@ -6,7 +6,9 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from saokrig import Status, minimize_sao
+from saokrig import minimize_sao
+from saokrig.cli._files import reader_may_leave
+from saokrig.cli._summary import exit_status
 from saokrig.gradient import format_report
 from saokrig.studies import GRADIENT_BASED, Problem, get_problem
 from saokrig.trust import METHODS
@@ -45,7 +47,8 @@ def run(options: Namespace) -> int:
     except KeyboardInterrupt as interrupt:
         if (result := getattr(interrupt, "result", None)) is None:
             return 130
-    print(_report(problem, result))
+    with reader_may_leave():
+        print(_report(problem, result))
     if options.plot:
         figure = blank_figure()
         ax = figure.subplots()
@@ -56,7 +59,7 @@ def run(options: Namespace) -> int:
         ax.set_title(f"{problem.name}\n{problem.description}", fontsize=10)
         save(figure, options.plot)
         print(f"Saved {options.plot}")
-    return 130 if result.status == Status.INTERRUPTED else int(not result.success)
+    return exit_status(result)
 
 
 def _solve(problem: Problem, method: str, **options: Any) -> OptimizeResult:

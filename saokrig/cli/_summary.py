@@ -1,6 +1,7 @@
 """A result as text for a terminal; that of an external program in its own outputs and signs."""
 
 import re
+import signal
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,10 +11,15 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Indices
+from saokrig._status import Status
 from saokrig.problem import History
-from saokrig.program import SIGNATURE, outputs_in
+from saokrig.program import FOLDER_NAME, ROUNDED, SIGNATURE, outputs_in
 
-_FOLDER = re.compile(r"(?<=[/\\])\d{8}-\d{6}-[0-9a-f]{6}")  # of a program's run: each has its own
+# What differs between failures of one cause: the folder, and numbers other than an exit code.
+_PARTICULARS = re.compile(
+    rf"{FOLDER_NAME.pattern}|(?<!code )(?<!signal )(?<![\w.])[-+]?\.?\d[\d.]*(?:[eEdD][-+]?\d+)?"
+)
+_LAST_WORDS = re.compile(r'(?<= ends with ").*(?=.{40})')  # where a log was cut differs too
 _MOST_CAUSES = 5
 _MOST_ROWS = 8
 _LONGEST_CAUSE = 200
@@ -31,6 +37,12 @@ def describe_result(result: OptimizeResult) -> str:
     if history.failed.any():
         parts.append(_failures(history))
     return "\n\n".join(parts)
+
+
+def exit_status(result: OptimizeResult) -> int:
+    """Return 0 for a success, and for a run that a signal has cut short what a shell would."""
+    cut_by = {Status.INTERRUPTED: signal.SIGINT, Status.TERMINATED: signal.SIGTERM}
+    return 128 + cut_by[result.status] if result.status in cut_by else int(not result.success)
 
 
 def answer_rows(result: OptimizeResult) -> Indices:
@@ -71,6 +83,8 @@ def _best(result: OptimizeResult, history: History) -> list[str]:
     values = [
         (name, f"{value:.10g}") for name, value in zip(history.x_names, result.x, strict=True)
     ]
+    for info in filter(_is_a_programs, (history.info[row] for row in rows[:1])):
+        values = [(name, info.get(ROUNDED, {}).get(name, text)) for name, text in values]
     for i, error in enumerate(result.get("std_errors", ())):
         if 0 < error < np.inf:
             values[i] = values[i][0], f"{result.x[i]:.7g} +/- {error:.2g} (standard error)"
@@ -104,10 +118,10 @@ def _counts(history: History, nfev: int) -> str:
 
 
 def _failures(history: History) -> str:
-    kinds = {_FOLDER.sub("", cause): cause for cause in history.cause if cause}  # the last of each
-    causes = Counter(
-        kinds[_FOLDER.sub("", cause)] for cause in history.cause if cause
-    ).most_common()
+    failures = list(filter(None, history.cause))
+    kinds = [_LAST_WORDS.sub("", _PARTICULARS.sub("#", cause)) for cause in failures]
+    latest = dict(zip(kinds, failures, strict=True))
+    causes = Counter(latest[kind] for kind in kinds).most_common()
     rows = [(str(count), _shortened(cause)) for cause, count in causes[:_MOST_CAUSES]]
     if others := sum(count for _, count in causes[_MOST_CAUSES:]):
         rows.append((str(others), "with other causes"))

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from saokrig._arrays import Array
+from saokrig._checks import MistakeError
 from saokrig.evaluation._system import Caller, Terminated
 from saokrig.evaluation._transport import Raised, ValueOrText
-from saokrig.problem import Constraint, Outcome, OutputError, describe, read_outcome
+from saokrig.problem import Constraint, Outcome, describe, read_outcome
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Evaluator:
         """
         try:
             returned = self.caller(self.fun, x.copy(), *self.args)
-        except OutputError:
+        except MistakeError:
             raise
         except Exception as error:
             return read_outcome(error), error

@@ -28,7 +28,6 @@ from saokrig.problem._reductions import (
     PEAKS,
     Max,
     MaxAbs,
-    OutputError,
     SumOfSquares,
     Term,
     entries_of,

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
+from saokrig._checks import MistakeError
 
 PEAKS = ("max", "max_abs")
 # Each takes a squared residual s to rho(s), rho' and rho'', as scipy's least_squares defines them.
@@ -35,7 +36,7 @@ _ARITHMETIC: dict[np.ufunc, Callable[[Any, Any], Any]] = {
 }
 
 
-class OutputError(ValueError):
+class OutputError(MistakeError):
     """An output of the wrong form. That is a mistake in the function, not a failure at a point."""
 
 

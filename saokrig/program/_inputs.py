@@ -2,10 +2,10 @@
 
 import os
 import re
-import shlex
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from hashlib import file_digest, sha256
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from saokrig.program._keys import (
     as_table,
     as_text,
     blame,
+    quoted,
     read_bytes,
 )
 from saokrig.program._supervisor import NOTES, STDERR, STDOUT
@@ -88,20 +89,33 @@ class Inputs:
         """Return all that the program sees of a point."""
         return [write(values[name], form) for name, form in self._fields]
 
-    def model(self) -> object:
+    def rounded(self, values: Mapping[str, float]) -> dict[str, str]:
+        """Return the variables that the program sees only rounded, as it sees them at best."""
+        texts = [(name, write(values[name], form).strip()) for name, form in self._fields]
+        best = dict(sorted(texts, key=lambda seen: -abs(float(seen[1]) - values[seen[0]])))
+        return {n: t for n, t in best.items() if not isclose(float(t), values[n], rel_tol=1e-10)}
+
+    def hashes(self) -> dict[Path, str]:
+        """Return a digest of each file that is read anew for every evaluation."""
+        copied = [path for name, path in self._sources.items() if name not in self._templates]
+        return {path: _hash(path) for path in [*copied, *self._own_scripts()]}
+
+    def model(self, hashes: Mapping[Path, str]) -> object:
         """Return what decides the results, wherever the study is and whatever is installed."""
-        own = [p for place, p in self._scripts.items() if place or p.is_relative_to(self._home)]
-        copied = {n: _hash(path) for n, path in self._sources.items() if n not in self._templates}
+        copied = {n: hashes[path] for n, path in self._sources.items() if n not in self._templates}
         texts = {name: template.text for name, template in self._templates.items()}
         stdin = self.stdin if self.stdin in self._sources else None
         words = [word.text for word in self._words[1:]]
         name = Path(self._words[0].text).name
-        return [name, words, stdin, texts, copied, [_hash(path) for path in own]]
+        return [name, words, stdin, texts, copied, [hashes[path] for path in self._own_scripts()]]
 
     def instance(self, values: Mapping[str, float]) -> object:
         """Return what, beyond `model`, tells one run of the program from another."""
         installed = [path.stat() for path in self._scripts.values()]
         return [self.as_written(values), [(stat.st_size, stat.st_mtime_ns) for stat in installed]]
+
+    def _own_scripts(self) -> list[Path]:
+        return [p for place, p in self._scripts.items() if place or p.is_relative_to(self._home)]
 
     def _as_sources(self, value: Any) -> list[tuple[str, Path]]:
         if isinstance(value, Mapping):
@@ -172,7 +186,7 @@ class Inputs:
             where = f"in {beside.parent}" if has_folder else "on the PATH"
             raise ValueError(f"There is no program {Path(text).name!r} {where}.{advice}")
         if os.access(beside, os.X_OK):
-            raise ValueError(f'For the program beside the study file, write "./{text}".')
+            raise ValueError(f"For the program beside the study file, write {quoted(f'./{text}')}.")
         raise ValueError(f"{text} is not executable. Put its interpreter first, or use chmod +x.")
 
 
@@ -194,7 +208,8 @@ def _is_executable(path: Path) -> bool:
 
 def _as_command(value: Any) -> list[Template]:
     if isinstance(value, str):
-        example = ", ".join(f'"{word}"' for word in shlex.split(value, posix=False))
+        parts = re.findall(r"""'([^']*)'(?!\S)|"([^"]*)"|(\S+)""", value)
+        example = ", ".join(quoted("".join(word)) for word in parts)
         raise ValueError(f"No shell is used, so give a list: [{example}].")
     if not (words := list(_as_words(as_list(value)))):
         raise ValueError("The list is empty.")

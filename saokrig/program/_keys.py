@@ -1,5 +1,6 @@
 """Reads the keys of a study file, so that every mistake is reported with its key."""
 
+import json
 import os
 import re
 import tomllib
@@ -61,12 +62,6 @@ class Keys:
         with blame(self._prefix + key):
             return read(self._table[key])
 
-    def one_of(self, first: str, second: str) -> str:
-        """Return which of two keys is there, and refuse both and neither."""
-        if (first in self) == (second in self):
-            raise self.mistake(first, f"Give either {first} or {second}, and not both.")
-        return first if first in self else second
-
     def exclude(self, key: str, *others: str) -> None:
         """Refuse keys that make no sense beside this one."""
         for other in others:
@@ -88,6 +83,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         advice = " Put text with backslashes in 'single quotes'." * ("\\" in line)
         raise ValueError(f"This is not valid TOML: {error}. {line}{advice}".strip()) from None
+
+
+def quoted(text: object) -> str:
+    """Return text as it can be pasted into a TOML file."""
+    return json.dumps(str(text), ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -148,6 +148,13 @@ def as_text(value: Any) -> str:
     if not isinstance(text, str) or "\0" in text:
         raise ValueError(f"Expected text in quotes, but got {value!r}.")
     return text
+
+
+def as_phrase(value: Any) -> str:
+    """Return text to look for."""
+    if not as_text(value).strip() or "\n" in as_text(value):
+        raise ValueError(f"Expected some text of one line, but got {value!r}.")
+    return as_text(value)
 
 
 def as_flag(value: Any) -> bool:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
 from saokrig.program import _supervisor as supervisor
@@ -66,15 +67,17 @@ def launch(job: Launch, folder: Path) -> Exit | None:
 
 def rejoin(folder: Path) -> Exit | None:
     """Wait for a program that an earlier process started, if it is still running."""
-
-    def alive() -> bool:
-        with suppress(FileNotFoundError), (folder / JOB).open("r+b") as file:
-            return not supervisor.try_lock(file)
-        return False
-
+    alive = partial(is_running, folder)
     with _ended_on_interrupt(folder, alive):
         _wait(alive)
     return _ending(folder)
+
+
+def is_running(folder: Path) -> bool:
+    """Return whether a folder's supervisor is alive."""
+    with suppress(FileNotFoundError), (folder / JOB).open("r+b") as file:
+        return not supervisor.try_lock(file)
+    return False
 
 
 def last_words(folder: Path) -> str:

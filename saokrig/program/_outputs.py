@@ -1,9 +1,10 @@
-"""Finds each output in the files that a program wrote. A number is read whole, or not at all."""
+"""Finds each output in the files that a program wrote. No line is missed without a word."""
 
 import json
-import math
+import mmap
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -19,25 +20,20 @@ from saokrig.program._keys import (
     read_bytes,
     suggest,
 )
+from saokrig.program._near_misses import Lines, NearMiss, lines_with_a_word_of, near_misses
+from saokrig.program._numbers import (
+    field_ends,
+    is_fixed_width,
+    read_field,
+    read_group,
+    read_number,
+)
 from saokrig.program._supervisor import STDOUT
 from saokrig.tables import decode_text
 
-OUTPUT_KEYS = ("file", "pattern", "json", "pick", "column", "after")
-_PICKS = ("first", "last", "min", "max", "max_abs", "all")
+OUTPUT_KEYS = ("file", "label", "column", "characters", "after", "pattern", "json", "pick")
+PICKS = ("first", "last", "min", "max", "max_abs", "all")
 _TWICE = object()  # the value of a JSON key that its object repeats
-_MINUS = "\N{MINUS SIGN}"
-# Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
-_NUMBER = re.compile(
-    rf"""(?P<digits> [-+{_MINUS}]? (?: \d+ (?P<point>\.)? \d* | (?P<bare>\.) \d+ ) )
-    (?: [EeDdQq] (?P<power> [-+{_MINUS}]? \d+ )
-      | (?(point)|(?(bare)|(?!))) (?P<long_power> [-+] \d{{3}} ) (?![\d.]) )?""",
-    re.VERBOSE | re.ASCII,
-)
-# What may belong to a number beside it: 4.7k, 1,5 and 1 000; a sign, digits and an exponent.
-_TAIL = re.compile(r"[^\W_]|[.,'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]\d|\.?#[A-Z]")
-_HEAD = re.compile(rf"(?:[-{_MINUS}\d.]|\d[,']|[\d.][EeDd]\+?)\Z")
-_HEAD_OF_SIGNED = re.compile(r"[\d.][EeDd]\Z")
-_CONTEXT = 200  # characters around a match that its pattern may look at
 
 
 class Reading(NamedTuple):
@@ -59,15 +55,18 @@ class Output:
 
     @classmethod
     def from_keys(cls, name: str, keys: Keys) -> "Output":
-        keys.one_of("pattern", "json")
+        keys.exclude("pattern", "json")
         if "after" in keys:
             raise keys.mistake("after", "It picks the table for a column, and there is none.")
+        if "pattern" not in keys and "json" not in keys:
+            ways = "label, column, characters, pattern, json or formula"
+            raise keys.mistake("pattern", f"Nothing says where the value is. Give {ways}.")
         return cls(
             name,
             keys.get("file", as_inner_name) or STDOUT,
             keys.get("pattern", _as_pattern),
             keys.get("json", _as_key_path),
-            keys.get("pick", among(_PICKS)),
+            keys.get("pick", among(PICKS)),
         )
 
     @property
@@ -79,15 +78,65 @@ class Output:
         """Return the value in the file's text, or raise a ValueError that says why not."""
         if self.pattern is None:
             items = _follow(text, self.json or ())
-            value, index = self._choose(items, _read_item)
-            place, count = ".".join(self.json or ()), len(items)
-        else:
-            if not (matches := list(re.finditer(self.pattern, text, re.MULTILINE))):
-                raise ValueError(f"nothing matches '{self.pattern}'")
-            value, index = self._choose(matches, read_group)
-            line = text.count("\n", 0, matches[index].start(1)) + 1
-            place, count = f"line {line}", len(matches)
-        return Reading(value, f"{self.file}, {place}" + f" ({self.pick} of {count})" * (count > 1))
+            value, _ = self._choose(items, _read_item)
+            among_them = f" ({self.pick} of {len(items)})" * (len(items) > 1)
+            return Reading(value, f"{self.file}, {'.'.join(self.json or ())}{among_them}")
+        if not (matches := list(re.finditer(self.pattern, text, re.MULTILINE))):
+            raise ValueError(f"nothing matches '{self.pattern}'")
+        lines = Lines(text)
+        read = _field_reader(matches, lines) if is_fixed_width(self.pattern) else read_group
+        numbered = [(lines.number_at(max(m.start(1), m.start())), m) for m in matches]
+        reading = self._among_lines(numbered, read)
+        misses = near_misses(self.pattern, matches, text) if self.pick else []
+        if misses and not self._stands(reading.value, numbered, misses):
+            others = f" and {len(misses) - 1} more" * (len(misses) > 1)
+            raise ValueError(
+                f"the pattern skips or misreads line {misses[0].number}{others}, which could "
+                f"change the value: {lines[misses[0].number].strip()[:60]!r}. Widen the "
+                r"pattern, as with \d+ for \d, or read by column. To leave such lines out, "
+                "spell out what tells them apart, as with [1-9]"
+            )
+        return reading
+
+    def passed_over(self, text: str) -> list[int]:
+        """Return the numbers of the lines that nearly matched."""
+        if self.pattern is None:
+            return []
+        matches = list(re.finditer(self.pattern, text, re.MULTILINE))
+        numbers = [miss.number for miss in near_misses(self.pattern, matches, text)]
+        return numbers if numbers or matches else lines_with_a_word_of(self.pattern, text)
+
+    def _stands(
+        self,
+        value: object,
+        matches: Sequence[tuple[int, re.Match[str]]],
+        misses: Sequence[NearMiss],
+    ) -> bool:
+        """Whether the value would be the same, had the pattern read these lines too."""
+        missed = {miss.number for miss in misses}
+        words = [(m.start(1), m[1] or "") for number, m in matches if number not in missed]
+        words += [(miss.place, miss.found[1] if miss.found else "") for miss in misses]
+        with suppress(ValueError):
+            return self._choose([word for _, word in sorted(words)], read_number)[0] == value
+        return False
+
+    def _among_lines(
+        self, items: Sequence[tuple[int, Any]], read: Callable[[Any], float]
+    ) -> Reading:
+        """Return the pick among items that each come with the number of their line."""
+
+        def read_line(item: tuple[int, Any]) -> float:
+            try:
+                return read(item[1])
+            except ValueError as error:
+                raise ValueError(f"line {item[0]}: {error}") from None
+
+        value, index = self._choose(items, read_line)
+        first, last, count = items[0][0], items[-1][0], len(items)
+        if count == 1:
+            return Reading(value, f"{self.file}, line {first} (the only match)")
+        place = f"lines {first} to {last}" if self.pick == "all" else f"line {items[index][0]}"
+        return Reading(value, f"{self.file}, {place} ({self.pick} of {count} matches)")
 
     def _choose(
         self, items: Sequence[Any], read: Callable[[Any], float]
@@ -95,7 +144,7 @@ class Output:
         if self.pick == "all":
             return [*map(read, items)], 0
         if self.pick is None and len(items) > 1:
-            raise ValueError(f"there are {len(items)} values. Set pick to {' or '.join(_PICKS)}")
+            raise ValueError(f"there are {len(items)} values. Set pick to {' or '.join(PICKS)}")
         if self.pick in (None, "first", "last"):
             index = -1 if self.pick == "last" else 0
             return read(items[index]), index
@@ -117,6 +166,30 @@ def read_outputs(outputs: Iterable[Output], folder: Path) -> dict[str, Reading]:
     return readings
 
 
+def lines_passed_over(output: Output, folder: Path) -> list[str]:
+    """Return the lines that an output nearly matched, each with its number."""
+    with suppress(ValueError, OSError):
+        text = read_log(folder / output.file)
+        return [*map(Lines(text).shown, output.passed_over(text))]
+    return []
+
+
+def reported_failure(phrases: Mapping[str, Sequence[str]], folder: Path) -> str | None:
+    """Return the first line that has a phrase which means failure. They are given by file."""
+    for name, own in phrases.items():
+        spellings = {p.encode(e, "replace") for p in own for e in ("utf-8", "cp1252", "utf-16-le")}
+        with (
+            suppress(OSError, ValueError),  # it is missing or empty
+            (folder / name).open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw,  # a log may be huge
+        ):
+            if places := [place for place in map(raw.find, spellings) if place >= 0]:
+                start = max(raw.rfind(b"\n", 0, min(places)) + 1, min(places) - 80)
+                line = raw[start : start + 320].replace(b"\0", b"").splitlines()[0]
+                return f'{name} reports a failure: "{line.decode(errors="replace").strip()}"'
+    return None
+
+
 def read_log(path: Path) -> str:
     """Return a program's text. Stray bytes among it do not spoil the numbers."""
     raw = read_bytes(path)
@@ -126,19 +199,30 @@ def read_log(path: Path) -> str:
         return as_lines(raw.decode(errors="replace"))
 
 
-def as_regex(value: Any) -> str:
+def _field_reader(
+    matches: Sequence[re.Match[str]], lines: Lines
+) -> Callable[[re.Match[str]], float]:
+    ends = field_ends(lines[lines.number_at(found.start(1))] for found in matches)
+
+    def read(found: re.Match[str]) -> float:
+        with suppress(ValueError):
+            return read_group(found)
+        number = lines.number_at(found.start(1))
+        start, end = (place - lines.starts[number] for place in found.span(1))
+        return read_field(lines[number], start, end, ends)
+
+    return read
+
+
+def _as_pattern(value: Any) -> str:
     pattern = as_text(value)
     if "\b" in pattern:  # what TOML makes of a word boundary in double quotes
         raise ValueError("Put a pattern with backslashes in 'single quotes'.")
     try:
-        re.compile(pattern)
+        groups = re.compile(pattern).groups
     except re.error as error:
         raise ValueError(f"'{pattern}' is not a regular expression: {error}.") from None
-    return pattern
-
-
-def _as_pattern(value: Any) -> str:
-    if (groups := re.compile(pattern := as_regex(value)).groups) != 1:
+    if groups != 1:
         raise ValueError(
             rf"'{pattern}' has {groups} groups, and needs one, around the number: 'mass = (\S+)'. "
             r"Write other groups as (?:...), and a bracket itself as \(."
@@ -182,51 +266,3 @@ def _mark_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _read_item(item: Any) -> float:
     return read_number(item if isinstance(item, str) else json.dumps(item, default=lambda _: "?"))
-
-
-def read_number(text: str) -> float:
-    """Return the finite number that is all of this text."""
-    word = text.strip().rstrip(",;")
-    if found := _NUMBER.fullmatch(word):
-        if math.isfinite(value := _value(found)):
-            return value
-        raise ValueError(f"{word!r} is too large a number")
-    if re.search(r"nan|inf|#IND", word, re.IGNORECASE):
-        raise ValueError(f"the value is {word[:40]}")
-    if set(word) == {"*"}:
-        raise ValueError(f"the value is {word[:40]}, a number too wide for its field")
-    raise ValueError(f"{word[:40]!r} is not a plain number, such as 1.5, 4.7e3 or 1.0D+03")
-
-
-def read_group(found: re.Match[str]) -> float:
-    """Return the number in a match's group, unless the group caught only a part of it."""
-    caught, text = found[1] or "", found.string
-    value = read_number(caught)
-    start = found.start(1) + len(caught) - len(caught.lstrip())
-    end = start + len(caught.strip())
-    head = _HEAD_OF_SIGNED if text[start] in "+-" + _MINUS else _HEAD
-    whole = _NUMBER.match(text, start)
-    if (
-        (whole and _value(whole) != value)
-        or (head.search(text, max(start - 3, 0), start) and not _insists_on(found, start - 1))
-        or (_TAIL.match(text, end) and not _insists_on(found, end))
-    ):
-        around = text[max(start - 12, 0) : start].split("\n")[-1] + text[start : end + 12]
-        raise ValueError(
-            f"the pattern caught only {caught.strip()!r} of {around.splitlines()[0].strip()!r}. "
-            r"Catch the whole number with (\S+), and spell out a unit or separator next to it"
-        )
-    return value
-
-
-def _value(found: re.Match[str]) -> float:
-    power = found["power"] or found["long_power"] or "0"
-    return float(f"{found['digits']}e{power}".replace(_MINUS, "-"))
-
-
-def _insists_on(found: re.Match[str], place: int) -> bool:
-    """Whether the pattern spells out the character at a place, which is then no oversight."""
-    first, text = max(found.start() - _CONTEXT, 0), found.string
-    altered = text[first:place] + "_" + text[place + 1 : found.end() + _CONTEXT]
-    again = found.re.match(altered, found.start() - first)
-    return again is None or (again.start(1) + first, again.end(1) + first) != found.span(1)

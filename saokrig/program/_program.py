@@ -2,126 +2,41 @@
 
 Earlier work is taken up only if it had the same inputs and belongs to the same run, and only
 until the journal has it. So a retry, a repeat and a new run all really run the program.
-
-A ticket stands for one folder, from before its program starts until the journal has its result.
-It is a small file, named after the folder and a digest of what is run there. The process that
-attends to the folder holds its lock. Notes are only appended, so a kill can tear only the last.
 """
 
-import json
-import os
-import shutil
-import time
-from collections.abc import Callable, Generator
+from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any
 from uuid import uuid4
 
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
+from saokrig._checks import MistakeError, warn_user
 from saokrig.problem import Choice, Integer, Real
 from saokrig.program._inputs import digest
 from saokrig.program._keys import read_toml
-from saokrig.program._launch import Exit, Launch, last_words, launch, rejoin
-from saokrig.program._outputs import Reading, read_outputs
-from saokrig.program._recorded import FOLDER, SIGNATURE, Recorded, check_unchanged, read_earlier
+from saokrig.program._launch import Exit, Launch, is_running, last_words, launch, rejoin
+from saokrig.program._outputs import Reading, read_outputs, reported_failure
+from saokrig.program._recorded import (
+    FOLDER,
+    ROUNDED,
+    SIGNATURE,
+    Recorded,
+    check_unchanged,
+    read_earlier,
+    ways_on,
+)
 from saokrig.program._study import StudyFile
-from saokrig.program._supervisor import JOB, try_lock
+from saokrig.program._supervisor import JOB
+from saokrig.program._tickets import Notes, Ticket, discard_settled
 
-Notes: TypeAlias = dict[str, Any]
-
-_DRAWER = ".tickets"
 _CHECK = "check"  # stands for the run on the ticket of `saokrig run --check`
 _LOGS = (".log", ".out", ".err")  # where a shell or a scheduler may be putting our own output
 _CUT_OFF = "The program was ended from outside"
-
-
-class Ticket:
-    """A locked ticket. Leaving its `with` block unlocks it."""
-
-    def __init__(self, path: Path, mode: str) -> None:
-        self._path, self._file = path, path.open(mode, buffering=0)
-        self.folder, self.work = path.parents[1] / path.stem, path.suffix[1:]
-        # Another process may have discarded it between our opening and our locking.
-        if not (try_lock(self._file) and path.exists()):
-            self._file.close()
-            raise BlockingIOError(f"Another process holds {path}.")
-        self.notes = _read_notes(self._file.read())
-
-    @classmethod
-    def issue(cls, root: Path, work: str) -> Self:
-        """Return the ticket of a new, empty folder, which is named after the time."""
-        (root / _DRAWER).mkdir(parents=True, exist_ok=True)
-        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid4().hex[:6]}"
-        (root / name).mkdir()
-        path = root / _DRAWER / f"{name}.{work}"
-        while True:
-            with suppress(BlockingIOError):  # someone is glancing at it
-                return cls(path, "a+b")
-
-    @classmethod
-    def unattended(
-        cls, root: Path, work: str = "*", worth_a_wait: Callable[[Notes], bool] = lambda _: False
-    ) -> Generator[Self]:
-        """Yield each ticket that nobody holds, the newest first, locked until the next."""
-        for path in sorted((root / _DRAWER).glob(f"*.{work}"), reverse=True):
-            if (ticket := cls._take(path, worth_a_wait)) is not None:
-                with ticket:
-                    yield ticket
-
-    @classmethod
-    def _take(cls, path: Path, worth_a_wait: Callable[[Notes], bool]) -> Self | None:
-        with suppress(OSError):  # it is gone
-            while True:
-                with suppress(BlockingIOError):
-                    return cls(path, "r+b")
-                if not worth_a_wait(_read_notes(path.read_bytes())):
-                    break
-                time.sleep(0.1)
-        return None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def note(self, **notes: Any) -> None:
-        self._file.write(b"\n" + json.dumps(notes).encode())
-        os.fsync(self._file.fileno())
-        self.notes |= notes
-
-    def clear_folder(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-
-    def discard(self) -> None:
-        _unlink(self._path)  # under the lock, so that nobody takes it up
-        self._file.close()
-        _unlink(self._path)  # Windows deletes no open file
-
-
-def discard_settled(root: Path, is_settled: Callable[[str], bool]) -> None:
-    """Delete the tickets of those folders, by name, whose results are safe elsewhere."""
-    for path in (root / _DRAWER).glob("*"):
-        if is_settled(path.stem):
-            _unlink(path)
-
-
-def _read_notes(raw: bytes) -> Notes:
-    notes: Notes = {}
-    for line in raw.splitlines():
-        with suppress(ValueError, TypeError):
-            notes |= json.loads(line)
-    return notes
-
-
-def _unlink(path: Path) -> None:
-    with suppress(OSError):
-        path.unlink()
 
 
 @dataclass(frozen=True)
@@ -131,31 +46,37 @@ class Findings:
     folder: Path
     ending: Exit | None
     readings: dict[str, Reading]
+    reported: str | None  # a failure, by the program's own words
 
     @property
     def fault(self) -> str | None:
         """Why the evaluation failed, or None."""
         missing = (f"No {name}: {r.remark}" for name, r in self.readings.items() if r.value is None)
-        return _CUT_OFF if self.ending is None else self.ending.fault or next(missing, None)
+        if self.ending is None:
+            return _CUT_OFF
+        return self.ending.fault or self.reported or next(missing, None)
 
 
 class Attempt:
     """The evaluation of one point."""
 
-    def __init__(self, study: StudyFile, x: Array) -> None:
+    def __init__(
+        self, study: StudyFile, x: Array, hashes: Mapping[Path, str] | None = None
+    ) -> None:
         self._study, self._x, self._values = study, x, study.values(x)
-        self._signature = study.signature()
+        self._signature = study.signature(hashes)
         self._work = digest([self._signature["inputs"], study.inputs.instance(self._values)], 24)
-        self._reading = digest(study.outputs, 8)
+        self._reading = digest(study.outputs + [study.fails_on] * bool(study.fails_on), 8)
 
-    def evaluate(self, caller: str) -> dict[str, Any]:
+    def evaluate(self, caller: str, recorded: Recorded) -> dict[str, Any]:
         """Return the outputs as `info`, or raise. `caller` tells one `Program` from another."""
-        study, recorded = self._study, Recorded(self._study.journal)
-        discard_settled(study.folder, recorded.mentions)
-        run = recorded.run if recorded.awaits(self._x) else None
-        may_reuse = run is not None and not study.options.get("noisy")
-        if may_reuse and (twin := recorded.twin(study, self._x, self._signature)):
-            return dict(twin)
+        study = self._study
+        with recorded:
+            discard_settled(study.folder, recorded.mentions)
+            run = recorded.run if recorded.awaits(self._x) else None
+            may_reuse = run is not None and not study.options.get("noisy")
+            if may_reuse and (twin := recorded.twin(study, self._x, self._signature)):
+                return {name: twin[name] for name in twin if name != ROUNDED} | self._rounded()
         with closing(self._tickets(run, caller)) as tickets:
             for ticket, is_new in tickets:
                 if ticket.notes.get("result", {}).get("reading") == self._reading:
@@ -208,19 +129,20 @@ class Attempt:
                     yield ticket, False
         for _ in range(2):
             with Ticket.issue(self._study.folder, self._work) as ticket:
-                ticket.note(run=run, caller=caller)
+                ticket.note(run=run, caller=caller, inputs=self._signature["inputs"])
                 yield ticket, True
 
     def _launch(self, ticket: Ticket) -> Exit | None:
         study, inputs = self._study, self._study.inputs
         inputs.write(self._values, ticket.folder)
         command = inputs.command(self._values, ticket.folder)
-        files = sorted({output.file for output in study.outputs})
-        job = Launch(self._values, command, inputs.env, inputs.stdin, study.timeout, files)
+        job = Launch(self._values, command, inputs.env, inputs.stdin, study.timeout, study.written)
         return launch(job, ticket.folder)
 
     def _findings(self, ticket: Ticket, ending: Exit | None) -> Findings:
-        return Findings(ticket.folder, ending, read_outputs(self._study.outputs, ticket.folder))
+        study, folder = self._study, ticket.folder
+        readings = read_outputs(study.outputs, folder)
+        return Findings(folder, ending, readings, reported_failure(study.fails_on, folder))
 
     def _result(self, found: Findings) -> dict[str, Any]:
         if found.fault is None:
@@ -241,7 +163,11 @@ class Attempt:
             ticket.note(delivered_by=caller)
         if "cause" in result:
             raise RuntimeError(result["cause"])
-        return {**result["outputs"], FOLDER: ticket.folder.name, SIGNATURE: self._signature}
+        notes = {FOLDER: ticket.folder.name, SIGNATURE: self._signature}
+        return {**result["outputs"], **notes, **self._rounded()}
+
+    def _rounded(self) -> dict[str, Any]:
+        return {ROUNDED: seen} if (seen := self._study.inputs.rounded(self._values)) else {}
 
     def _is_fresh(self, ticket: Ticket) -> bool:
         """Whether nothing beside the study file was edited after a trial, as much often is."""
@@ -281,6 +207,7 @@ class Program:
         except ValueError as error:
             raise ValueError(str(error) if path is None else f"{path}: {error}") from None
         self._identity = uuid4().hex  # which its copies in worker processes share
+        self._recorded, self._hashes = Recorded(self._study.journal), self._study.inputs.hashes()
 
     @property
     def bounds(self) -> tuple[Real | Integer | Choice, ...]:
@@ -294,8 +221,11 @@ class Program:
         Raises:
             ValueError: If the study has changed since its journal was begun.
         """
-        study = self._study
-        check_unchanged(study)
+        study, hashes = self._study, self._study.inputs.hashes()
+        with self._recorded as recorded:
+            _tell_of_leftovers(study, signature := study.signature(hashes), recorded.run)
+            check_unchanged(study, signature, recorded)
+        self._hashes = hashes
         x0 = study.start.copy() if study.has_start or study.data is None else None
         own = {"x0": x0, "journal": study.journal, "data": read_earlier(study)}
         return own | study.options | ({"goal": study.targets.goal} if study.targets.goal else {})
@@ -308,6 +238,52 @@ class Program:
 
         Raises:
             RuntimeError: If the program fails, or an output cannot be read. The folder is kept.
+            ValueError: If an input file has changed while a run with a journal goes on.
         """
-        info = Attempt(self._study, self._study.space.point(x, "x")).evaluate(self._identity)
-        return self._study.returned(info)
+        x = self._study.space.point(x, "x")
+        attempt = Attempt(self._study, x, self._present_hashes(x))
+        return self._study.returned(attempt.evaluate(self._identity, self._recorded))
+
+    def _present_hashes(self, x: Array) -> dict[Path, str]:
+        """Return those of the input files, unless a change would mix two models in a journal."""
+        study = self._study
+        try:
+            hashes = study.inputs.hashes()
+        except OSError as error:
+            raise MistakeError(
+                f"Cannot read {error.filename} any more: {error.strerror}."
+            ) from None
+        if edited := [str(study.shown(p)) for p in hashes if hashes[p] != self._hashes[p]]:
+            change = f"{', '.join(edited[:5])} has changed"
+            with self._recorded as recorded:
+                if study.journal and recorded.awaits(x):
+                    raise MistakeError(
+                        f"{change} during the run, which has stopped so as not to mix the results. "
+                        f"Nothing is lost. {ways_on(study, study.journal)}"
+                    )
+            warn_user(f"{change}, so the results from now on may not agree with earlier ones.")
+            self._hashes = hashes
+        return hashes
+
+
+def _tell_of_leftovers(study: StudyFile, signature: Mapping[str, str], run: str | None) -> None:
+    """Warn of the programs of a killed run that this one will not take up."""
+    running, finished, inputs = [], [], signature["inputs"]
+    for ticket in Ticket.unattended(study.folder):
+        notes = ticket.notes
+        taken_up = notes.get("run") == run and notes.get("inputs", inputs) == inputs
+        if taken_up or notes.get("run") == _CHECK or "delivered_by" in notes:
+            continue
+        if is_running(ticket.folder):
+            running.append(str(study.shown(ticket.folder)))
+        elif "told" not in notes and rejoin(ticket.folder) is not None:
+            finished.append(str(study.shown(ticket.folder)))
+            ticket.note(told=True)
+    for folders, state in ((running, "are still running"), (finished, "have finished")):
+        if folders:
+            warn_user(
+                f"Programs of an interrupted run {state}, in {', '.join(folders)}. The study or "
+                "its journal has changed since, so their results count only if that is undone."
+                + " To end one, delete its folder."
+                * (folders is running)
+            )

@@ -1,28 +1,34 @@
 """What a study's journal and its earlier data already hold. Nothing here writes."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from threading import Lock
+from typing import Any, Self
 
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import Outcome, read_data
-from saokrig.program._keys import blame
+from saokrig.problem import Evaluation, Outcome, read_data
+from saokrig.program._keys import blame, quoted
 from saokrig.program._study import StudyFile
 from saokrig.run import (
     Ask,
     Cancel,
     Contents,
+    Event,
     Refused,
     Result,
+    Revalued,
+    Void,
     evaluations,
     in_force,
     is_journal,
-    read_journal,
+    read_on,
 )
 
-FOLDER, SIGNATURE = "_folder", "_study"  # keys of `info`, beside the outputs
+FOLDER, SIGNATURE, ROUNDED = "_folder", "_study", "_rounded"  # keys of `info`, beside the outputs
+FOLDER_NAME = re.compile(r"\d{8}-\d{6}-[0-9a-f]{6}")
 _PARTS = {
     "inputs": "The command, a template or another input file",
     "reading": "The way to read an output",
@@ -31,52 +37,110 @@ _PARTS = {
 
 
 class Recorded:
-    """A journal as it stands, which may be absent.
+    """A journal, which may be absent. Within a `with` block it is as the file now stands.
+
+    Only its new lines are read, so a long run does not slow down.
 
     Attributes:
         run: What tells this run from any other at the same path: when it first asked for a point.
         evaluations: Those that count.
-        refused: Those that may yet, once the goal is mended.
     """
 
+    _indexed: int  # how many of the evaluations are in `_by_inputs`
+
     def __init__(self, path: Path | None) -> None:
-        contents = read_journal(path) if path and path.exists() else Contents()
-        self.header, events = contents.header, contents.events
-        self.run = next((repr(event.time) for event in events if isinstance(event, Ask)), None)
-        standing = in_force(events)
-        self.evaluations = [event.evaluation for event in evaluations(standing)]
-        settled = {event.id for event in standing if isinstance(event, Result | Cancel)}
-        self._awaited = [e.x for e in standing if isinstance(e, Ask) and e.id not in settled]
-        self.refused = [
-            e.evaluation for e in standing if isinstance(e, Refused) and e.id not in settled
-        ]
-        outcomes = [event.evaluation.outcome for event in events if isinstance(event, Result)]
-        self._mentions = "\n".join(o.error or str(_info(o).get(FOLDER)) for o in outcomes)
+        self._path, self._lock = path, Lock()
+        self._start_from(Contents())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recorded, (self._path,)
+
+    def __enter__(self) -> Self:
+        self._lock.acquire()  # workers may be threads
+        try:
+            path, before = self._path, self._contents
+            contents = read_on(path, before) if path and path.exists() else Contents()
+            new = contents.events[self._taken :]
+            if contents is before and not any(isinstance(e, Void | Revalued) for e in new):
+                self._take(new)
+            else:
+                self._start_from(contents)
+        except BaseException:
+            self._start_from(Contents())
+            self._lock.release()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    @property
+    def names(self) -> list[str | None]:
+        header = self._contents.header
+        return [variable.name for variable in header.variables] if header else []
+
+    @property
+    def refused(self) -> list[Evaluation]:
+        """The evaluations that may yet count, once the goal is mended."""
+        return list(self._refused.values())
 
     def awaits(self, x: Array) -> bool:
         """Return whether a run has asked for this point, and will write its result here."""
-        return any(np.array_equal(x, awaited) for awaited in self._awaited)
+        return any(np.array_equal(x, awaited) for awaited in self._awaited.values())
 
     def mentions(self, folder: str) -> bool:
         """Return whether it has the result of a folder, even a failure that no longer counts."""
-        return folder in self._mentions
+        return folder in self._folders
 
     def twin(self, study: StudyFile, x: Array, signature: Mapping[str, str]) -> Any:
         """Return the `info` of a point that gave the program the very same inputs, or None."""
-        if any(np.array_equal(x, old.x) for old in self.evaluations):
+
+        def written(point: Array) -> tuple[str, ...]:
+            return tuple(study.inputs.as_written(study.values(point)))
+
+        for old in self.evaluations[self._indexed :]:
+            self._by_inputs.setdefault(written(old.x), []).append(old)
+        self._indexed, alike = len(self.evaluations), self._by_inputs.get(written(x), [])
+        if any(np.array_equal(x, old.x) for old in alike):
             return None  # the run repeats it on purpose, to check for an outage
-        wanted = study.inputs.as_written(study.values(x))
-        for old in self.evaluations:
-            if _info(old.outcome).get(SIGNATURE) == signature and (
-                study.inputs.as_written(study.values(old.x)) == wanted
-            ):
+        for old in alike:
+            if _info(old.outcome).get(SIGNATURE) == signature:
                 return {**old.outcome.info, **old.outcome.outputs}
         return None
 
+    def _start_from(self, contents: Contents) -> None:
+        self._contents = contents
+        self._indexed = 0
+        self.run: str | None = None
+        self.evaluations: list[Evaluation] = []
+        self._awaited: dict[int, Array] = {}
+        self._refused: dict[int, Evaluation] = {}
+        self._folders: set[str] = set()
+        self._by_inputs: dict[tuple[str, ...], list[Evaluation]] = {}
+        self._take(contents.events)
 
-def check_unchanged(study: StudyFile) -> None:
+    def _take(self, events: Sequence[Event]) -> None:
+        self._taken, standing = len(self._contents.events), in_force(events)
+        for event in events:
+            if isinstance(event, Ask):
+                self.run = self.run or repr(event.time)
+            elif isinstance(event, Result):
+                outcome = event.evaluation.outcome
+                mention = outcome.error or str(_info(outcome).get(FOLDER))
+                self._folders.update(FOLDER_NAME.findall(mention))
+        self.evaluations += [event.evaluation for event in evaluations(standing)]
+        for event in standing:
+            if isinstance(event, Ask):
+                self._awaited[event.id] = event.x
+            elif isinstance(event, Refused):
+                self._refused[event.id] = event.evaluation
+            elif isinstance(event, Result | Cancel):
+                self._awaited.pop(event.id, None)
+                self._refused.pop(event.id, None)
+
+
+def check_unchanged(study: StudyFile, now: Mapping[str, str], recorded: Recorded) -> None:
     """Refuse a journal whose results mean something else. Failures may be why the study changed."""
-    now, recorded = study.signature(), Recorded(study.journal)
     signatures = [_info(old.outcome).get(SIGNATURE, {}) for old in recorded.evaluations]
     signatures += [
         _info(old.outcome).get(SIGNATURE, {}) | {"goal": now["goal"]} for old in recorded.refused
@@ -86,10 +150,17 @@ def check_unchanged(study: StudyFile) -> None:
             if study.journal and then.get(part, now[part]) != now[part]:
                 raise ValueError(
                     f"{subject} has changed since {study.journal.name} was begun, and one run "
-                    "cannot mix the results. Undo the change, or name a new journal. If the old "
-                    f"outputs still hold, add data = '{study.journal}': they then cost nothing, "
-                    "and are judged by the present objective and limits."
+                    f"cannot mix the results. {ways_on(study, study.journal)}"
                 )
+
+
+def ways_on(study: StudyFile, journal: Path) -> str:
+    """Return the advice for a study that no longer fits its journal."""
+    return (
+        "Undo the change, or name a new journal. If the old outputs still hold, add "
+        f"data = {quoted(study.shown(journal))} too: they then cost nothing, and are judged by "
+        "the present objective and limits."
+    )
 
 
 def read_earlier(study: StudyFile) -> tuple[Array, list[object]] | None:
@@ -98,7 +169,8 @@ def read_earlier(study: StudyFile) -> tuple[Array, list[object]] | None:
         return None
     with blame("data"):
         if is_journal(path := study.data["table"]):
-            rows = _from_journal(study, Recorded(path))
+            with Recorded(path) as recorded:
+                rows = _from_journal(study, recorded)
         else:
             rows = _from_table(study, study.data)
     now = study.signature()
@@ -125,8 +197,7 @@ def _from_table(study: StudyFile, data: Mapping[str, Any]) -> _Rows:
 
 
 def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
-    names = [variable.name for variable in recorded.header.variables] if recorded.header else []
-    if set(names) != set(study.space.names):
+    if set(names := recorded.names) != set(study.space.names):
         raise ValueError(f"That journal has the variables {names}, not {list(study.space.names)}.")
     order = [names.index(name) for name in study.space.names]
     rows: _Rows = []
@@ -145,7 +216,7 @@ def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
 
 def outputs_in(info: Mapping[str, Any]) -> dict[str, float]:
     """Return the outputs in an evaluation's `info`."""
-    return {name: value for name, value in info.items() if name not in (FOLDER, SIGNATURE)}
+    return {name: value for name, value in info.items() if not name.startswith("_")}
 
 
 def _info(outcome: Outcome) -> Mapping[str, Any]:

@@ -11,21 +11,24 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, as_count
 from saokrig.problem import Annotated, Choice, Integer, Real, Response, Space
-from saokrig.program._columns import Column
+from saokrig.program._columns import output_from_keys
 from saokrig.program._fit import read_fit
 from saokrig.program._inputs import INPUT_KEYS, Inputs, digest
 from saokrig.program._keys import (
     Keys,
     as_flag,
+    as_inner_name,
     as_list,
     as_named,
     as_number,
+    as_phrase,
     as_positive,
     as_table,
     as_text,
     blame,
 )
-from saokrig.program._outputs import OUTPUT_KEYS, Output
+from saokrig.program._outputs import OUTPUT_KEYS
+from saokrig.program._supervisor import STDERR, STDOUT
 from saokrig.program._targets import LIMIT_KEYS, Targets
 from saokrig.program._templates import HERE
 
@@ -43,7 +46,7 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
 }
 _KEYS = (
     *("version", "variables", "outputs", "minimize", "maximize", "fit", *INPUT_KEYS),
-    *("timeout", "folder", "keep", "journal", "data", *_OPTIONS),
+    *("fails_on", "timeout", "folder", "keep", "journal", "data", *_OPTIONS),
 )
 _MISPLACED = "This key belongs above the first [table] of the file."
 _DATA_KEYS = ("table", "sheet", "decimal", "encoding")
@@ -54,6 +57,7 @@ class StudyFile:
     """What a study file says.
 
     Attributes:
+        fails_on: For some files, the phrases that mean that the program has failed.
         start: The variables' start values, or else the middles of their ranges.
         options: The plain options of `minimize_sao` that the file sets.
     """
@@ -72,7 +76,7 @@ class StudyFile:
         self._read_variables(keys.need("variables", as_named))
         self._read_outputs(keys)
         variables = dict(zip(self.space.names, self.space.variables, strict=True))
-        self.inputs = Inputs(keys, self.home, variables, {output.file for output in self.outputs})
+        self.inputs = Inputs(keys, self.home, variables, self.written)
         self.timeout = keys.get("timeout", as_positive)
         self.keep = bool(keys.get("keep", as_flag))
         stem = "saokrig" if path is None else path.stem
@@ -93,13 +97,19 @@ class StudyFile:
         """Return a point by the variables' names."""
         return dict(zip(self.space.names, x.tolist(), strict=True))
 
-    def signature(self) -> dict[str, str]:
+    @property
+    def written(self) -> list[str]:
+        """The files that are read when the program has ended."""
+        return sorted({*(output.file for output in self.outputs), *self.fails_on})
+
+    def signature(self, hashes: Mapping[Path, str] | None = None) -> dict[str, str]:
         """Return what f is, and digests of all that gives a result its meaning, for the journal."""
         targets, sources = self.targets, {output.name: output.source for output in self.outputs}
+        reading: list[object] = [sources[name] for name in sorted(targets.outputs)]
         return {
             "f": "-" * targets.maximize + targets.objective,
-            "inputs": digest(self.inputs.model(), 8),
-            "reading": digest([sources[name] for name in sorted(targets.outputs)], 8),
+            "inputs": digest(self.inputs.model(hashes or self.inputs.hashes()), 8),
+            "reading": digest(reading + [self.fails_on] * bool(self.fails_on), 8),
             "goal": digest(targets.meaning(), 8),
         }
 
@@ -138,10 +148,9 @@ class StudyFile:
         for own in tables.values():
             own.exclude("formula", *OUTPUT_KEYS, "along")
         self.outputs = [
-            (Column if "column" in own else Output).from_keys(name, own)
-            for name, own in tables.items()
-            if "formula" not in own
+            output_from_keys(n, own) for n, own in tables.items() if "formula" not in own
         ]
+        self.fails_on = keys.get("fails_on", self._as_phrases) or {}
         self.targets = targets = Targets(tables, self.outputs, self.space.names)
         keys.exclude("fit", "minimize", "maximize")
         if "fit" in keys:
@@ -150,7 +159,8 @@ class StudyFile:
                 "fit", lambda fit: read_fit(fit, read, targets.axes, self._as_path)
             )
         elif "minimize" in keys or "maximize" in keys:
-            sense = keys.one_of("minimize", "maximize")
+            keys.exclude("minimize", "maximize")
+            sense = "minimize" if "minimize" in keys else "maximize"
             keys.need(sense, partial(targets.aim_at, sense))
         else:
             raise keys.mistake("minimize", "There is no objective. Give minimize, maximize or fit.")
@@ -163,6 +173,15 @@ class StudyFile:
             raise ValueError(f"{nearest} is not a folder that can be written.")
         if any(self.folder.is_relative_to(tree) for tree in self.inputs.trees):
             raise ValueError("It is within a folder that is copied for every evaluation.")
+
+    def _as_phrases(self, value: Any) -> dict[str, list[str]]:
+        def listed(phrases: Any) -> list[str]:
+            return [*map(as_phrase, [phrases] if isinstance(phrases, str) else as_list(phrases))]
+
+        if isinstance(value, Mapping):
+            return {as_inner_name(file): listed(phrases) for file, phrases in value.items()}
+        files = sorted({STDOUT, STDERR, *(output.file for output in self.outputs)})
+        return dict.fromkeys(files, listed(value))
 
     def _as_data(self, value: Any) -> dict[str, Any]:
         keys = Keys(value if isinstance(value, Mapping) else {"table": value}, _DATA_KEYS, "data")

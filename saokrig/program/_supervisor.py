@@ -25,6 +25,7 @@ ENDING = f"{NOTES}/ending.json"  # absent if the program was cut off through no 
 GRACE = 2.0  # seconds between SIGTERM and SIGKILL
 
 if sys.platform == "win32":
+    import errno
     import msvcrt
 
     _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
@@ -35,8 +36,8 @@ if sys.platform == "win32":
         file.seek(2**30)  # past the contents, which a lock would hide from readers
         try:
             msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        except OSError:
-            return False
+        except OSError as error:  # a file system without locks must not stop the run
+            return error.errno not in (errno.EACCES, errno.EDEADLOCK)
         finally:
             file.seek(0)
         return True

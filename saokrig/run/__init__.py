@@ -15,8 +15,18 @@ resumed run applies the same events again.
     _earlier     what a run takes from `data`
 """
 
-from saokrig.run._events import Ask, Cancel, Refused, Result, evaluations, in_force
-from saokrig.run._lines import Contents, is_journal, read_journal
+from saokrig.run._events import (
+    Ask,
+    Cancel,
+    Event,
+    Refused,
+    Result,
+    Revalued,
+    Void,
+    evaluations,
+    in_force,
+)
+from saokrig.run._lines import Contents, is_journal, read_journal, read_on
 from saokrig.run._opening import open_run, run_options
 from saokrig.run._run import Run
 from saokrig.run._tally import StoredRun

@@ -3,6 +3,7 @@
 import json
 import re
 from codecs import BOM_UTF8
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
@@ -114,6 +115,7 @@ _MARK = re.compile(rb'\s*\{.*"format"\s*:\s*"%s"' % FORMAT.encode())
 _LINE_END = re.compile(rb'"crc": ?"\w{8}"\}')
 _PADDING = b" \t\r\n\0\x1a"  # a power cut can leave NULs where the last write should be
 _PEEK = 1 << 16
+_TAIL = 256  # bytes, among which is a checksum
 
 
 @dataclass
@@ -125,6 +127,8 @@ class Contents:
         end: The number of bytes before any torn tail.
         size: The number of all its bytes.
         ends_line: Whether a new line can start at `end`.
+        tail: The last bytes before `end`, which tell that the file has only grown since.
+        settled: The place of each result among the events, by its id.
     """
 
     header: Header | None = None
@@ -132,6 +136,8 @@ class Contents:
     end: int = 0
     size: int = 0
     ends_line: bool = True
+    tail: bytes = b""
+    settled: dict[int, int] = field(default_factory=dict)
 
 
 def encode(entry: Json) -> bytes:
@@ -160,17 +166,30 @@ def read_journal(path: Path) -> Contents:
     """Return a journal's contents, less a torn last line. Refuse any other damage."""
     with path.open("rb") as file:
         _check_kind(path, start := file.read(_PEEK))
-        raw = start + file.read()
-    contents = Contents(size=len(raw))
+        return _add_lines(path, start + file.read(), Contents())
+
+
+def read_on(path: Path, contents: Contents) -> Contents:
+    """Return these contents with the journal's new lines added, or else new contents."""
+    with path.open("rb") as file:
+        file.seek(contents.end - len(contents.tail))
+        if contents.tail and file.read(len(contents.tail)) == contents.tail:
+            with suppress(ValueError):  # a whole reading gives the damaged line's number
+                return _add_lines(path, file.read(), contents)
+    return read_journal(path)
+
+
+def _add_lines(path: Path, raw: bytes, contents: Contents) -> Contents:
+    """Add the bytes that follow `contents.end`."""
+    begin, end = contents.end, 0
     text = raw.removeprefix(BOM_UTF8)
     lines, position = text.rstrip(_PADDING).splitlines(keepends=True), len(raw) - len(text)
-    settled: dict[int, int] = {}  # the place of each result among the events
     for number, line in enumerate(lines, 1):
         position += len(line)
         if not line.strip():
             continue
         try:
-            _take(_decode(line, number, first=contents.header is None), contents, settled)
+            _take(_decode(line, number, first=contents.header is None), contents)
         except _LaterReleaseError as sign:
             raise ValueError(
                 f"{path} was written by a later release of saokrig: {sign}. The file was left as "
@@ -180,12 +199,13 @@ def read_journal(path: Path) -> Contents:
             if number == len(lines) and _is_torn(line, error):
                 break
             raise ValueError(_damage(path, number, error, contents)) from None
-        contents.end = position
-    if contents.header is not None:
+        end = position
+    if end:
         # The last line's own ending was stripped as padding.
-        ending = re.compile(rb"[ \t]*(\r?\n|\r)").match(raw, contents.end)
-        contents.end = ending.end() if ending else contents.end
-        contents.ends_line = raw[contents.end - 1] in b"\r\n"
+        ending = re.compile(rb"[ \t]*(\r?\n|\r)").match(raw, end)
+        end = ending.end() if ending else end
+        contents.ends_line, contents.tail = raw[end - 1] in b"\r\n", raw[max(end - _TAIL, 0) : end]
+    contents.end, contents.size = begin + end, begin + len(raw)
     return contents
 
 
@@ -228,7 +248,8 @@ def _decode(line: bytes, number: int, *, first: bool) -> Header | Event:
         raise
 
 
-def _take(event: Header | Event, contents: Contents, settled: dict[int, int]) -> None:
+def _take(event: Header | Event, contents: Contents) -> None:
+    settled = contents.settled
     if isinstance(event, Header):
         contents.header = event
         return

@@ -43,7 +43,10 @@ def test_a_column_is_read_by_heading_or_number_however_it_is_written(text):
         ("t,v\n0,1\n#DIV/0!,2\n", "line 3 does not begin"),
         ("t v\n****** 1\n1 2\n", "line 2 does not begin"),
         ("t v\n0 1\n1 *******\n", "too wide"),
-        ("t v\n0 1\n1-9.0E+02\n", "line 3 has 1 columns, and not 2"),
+        ("t v\n0 1\n112345.0\n", "line 3 has 1 columns, and not 2"),
+        ("t v\n0-1.0 2.0\n1-2.0 3.0\n", "line 2 has fields that touch"),
+        ("t v\n0.5 1,234\n", "not a plain number"),
+        ("t v\n1 1,234\n", "not a plain number"),
         ("t,v\n0,1\n1,\n", "line 3 has 1 columns"),
         ("t v\n0 1\nstep rejected\n1 2\n", "line 3 breaks the table"),
         ("t volts\n0 1\n", "no column has the heading 'v'"),
@@ -60,8 +63,12 @@ def test_tables_are_found_by_their_title_and_joined():
     text = "2 forces\n 1 5\n\n stresses at 1\n\n 1 7\n 2 8\n\n forces\n 1 6\n stresses at 2\n 1 9\n"
     assert column(text, 2, "stresses") == [7, 8, 9]
     assert column(text, 2, "forces") == [5, 6]
-    with pytest.raises(ValueError, match="nothing matches 'strains'"):
+    with pytest.raises(ValueError, match="no line has 'strains'"):
         column(text, 2, "strains")
+    with pytest.raises(ValueError, match="fits both 'mass' and 'mass moment'"):
+        column("mass\n 3.6\n\nmass moment\n 48078\n", 1, "mass")
+    with pytest.raises(ValueError, match="line 4 breaks the table"):
+        column("stresses\n\n 1 7\n WARNING: distorted\n 2 8\n", 2, "stresses")
 
 
 AXIS = np.array([0, 0.013, 1, 2.0])

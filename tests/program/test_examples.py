@@ -1,5 +1,6 @@
 """The examples, on the real programs, against theory."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -125,3 +126,44 @@ def test_the_plate_is_within_its_limits_at_every_point_and_near_beam_theory(tmp_
     arms = np.array([400, 300, 200, 100, 0])
     sag = 1000 * (-np.diff(arms**3) / (3 * 210e3 * 100 * result.x**3 / 12)).sum()
     assert (1 - 0.3**2) * sag < -s["sag"].mean() < sag  # between a wide plate and a narrow beam
+
+
+@needs("ngspice", "ngspice")
+def test_an_aborted_simulation_is_a_failure(tmp_path):
+    shutil.copytree(EXAMPLES / "lc_filter_fit", tmp_path, dirs_exist_ok=True)
+    circuit = tmp_path / "filter.cir"
+    runaway = "B1 q 0 V = time > 1m ? 1 / (V(q) > 0.5 ? 1e9 : 1e-9) : 0\nRq q 0 1\n.options"
+    circuit.write_text(circuit.read_text().replace(".options", runaway))
+    with pytest.raises(RuntimeError, match="exited with code 1"):
+        Program(tmp_path / "study.toml")([100, 47, 0.1, 0.1])
+    circuit.write_text(circuit.read_text().replace("quit $sim_status", "quit"))
+    with pytest.raises(RuntimeError, match="reports a failure"):
+        Program(tmp_path / "study.toml")([100, 47, 0.1, 0.1])
+
+
+@needs("ccx", "calculix-ccx")
+def test_the_first_study_of_the_manual_sees_all_27_points_of_a_shell(tmp_path):
+    manual = (EXAMPLES.parent / "docs" / "programs.md").read_text()
+    (study := tmp_path / "study.toml").write_text(re.search("(?s)```toml\n(.*?)```", manual)[1])
+    mesh, deck = ((EXAMPLES / "stepped_plate" / f"{n}.inp").read_text() for n in ("mesh", "plate"))
+    deck = deck.replace("*INCLUDE, INPUT=mesh.inp\n", mesh.replace("S8R", "S8"))
+    deck = deck.replace("<<inner", "<<root").replace("<<outer", "<<tip").replace("<<end", "<<tip")
+    deck = deck.replace("*ELASTIC", "*DENSITY\n7.85e-6\n*ELASTIC")
+    mass = "*EL PRINT, ELSET=EALL, TOTALS=ONLY\nEMAS\n*END STEP"
+    (tmp_path / "plate.inp").write_text(deck.replace("*END STEP", mass))
+    program = Program(study, max_evals=1, workers=1, keep=True)
+    result = minimize_sao(program, program.bounds, **program.options)
+    printed = next(tmp_path.glob("study.runs/*/plate.dat")).read_text().splitlines()
+    rows = np.array([row[2:8] for row in map(str.split, printed) if is_stress(row)], dtype=float)
+    assert len(rows) == 16 * 27
+    principal = np.linalg.eigvalsh(rows[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]])
+    mises = np.sqrt(((principal - np.roll(principal, 1, axis=1)) ** 2).sum(axis=1) / 2).max()
+    assert result.history.info[0]["max(mises)"] == pytest.approx(mises)
+    assert result.fun == pytest.approx(7.85e-6 * 100 * 200 * (12 + 11), rel=1e-5)
+    one_digit = {"file": "plate.dat", "pattern": r"^ +\d+ +\d +(\S+)", "pick": "max"}
+    with pytest.raises(RuntimeError, match="skips or misreads line"):
+        Program(study, outputs={"sxx": one_digit}, minimize="sxx")(result.x)
+
+
+def is_stress(row):
+    return len(row) >= 8 and row[0].isdigit() and row[1].isdigit()

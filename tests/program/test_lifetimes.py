@@ -45,7 +45,7 @@ def test_a_child_left_behind_is_ended(bench):
     bench.all_end(bench.hanging())
 
 
-@pytest.mark.parametrize(("number", "workers", "status"), [("SIGINT", 2, 130), ("SIGTERM", 1, 1)])
+@pytest.mark.parametrize(("number", "workers", "status"), [("SIGINT", 2, 130), ("SIGTERM", 1, 143)])
 def test_a_signal_ends_the_programs_and_their_points_are_run_again(bench, number, workers, status):
     bench.add(f"max_evals = {workers}\nworkers = {workers}")
     bench.tell("hang")
@@ -67,6 +67,20 @@ def test_programs_that_finish_while_the_run_is_down_are_collected(bench):
     history = resume(bench).history
     assert history.f == pytest.approx(((history.X - [1, 2]) ** 2).sum(axis=1))
     assert (len(history), len(bench.calls), bench.folders) == (2, 2, [])
+
+
+def test_programs_that_an_edit_has_orphaned_are_named(bench):
+    pids = kill_while_hanging(bench, workers=1)
+    bench.edit("<<a>>", " <<a>>", "in.txt")
+    with pytest.warns(UserWarning, match=f"still running, in .*{bench.folders[0].name}"):
+        assert Program(bench.path).options
+    bench.tell()
+    bench.all_end(pids)
+    with pytest.warns(UserWarning, match="have finished"):
+        assert Program(bench.path).options
+    assert Program(bench.path).options  # once is enough
+    bench.edit(" <<a>>", "<<a>>", "in.txt")
+    assert len(resume(bench).history) == len(bench.calls) == 1
 
 
 @pytest.mark.parametrize("then", ["it finishes", "Ctrl-C"])

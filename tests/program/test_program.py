@@ -1,6 +1,10 @@
+import os
 import pickle
+import re
+import subprocess
 import sys
 import time
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -9,7 +13,7 @@ import pytest
 
 from saokrig import Optimizer, Program, minimize_sao
 from saokrig.cli import main
-from saokrig.program import _program as tickets
+from saokrig.program import _tickets as tickets
 from saokrig.run import _events as events
 from saokrig.run import _lines as lines
 
@@ -72,7 +76,7 @@ def test_files_arguments_input_and_environment_reach_the_program(tmp_path, monke
         ("echo y=1; echo no licence >&2; exit 3", 'exited with code 3.*ends with "no licence"'),
         ("echo y=1; kill -KILL $$", "killed by signal 9"),
         ("echo diverged", 'No y: in stdout.txt, nothing matches.*ends with "diverged"'),
-        ("echo y=NaN", "No y: in stdout.txt, the value is NaN"),
+        ("echo y=NaN", "No y: in stdout.txt, line 1: the value is NaN"),
     ],
 )
 def test_a_failure_names_its_reason_and_its_folder(tmp_path, script, reason):
@@ -247,3 +251,119 @@ def test_the_report_is_in_the_studys_own_terms_and_its_table_serves_as_data(benc
     program = Program(bench.path, journal=False, data="study-report/history.csv")
     X, results = program.options["data"]
     assert [r.f for r in results[:3]] == pytest.approx(((X[:3] - [1, 2]) ** 2).sum(axis=1))
+
+
+def script(tmp_path, source, **keys):
+    """Return a study file whose program is some lines of Python, with x as a number."""
+    (tmp_path / "solver.py").write_text(f"import sys\nx = float(sys.argv[1])\n{source}")
+    keys = {"max_evals": 8, "seed": 0, "y": '{ label = "y" }', "form": ""} | keys
+    (path := tmp_path / "study.toml").write_text(
+        f"command = ['{sys.executable}', '-IS', 'solver.py', '<<x{keys.pop('form')}>>']\n"
+        f"minimize = 'y'\nvariables.x = {{ min = 0, max = 1 }}\noutputs.y = {keys.pop('y')}\n"
+        + "".join(f"{key} = {value}\n" for key, value in keys.items())
+    )
+    return str(path)
+
+
+@pytest.mark.parametrize(
+    ("source", "fails_on", "file"),
+    [
+        ("print('run simulation(s) aborted', file=sys.stderr)", "'(s) aborted'", "stderr.txt"),
+        ("print('It aborted')", "['diverged', 'aborted']", "stdout.txt"),
+        ("open('log', 'w', encoding='utf-16').write('aborted')", "{ log = 'aborted' }", "log"),
+    ],
+)
+def test_text_can_mean_failure(tmp_path, source, fails_on, file):
+    program = Program(script(tmp_path, f"print('y', x)\nif x > 0.5: {source}", fails_on=fails_on))
+    assert program([0.25]).f == 0.25
+    with pytest.raises(RuntimeError, match=f'{file} reports a failure: ".*aborted"'):
+        program([0.75])
+
+
+def test_a_check_counts_the_matches_and_shows_the_near_misses(tmp_path, capsys):
+    source = "for i in range(1, 28): print(f' 1 {i:3} {100.0 - i}')\nprint('Stress max: 99')"
+    study = script(tmp_path, source, y=r"{ pattern = '^ +\d+ +\d +(\S+)', pick = 'max' }")
+    assert main(["run", study, "--check"]) == 0
+    out = capsys.readouterr().out
+    assert "(max of 9 matches)" in out
+    assert "that y nearly matched\n  line 10: 1  10 90.0\n" in out
+    assert "and 13 more" in out
+    for y in (r"{ pattern = 'stress max = (\S+)' }", "{ label = 'stress' }"):
+        assert main(["run", script(tmp_path, source, y=y), "--check"]) == 1
+        assert "line 28: Stress max: 99" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_edit_stops_the_run_and_undoing_it_goes_on(bench, workers):
+    def edit(intermediate_result):
+        if intermediate_result.nfev == 3:
+            bench.edit("cost = (a", "cost = 50 + (a", "solver.py")
+
+    program = Program(bench.path, max_evals=12, workers=workers)
+    with pytest.raises(ValueError, match=r"solver\.py has changed during the run") as stopped:
+        minimize_sao(program, program.bounds, callback=edit, **program.options)
+    assert stopped.value.result.nfev == len(bench.calls) < 12
+    bench.edit("50 + ", "", "solver.py")
+    result = optimize(bench, max_evals=12)
+    assert result.nfev == len(set(bench.calls)) == len(bench.calls) == 12
+    assert not result.history.failed.any()
+
+
+def test_without_a_journal_an_edit_is_a_warning(bench):
+    program = Program(bench.path, journal=False)
+    bench.edit("cost = (a", "cost = 50 + (a", "solver.py")
+    with pytest.warns(UserWarning, match=r"solver\.py has changed"):
+        assert program([1, 2]).f == 50
+    assert program([1, 2]).f == 50
+
+
+def test_a_program_that_never_works_gets_its_advice_with_data_too(tmp_path, capsys):
+    (tmp_path / "old.csv").write_text("x,y\n0.1,3\n0.9,4\n")
+    study = script(tmp_path, "print('residual', x * 1e3, 'at', x)", data="'old.csv'", max_evals=50)
+    assert main(["run", study]) == 1
+    out, err = capsys.readouterr()
+    assert "--check" in err
+    assert len(out.partition("Failures\n")[2].partition("\n\n")[0].splitlines()) == 1
+
+
+def test_a_rounded_variable_is_shown_as_the_program_saw_it(tmp_path, capsys):
+    assert main(["run", script(tmp_path, "print('y', (x - 1 / 3) ** 2)", form=":.5f")]) == 0
+    assert re.search(r"\n  x  0\.33\d{3}\n", capsys.readouterr().out)
+
+
+def test_text_that_cannot_be_printed_and_a_closed_pipe_cost_no_output(tmp_path):
+    source = "sys.stderr.buffer.write(b'\\xff\\x81 bad'); print('y', x); sys.exit(x == 0.5)"
+    command = [sys.executable, "-m", "saokrig"]
+    env = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONUNBUFFERED": "1"}
+    done = subprocess.run([*command, "run", script(tmp_path, source)], env=env, capture_output=True)
+    assert done.returncode == 0
+    assert b"Failures" in done.stdout
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([*command, "report", tmp_path / "study.jsonl"], env=env, stdout=writer)
+    os.close(writer)
+    assert (tmp_path / "study-report" / "convergence.png").exists()
+
+
+def test_advice_is_valid_toml(bench, tmp_path):
+    journal = tmp_path / 'Bob\'s "study"' / "run.jsonl"
+    optimize(bench, max_evals=1, journal=journal)
+    bench.edit("max = 2", "max = 3")
+    with pytest.raises(ValueError, match="has changed") as error:
+        optimize(bench, journal=journal)
+    assert tomllib.loads(re.search("data = .*(?= too)", str(error.value))[0])["data"] == str(
+        journal
+    )
+    with pytest.raises(ValueError, match="give a list") as error:
+        Program(bench.path, command=r'C:\bin\solve -i "Bob' + "'s deck\"")
+    advice = tomllib.loads("command = " + re.search(r"\[.*\]", str(error.value))[0])
+    assert advice["command"] == [r"C:\bin\solve", "-i", "Bob's deck"]
+
+
+def test_each_line_of_the_journal_is_read_once(bench, monkeypatch):
+    read, decode = [], lines._decode
+    monkeypatch.setattr(
+        lines, "_decode", lambda line, *a, **k: read.append(line) or decode(line, *a, **k)
+    )
+    optimize(bench, max_evals=10)
+    assert len(read) == len(set(read)) > 15

@@ -242,3 +242,12 @@ def test_a_dynamic_problem_gives_its_histories_by_itself():
     options = {"level": problem.f_opt * (1 + 1e-5), "x0": problem.x0, "max_evals": 30}
     whole = cost(problem.fun, problem.bounds, **options)
     assert whole < 0.7 * cost(lambda x: plain(problem.fun(x)), problem.bounds, **options)
+
+
+def test_huge_residuals_overflow_nowhere():
+    t = np.linspace(0, 4, 20)
+
+    def misfit(x):
+        return SumOfSquares(1e120 * (x[0] * np.exp(-x[1] * t) - 2 * np.exp(-0.7 * t)))
+
+    assert minimize_sao(misfit, [(0, 5), (0, 3)], rng=0).x == pytest.approx([2, 0.7], rel=1e-3)
