@@ -79,9 +79,11 @@ def test_data_without_an_expensive_constraint_is_refused_before_any_call(spy):
 def test_a_row_outside_the_bounds_is_never_the_answer(noisy):
     bounds, data = [(0, 1), (1.9, 1.9)], ([[0.5, 2]], [Response(0.0, [-1])])
     options = {"max_evals": 5, "noisy": noisy, "rng": 0}
-    result = minimize_sao(lambda x: Response(x[0], [1]), bounds, data=data, **options)
+    with pytest.warns(UserWarning, match="No row of data is within"):
+        result = minimize_sao(lambda x: Response(x[0], [1]), bounds, data=data, **options)
     assert (result.x[1], result.success) == (1.9, False)
-    assert np.isnan(Optimizer(bounds, data=data).result().x).all()
+    with pytest.warns(UserWarning, match="No row of data is within"):
+        assert np.isnan(Optimizer(bounds, data=data).result().x).all()
 
 
 @pytest.mark.parametrize(("bound", "row"), [(0.3, 0.1 + 0.2), (2 / 3, 0.666667)])
@@ -90,3 +92,10 @@ def test_a_row_that_is_a_rounded_bound_lies_on_it(bound, row, spy):
     result = minimize_sao(fun, [(0, bound)], data=([[row]], [-row]), max_evals=6, rng=0)
     assert result.x.tolist() == [bound]
     assert bound not in fun.X
+
+
+def test_rows_that_the_search_cannot_use_get_a_warning(tmp_path):
+    (path := tmp_path / "runs.csv").write_text("x0,f\n12,1\n15,2\nTotal,3\n")
+    with pytest.warns(UserWarning, match=r"row 4 \('Total'\)|No row .* x0 is 12 to 15") as caught:
+        minimize_sao(lambda x: x[0], [(0.01, 0.02)], data=path, max_evals=1)
+    assert len(caught) == 2

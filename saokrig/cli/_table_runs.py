@@ -3,27 +3,29 @@
 import re
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from saokrig import tables
 from saokrig._arrays import Array, Indices, Mask
-from saokrig._checks import MAX_POINTS
+from saokrig._checks import MAX_POINTS, MAX_VARIABLES
 from saokrig.cli._files import table_options
 from saokrig.cli._summary import listing, name_rows, printable
 from saokrig.problem import BOOKKEEPING, CLOCK, DATE, history_notes
+from saokrig.surrogates import is_switch
 
 _FEWEST_RUNS = 3
 _COUNTER = re.compile(
     r"(iter(ation)?|eval(uation)?|design|exp(eriment)?|test|sim(ulation)?|(run|std) ?order)"
-    r"[ _]?(id|no\.?|nr\.?|number|#)?|unnamed: \d+|seed"
+    r"[ _]?(id|no\.?|nr\.?|number|#)?|unnamed: \d+|seed|pttype|centerpt|blocks"
 )
 _NEVER_INPUT = re.compile(r"date|timestamp|notes?|comments?|remarks?|status|failed")
 _FEWEST_COUNTED = 5  # rows, for 1, 2, 3, ... to pass for run numbers
 _FOLLOWS_Q2 = 0.85
 _MOST_TESTED = 20  # columns at the right, where results usually are
 _MOST_TERMS = 100
+_GLANCE = 5  # rows
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Runs:
         X, Y, noise: A column for each input; for each output; and for each output, if known.
         rows, skipped: The numbers of the rows that are used and that are not, as in a spreadsheet.
         left_out, doubts: A reason by the name of a column.
+        omissions: What there is to say of rows that are no runs.
     """
 
     label: str
@@ -46,20 +49,25 @@ class Runs:
     skipped: Indices
     left_out: list[tuple[str, str]]
     doubts: list[tuple[str, str]]
+    omissions: str | None
 
     def __str__(self) -> str:
         head = printable(f"{self.label}: {len(self.rows)} runs")
         if len(self.skipped):
             rows = name_rows(self.skipped.tolist())
             head += f", and {len(self.skipped)} skipped that failed or lack a number ({rows})"
-        ranges = [
-            (name, f"{low:.6g} to {high:.6g}" if low < high else f"constant at {low:.6g}: not used")
-            for name, low, high in zip(self.inputs, self.X.min(0), self.X.max(0), strict=True)
-        ]
-        parts = [head, listing("Inputs", ranges)]
+        ranges = [(name, _range(x)) for name, x in zip(self.inputs, self.X.T, strict=True)]
+        parts = [head, *map(printable, filter(None, [self.omissions])), listing("Inputs", ranges)]
         if self.left_out:
             parts.append(listing("Left out (--inputs overrules this)", self.left_out))
         return "\n".join(parts)
+
+
+def _range(values: Array) -> str:
+    low, high = values.min(), values.max()
+    if is_switch(values):
+        return f"{low:g} or {high:g}, taken as a switch"
+    return f"{low:.6g} to {high:.6g}" if low < high else f"constant at {low:.6g}: not used"
 
 
 @dataclass
@@ -102,7 +110,8 @@ def _ignored(table: tables.Table, names: list[str]) -> list[int]:
 
 
 def _runs(table: tables.Table, guess: Guess, outputs: list[int], noise: list[int]) -> Runs:
-    names = table.names
+    names = _plain_names(table)
+    _check_width(table, len(guess.inputs))
     left_out = [(names[j] or "(no heading)", why) for j, why in sorted(guess.left_out.items())]
     if not guess.inputs:
         reasons = "".join(f" {name!r}: {why}." for name, why in left_out)
@@ -110,7 +119,7 @@ def _runs(table: tables.Table, guess: Guess, outputs: list[int], noise: list[int
             f"{table.label} has no column of inputs.{reasons} Name them with --inputs."
         )
     # Copies of a column are one input, and columns of one name that differ are refused.
-    inputs = list(dict.fromkeys(table.columns([names[j]])[0] for j in guess.inputs))
+    inputs = list(dict.fromkeys(table.columns([table.names[j]])[0] for j in guess.inputs))
     table = tables.records(table, inputs, outputs)
     values = table.outputs(used := [*inputs, *outputs, *noise])
     whole = np.isfinite(values).all(axis=1) & ~marked_failed(table, used)
@@ -140,7 +149,21 @@ def _runs(table: tables.Table, guess: Guess, outputs: list[int], noise: list[int
         skipped=numbers[~whole],
         left_out=left_out,
         doubts=[(names[j], why) for j, why in guess.doubts.items()],
+        omissions=table.omissions(),
     )
+
+
+def _plain_names(table: tables.Table) -> list[str]:
+    """Return the headings, less the sign with which COMSOL and Dakota begin their line."""
+    return [re.sub(r"^% ?(?=\w)", "", table.names[0]), *table.names[1:]]
+
+
+def _check_width(table: tables.Table, count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise ValueError(
+            f"{table.label} has {count:,} columns of inputs, and the limit is {MAX_VARIABLES}. "
+            "Choose among them with --inputs."
+        )
 
 
 def numeric_columns(table: tables.Table, among: Sequence[int]) -> Guess:
@@ -157,6 +180,9 @@ def guess_inputs(table: tables.Table, outputs: Sequence[int], taken: Sequence[in
     among = [j for j in range(len(table.names)) if j not in (*outputs, *taken)]
     if history_notes(table) and "f" in table.names:
         return Guess([j for j in among if j < table.names.index("f")])
+    if len(among) > MAX_VARIABLES:  # those after an output may yet prove to be results
+        seen = numeric_columns(replace(table, rows=table.rows[:_GLANCE]), among).inputs
+        _check_width(table, sum(not seen[0] < min(outputs) < j for j in seen))
     guess = numeric_columns(table, among)
     table = tables.records(table, guess.inputs, outputs)
     values = _read(table, guess.inputs)
@@ -202,7 +228,7 @@ def _read(table: tables.Table, columns: Sequence[int]) -> Array:
 
 
 def _why_no_variable(table: tables.Table, column: int) -> str | None:
-    name = tables.fold(table.names[column])
+    name = tables.fold(table.names[column]).lstrip("% ")
     cells = [cell for cell in table.cells(column) if not tables.has_no_value(cell)]
     if not cells:
         return "empty"

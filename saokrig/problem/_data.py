@@ -9,7 +9,7 @@ import numpy as np
 
 from saokrig import tables
 from saokrig._arrays import Array
-from saokrig._checks import MAX_POINTS, check_limit
+from saokrig._checks import MAX_POINTS, check_limit, warn_user
 from saokrig.problem._data_columns import Layout, Naming, find_layout, find_variables
 from saokrig.problem._history import Evaluation, History
 from saokrig.problem._response import Outcome, read_outcome
@@ -136,6 +136,8 @@ def _open(source: Any, space: Space, options: tables.Options, naming: Naming) ->
 
 
 def _points(table: tables.Table, variables: dict[int, int], space: Space) -> Array:
+    if omissions := table.omissions():
+        warn_user(omissions)
     X = np.tile(space.lower, (len(table.rows), 1))
     X[:, list(variables)] = table.inputs(list(variables.values()))
     return X

@@ -14,13 +14,13 @@ from saokrig.problem._space import Space
 from saokrig.tables import Table, as_text, fold, has_no_value, is_figure, listed, readings, records
 
 _NOTES = ("maxcv", "duration", "feasible", "failed", "cause", "info")  # a history's last columns
-_OBJECTIVES = ("objective", "obj", "fun", "fval")
+_OBJECTIVES = ("objective", "obj", "fun", "fval", "obj_fn")
 BOOKKEEPING = re.compile(
     r"(run|case|trial|sample|point|row|job)?[ _]?(id|index|no\.?|nr\.?|number|#)?"
     r"|date|notes?|comments?|remarks?|status|failed"
 )
 CLOCK = re.compile(r"(duration|elapsed|seconds|seed|(run|cpu|wall)?[ _]?time(stamp)?)\b")
-DATE = re.compile(r"\s*(\d{1,4}([-/])\d\d?\2\d|\d\d?\.\d\d?\.\d|\d+:\d\d)")
+DATE = re.compile(r"\s*(\d{1,4}([-/])\d\d?\2\d|\d\d?\.\d\d?\.\d|(\d+ days?,? )?\d+:\d\d)")
 _PLAIN = re.compile(r"([gh])\d+|constraints\[\d+\]\.([gh])(?:\[\d+\])?")
 _ROUNDING = 0.01  # relative; a spreadsheet may save as few as three digits
 

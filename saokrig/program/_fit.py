@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from saokrig import tables
+from saokrig._checks import warn_user
 from saokrig.problem import LOSSES, MAX_ENTRIES, Measurements, Series
 from saokrig.program._keys import Keys, among, as_flag, as_list, as_positive, as_text
 
@@ -37,10 +38,12 @@ def read_fit(
     sheet, decimal, encoding = (keys.get(key, as_text) for key in _OPTIONS)
     options = tables.Options(sheet, decimal, encoding, "{option} = {value}")
     path = keys.need("table", find)
-    table = tables.read_table(path, inputs + results, options, max_rows=MAX_ENTRIES, spaced=True)
+    table = tables.read_table(path, inputs + results, options, max_rows=MAX_ENTRIES)
     found = table.columns(inputs + results)
     of_inputs, of_results = found[: len(inputs)], found[len(inputs) :]
     table = tables.records(table, of_inputs, of_results)
+    if omissions := table.omissions():
+        warn_user(omissions)
     columns = dict(zip(inputs, table.inputs(of_inputs).T, strict=True))
     columns |= zip(results, table.outputs(of_results).T, strict=True)
 

@@ -14,6 +14,8 @@ from saokrig.run._events import Data, Told, only
 from saokrig.run._lines import is_journal
 from saokrig.run._tally import StoredRun
 
+_ROUNDING = 1e-5  # of a bound that was saved with six digits
+
 
 def read_earlier(data: object, space: Space, limits: Json, *, for_goal: bool) -> list[Evaluation]:
     """Return the evaluations in `data`, which may also be the path of a journal."""
@@ -24,7 +26,8 @@ def read_earlier(data: object, space: Space, limits: Json, *, for_goal: bool) ->
             if run is not None:
                 check_limits(run.settings.limits, limits, path)
             data = None if run is None else run.ledger.history()
-    return read_data(data, space, for_goal=for_goal)
+    _warn_if_unusable(rows := read_data(data, space, for_goal=for_goal), space)
+    return rows
 
 
 def check_limits(old: Json, new: Json, journal: Path) -> None:
@@ -57,6 +60,20 @@ def new_rows(rows: Sequence[Evaluation], known: Sequence[Told], space: Space) ->
             "new ones, start a new journal."
         )
     return new
+
+
+def _warn_if_unusable(rows: Sequence[Evaluation], space: Space) -> None:
+    """Warn if no row is within the bounds, as when the two are in different units."""
+    X = np.reshape([row.x for row in rows], (-1, len(space.names)))
+    slack = _ROUNDING * np.maximum(np.abs(space.lower), np.abs(space.upper))
+    outside = (space.lower - slack > X) | (space.upper + slack < X)
+    if len(X) and outside.any(axis=1).all():
+        i = int(outside.sum(axis=0).argmax())
+        warn_user(
+            f"No row of data is within the bounds, so the search uses none. {space.names[i]} is "
+            f"{X[:, i].min():.6g} to {X[:, i].max():.6g} there, and its bounds are "
+            f"{space.lower[i]:.6g} and {space.upper[i]:.6g}. Are the units the same?"
+        )
 
 
 def check_fit(rows: Sequence[Evaluation], known: Sequence[Evaluation]) -> None:

@@ -4,7 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from saokrig.surrogates._labels import by_name, check_bounds, input_names
-from saokrig.surrogates._view import Z_95, View, output_index, output_names, variable_names
+from saokrig.surrogates._view import (
+    Z_95,
+    View,
+    is_switch,
+    output_index,
+    output_names,
+    variable_names,
+)
 
 if TYPE_CHECKING:
     from saokrig.surrogates._criteria import (

@@ -70,8 +70,9 @@ def sobol_indices(
 
     Args:
         model: A fitted `Kriging` or `PolynomialRegression`.
-        bounds: The variables' ranges, in the model's order; by default those of its data. A
-            variable with `log=True` is uniform in its logarithm, and a discrete one on its values.
+        bounds: The variables' ranges, in the model's order; by default those of its data, where
+            a column of only 0 and 1 is a switch. A variable with `log=True` is uniform in its
+            logarithm, and a discrete one on its values.
         output: The position or name of an output, if the model has several.
         n: The number of base points, a power of 2; there are n (d + 2) predictions. By default
             8,192, falling to 1,024 in many variables.

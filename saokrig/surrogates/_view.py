@@ -18,6 +18,11 @@ def root_mean_square(values: Array) -> float:
     return float(np.hypot.reduce(values, initial=0) / np.sqrt(len(values)))
 
 
+def is_switch(values: Array) -> bool:
+    """Return whether an input has only the values 0 and 1, or two other neighbouring integers."""
+    return bool(np.ptp(values) == 1 and not (values % 1).any())
+
+
 def variable_names(model: Any) -> tuple[str, ...]:
     """Return the names of a model's variables, or else x0, x1, ..."""
     numbered = (f"x{i}" for i in range(model.n_features_in_))
@@ -69,8 +74,13 @@ class View:
     def space(self, bounds: BoundsLike | None = None) -> Space:
         """Return the box of these bounds or else of the data, with the best names at hand."""
         if bounds is None:
-            ranges = zip(self.X.min(axis=0), self.X.max(axis=0), self.names, strict=True)
-            return Space([Real(lo, hi, name=name) for lo, hi, name in ranges])
+            columns = zip(self.X.T, self.names, strict=True)
+            return Space(
+                [
+                    Real(x.min(), x.max(), step=1 if is_switch(x) else None, name=n)
+                    for x, n in columns
+                ]
+            )
         space = Space(bounds, size=len(self.names))
         if len(space.names) != len(self.names):
             raise ValueError(

@@ -1,7 +1,7 @@
 """Private: reads and writes users' tables.
 
 A file becomes grids of cells (`_text`, `_workbooks`), of which `_reading` takes the one whose
-header has the wanted names (`_grids`). That is a `Table`, in which `records` tells data from
+header has the wanted names (`_grids`). That is a `Table`, in which `_records` tells data from
 notes and totals, and whose cells become numbers (`_cells`) only in the columns asked for.
 """
 
@@ -9,7 +9,8 @@ from saokrig.tables._cells import as_text, has_no_value, is_figure, readings
 from saokrig.tables._extending import extended
 from saokrig.tables._grids import Headings, Options, fold
 from saokrig.tables._reading import column_names, read_table, table_of_columns
-from saokrig.tables._table import Table, listed, records
+from saokrig.tables._records import records
+from saokrig.tables._table import Table, listed
 from saokrig.tables._text import decode_text
 from saokrig.tables._writing import as_csv, write_csv
 

@@ -25,8 +25,8 @@ def extended(
     """
     mark = _decimal_mark(table)
     delimiter = table.delimiter if table.delimiter and len(table.names) > 1 else ","
-    if mark == "," and len(table.names) == 1:
-        delimiter = ";"
+    if delimiter == " " or len(table.names) == 1:
+        delimiter = ";" if mark == "," else ","
     rows = [*table.above, *table.rows]
     width = max(len(row.cells) for row in rows)
     added: dict[int, Sequence[object]] = {

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from saokrig.tables._cells import INVISIBLE, Cell
+from saokrig.tables._cells import INVISIBLE, Cell, as_text, is_blank
 
 MAX_BYTES = 100_000_000  # of a file, and of a workbook once unpacked
 MAX_CELLS = 5_000_000
@@ -27,6 +27,11 @@ class Row(NamedTuple):
 
     def at(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def label(self) -> str:
+        """The first cell that is not blank."""
+        return next((as_text(cell) for cell in self.cells if not is_blank(cell)), "")
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,7 @@ class Headings:
             (str.strip, list(self.names)),
             (fold, [fold(name) for name in self.names]),
             (_loose, [_loose(_UNIT.sub("", name)) for name in self.names]),
+            (_loose, [_loose(name) for name in self.names]),
         ]
 
     def matches(self, name: str, among: Sequence[int] | None = None) -> list[int]:
@@ -102,5 +108,5 @@ class Headings:
 
 
 def _loose(name: str) -> str:
-    # numpy's savetxt starts its header with "#".
-    return fold(name.replace("_", " ")).removeprefix("#").strip()
+    # numpy starts its header with "#", COMSOL with "%", and Optuna its variables with "params".
+    return re.sub(r"^(?:[#%] ?|params )", "", fold(name.replace("_", " ")))

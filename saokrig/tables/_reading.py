@@ -14,7 +14,7 @@ from typing import Any
 from saokrig.tables._cells import Cell, as_text, is_blank, is_figure
 from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Headings, Options, Row, check_size
 from saokrig.tables._table import Table, listed
-from saokrig.tables._text import check_widths, decode_text, text_grids
+from saokrig.tables._text import aligned, check_widths, decode_text, text_grids
 from saokrig.tables._workbooks import is_workbook, sheet_grids
 from saokrig.tables._writing import unguard
 
@@ -30,21 +30,21 @@ def read_table(
     *,
     max_rows: int,
     optional: Sequence[str] = (),
-    spaced: bool = False,
 ) -> Table:
     """Return the table whose header has all these names.
 
     Both `names` and `optional` help to tell a legacy code page. Reading stops at once if there
-    are far more than `max_rows`; `records` holds a table to that number exactly. If
-    `spaced`, the columns may also be parted by spaces alone.
+    are far more than `max_rows`; `records` holds a table to that number exactly.
     """
-    with _grids(Path(path).expanduser(), str(path), options, [*names, *optional], spaced) as grids:
+    with _grids(Path(path).expanduser(), str(path), options, [*names, *optional]) as grids:
         found = _choose([_search(grid, names) for grid in grids], options)
         grid = found.grid
         rows = list(islice(chain(found.below, grid.rows), max_rows + _SPARE_ROWS + 1))
     check_size(grid.label, "rows", len(rows) - _SPARE_ROWS, max_rows)
     header = found.header
-    if grid.delimiter:
+    if grid.delimiter == " ":
+        rows = aligned(rows, len(header.names), grid.label)
+    elif grid.delimiter:
         check_widths(rows, len(header.names), grid.label)
     else:
         unheaded = max((len(row.cells) for row in rows), default=0) - len(header.names)
@@ -87,7 +87,7 @@ def _cell(value: Any) -> Cell:
 
 
 def _grids(
-    path: Path, label: str, options: Options, words: Sequence[str], spaced: bool
+    path: Path, label: str, options: Options, words: Sequence[str]
 ) -> AbstractContextManager[list[Grid]]:
     check_size(label, "bytes", path.stat().st_size, MAX_BYTES)
     with path.open("rb") as file:
@@ -100,7 +100,7 @@ def _grids(
     text = decode_text(raw, label, encoding=options.encoding, words=words)
     if _MARKUP.match(text):
         raise ValueError(f"{label} is a web page or XML. Save it as .xlsx or .csv.")
-    return text_grids(text, label, spaced=spaced)
+    return text_grids(text, label)
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,19 @@
-"""A table's columns by name, its cells as numbers or text, and which of its rows are records."""
+"""A table's columns by name, and its cells as numbers or text."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.tables._cells import Cell, as_text, has_no_value, is_blank, is_figure, readings
-from saokrig.tables._grids import Headings, Options, Row, check_size, column_letters, fold
+from saokrig.tables._cells import Cell, as_text, has_no_value, is_blank, readings
+from saokrig.tables._grids import Headings, Options, Row, column_letters
 from saokrig.tables._writing import unguard
 
 _MOST_LISTED = 30
-_TOTAL = re.compile(
-    r"(grand |sub-?)?(total[es]?|totaal|sum(me|ma|a)?|somm[ae]|gesamt(summe|ergebnis)?|\u03c3"
-    r"|итого?|всего|сумма|合計|合计|总计|합계|average|avg|durchschnitt|mittelwert|moyenne|promedio"
-    r"|среднее|平均|평균|std|std\.? ?dev|standard deviation|count)[.:]*"
-)
-_STATISTIC = re.compile(r"(mean|median|min(imum)?|max(imum)?)[.:]*")  # or the name of a load case
-_WORD = re.compile(r"[^\W\d]{3}")
+_LEEWAY = np.log(3)  # in favour of thousands, where a column shows how large its numbers are
 
 
 @dataclass(frozen=True)
@@ -34,6 +28,7 @@ class Table:
     delimiter: str = ""
     in_memory: bool = False
     above: Sequence[Row] = ()  # in a file: any titles, and last the header
+    left_out: Sequence[Row] = ()  # rows with numbers that are no records, such as totals
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -89,6 +84,16 @@ class Table:
         values = [self._numbers(column) for column in columns]
         return np.reshape(values, (len(columns), len(self.rows))).T
 
+    def omissions(self) -> str | None:
+        """Return a sentence on the rows that were left out, if there are any."""
+        if not (count := len(self.left_out)):
+            return None
+        rows = [f"{row.number} ({row.label!r:.30})" for row in self.left_out[:_MOST_LISTED]]
+        return (
+            f"{self.label}: {count} row{'s' * (count > 1)} left out as a summary or a remark: "
+            f"row {', '.join(rows)}{', ...' * (count > _MOST_LISTED)}."
+        )
+
     def place(self, row: Row, column: int) -> str:
         """Return where a cell is, for a message."""
         counting = " (counting from 0)" if self.in_memory else ""
@@ -101,7 +106,8 @@ class Table:
     def _numbers(self, column: int) -> list[float]:
         read = [readings(cell) for cell in self.cells(column)]
         marks = {self.options.decimal} if self.options.decimal else _marks_shown(read)
-        numbers = []
+        sizes = np.abs([min(values.values()) for values in read if len({*values.values()}) == 1])
+        numbers, sizes = [], sizes[sizes > 0]
         for row, values in zip(self.rows, read, strict=True):
             cell = row.at(column)
             if self.options.decimal:
@@ -109,24 +115,38 @@ class Table:
             if not values and not has_no_value(cell):
                 raise ValueError(f"{self.place(row, column)}: {self._why_unreadable(str(cell))}")
             if len(values) > 1 and abs(values["."] - values[","]) > 0:
-                numbers.append(values[self._settle(row, column, marks)])
+                numbers.append(values[self._settle(row, column, marks, sizes)])
             else:
                 numbers.append(next(iter(values.values()), np.nan))
         return numbers
 
-    def _settle(self, row: Row, column: int, marks: set[str]) -> str:
-        """Return the decimal mark of a cell such as 1,234: its column's, or else the table's."""
+    def _settle(self, row: Row, column: int, marks: set[str], sizes: Array) -> str:
+        """Return the decimal mark of a cell such as 1,234: its column's, or else the table's.
+
+        Marks get mixed by hand, so it takes more than the other mark to make it a thousand: a
+        writer that groups digits, or `sizes` like that in the rest of the column.
+        """
         cell = str(row.at(column))
+        low, high = sorted(readings(cell).values(), key=abs)
         # Commas between cells speak for a decimal point, but a quoted comma may be either.
         implied = {"."} if self.delimiter == "," and "." in cell else set()
         if len(marks := marks or self.marks | implied) == 1:
-            return next(iter(marks))
-        low, high = sorted(readings(cell).values(), key=abs)
+            (mark,) = marks
+            if mark in cell or (self.delimiter, mark) == (",", ".") or self._groups_digits:
+                return mark
+            gaps = np.abs(np.log(np.abs([[low], [high]]) / sizes))
+            if len(sizes) and gaps[1].min() <= gaps[0].min() + _LEEWAY:
+                return mark
         raise ValueError(
             f"{self.place(row, column)}: {cell!r} may mean {low:g} or {high:g}, and the rest of "
             f"the table does not settle it. Give the decimal mark, "
             f"{self.options.spell('decimal', ',')} or {self.options.spell('decimal', '.')}."
         )
+
+    @cached_property
+    def _groups_digits(self) -> bool:
+        cells = (cell for row in self.rows for cell in row.cells if isinstance(cell, str))
+        return any(re.search(r"\d[.,]\d{3}[.,]\d", cell) and readings(cell) for cell in cells)
 
     @cached_property
     def marks(self) -> set[str]:
@@ -160,72 +180,3 @@ def listed(names: Sequence[str]) -> str:
 def _marks_shown(read: list[dict[str, float]]) -> set[str]:
     """Return the decimal marks of the cells that can be read in only one way."""
     return {mark for values in read if len(values) == 1 for mark in values}
-
-
-def records(table: Table, inputs: Sequence[int], outputs: Sequence[int] = ()) -> Table:
-    """Return the table with only the rows that are records, judged by these columns.
-
-    A row in doubt stays, so that reading it as numbers gives an error that points at it.
-    """
-    used = [*inputs, *outputs]
-    rows = [row for row in table.rows if not _is_aside(row, inputs, used)]
-    figures = [i for i, row in enumerate(rows) if any(is_figure(row.at(j)) for j in used)]
-    if not figures:
-        return replace(table, rows=rows[1:])  # the first may hold units
-    first, last = figures[0], figures[-1]
-    # Joined files repeat their header and units. Other words may start another table.
-    headings = [[fold(table.names[j]) for j in used], *(_words(row, used) for row in rows[:first])]
-
-    def is_record(i: int, row: Row) -> bool:
-        if first <= i <= last:
-            return is_figure(row.at(used[0])) or _words(row, used) not in headings
-        return any(as_text(row.at(j)).startswith("#") for j in outputs)  # as after a broken link
-
-    kept = [row for i, row in enumerate(rows) if is_record(i, row)]
-    kept = _without_statistics(replace(table, rows=kept), used)
-    check_size(table.label, "rows", len(kept), table.max_rows)
-    return replace(table, rows=kept)
-
-
-def _is_aside(row: Row, inputs: Sequence[int], used: Sequence[int]) -> bool:
-    """Whether a row is plainly no record: blank where it matters, a remark, or a total."""
-    if all(is_blank(row.at(j)) for j in used):
-        return True
-    label, *others = (cell for cell in row.cells if not is_blank(cell))
-    if not isinstance(label, str) or readings(label):
-        return False
-    if _STATISTIC.fullmatch(fold(label)):
-        return not all(readings(row.at(j)) for j in inputs)
-    alone = not others and len(used) > 1 and not has_no_value(label) and label[0] != "="
-    remark = label.startswith("# ") or (alone and _WORD.search(label))
-    return bool(remark or _TOTAL.fullmatch(fold(label)))
-
-
-def _without_statistics(table: Table, used: Sequence[int]) -> list[Row]:
-    """Return the rows less those at the foot that are labelled, and prove to be, statistics."""
-    n = len(table.rows)
-    while n and _STATISTIC.fullmatch(fold(_label(table.rows[n - 1]))):
-        n -= 1
-    if n in (0, len(table.rows)):
-        return table.rows
-    values = table.outputs(used)
-    above = [column[np.isfinite(column)] for column in values[:n].T]
-    statistics = [
-        [f(c) if len(c) else np.nan for c in above] for f in (np.mean, np.median, min, max)
-    ]
-    rounding = [0.01 * np.abs(column).max(initial=0) for column in above]
-    for row, numbers in zip(table.rows[n:], values[n:], strict=True):
-        if (np.abs(numbers - statistics) > rounding).any(axis=1).all():
-            raise ValueError(
-                f"{table.label}, row {row.number} is labelled {_label(row)!r}, but is not that of "
-                "the rows above. Delete it if it is a summary, or else change its label."
-            )
-    return table.rows[:n]
-
-
-def _label(row: Row) -> str:
-    return next(as_text(cell) for cell in row.cells if not is_blank(cell))
-
-
-def _words(row: Row, columns: Sequence[int]) -> list[str]:
-    return [fold(as_text(row.at(j))) for j in columns]

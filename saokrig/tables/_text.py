@@ -1,4 +1,4 @@
-"""Turns a file's bytes into text, and CSV or TSV text into cells."""
+"""Turns a file's bytes into text, and text into cells."""
 
 import codecs
 import csv
@@ -27,6 +27,7 @@ _CODE_PAGES = (
     *("iso8859-2", "iso8859-5", "iso8859-15", "koi8-r", "euc-jp"),
 )
 _SEARCHED_BYTES = 100_000
+_LAST_LINES = 200
 _DELIMITERS = "\t;,|"  # a comma may be part of a name or a number, so it comes late
 _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?:\r\n|\r|\n)', re.IGNORECASE)
 
@@ -75,7 +76,7 @@ def _code_page(raw: bytes, words: Sequence[str]) -> str:
 
 
 @contextmanager
-def text_grids(text: str, label: str, *, spaced: bool = False) -> Iterator[list[Grid]]:
+def text_grids(text: str, label: str) -> Iterator[list[Grid]]:
     """Give the text split at each delimiter that it may have, the likeliest first."""
     delimiters = _DELIMITERS
     if declared := _DECLARATION.match(text):  # Excel neither shows nor counts this line
@@ -86,7 +87,9 @@ def text_grids(text: str, label: str, *, spaced: bool = False) -> Iterator[list[
     usual_limit = csv.field_size_limit(MAX_BYTES)  # a cell may hold a solver's whole log
     try:
         grids = [Grid(label, _rows(lines, mark, label), delimiter=mark) for mark in delimiters]
-        yield grids + [Grid(label, _spaced_rows(lines, label), delimiter=" ")] * spaced
+        if not declared and (width := _spaced_width(lines)):
+            grids.append(Grid(label, _spaced_rows(lines, width), delimiter=" "))
+        yield grids
     finally:
         csv.field_size_limit(usual_limit)
 
@@ -117,20 +120,41 @@ def _rows(lines: list[str], delimiter: str, label: str) -> Iterator[Row]:
             yield Row(number, cells)
 
 
-def _spaced_rows(lines: list[str], label: str) -> Iterator[Row]:
-    """Spaces cannot show which cell is empty, so all the rows of numbers must be of one width."""
-    width = None
+def aligned(rows: list[Row], width: int, label: str) -> list[Row]:
+    """Return rows that spaces part. Those cannot show which cell is empty, so none may be."""
+    whole = []
+    for row in rows:
+        numbers = [bool(readings(cell)) for cell in row.cells]
+        if re.fullmatch(r"[#%]\D*", row.label) and not re.search(r"[/!?]", row.label):
+            continue  # a comment
+        if len(row.cells) == width and any(numbers):
+            whole.append(row)
+        elif numbers[0] or sum(numbers) > 1:
+            raise ValueError(
+                f"{label}, row {row.number} has {len(row.cells)} cells between spaces, under "
+                f"{width} headings. For a gap write NaN, and leave no space within a cell."
+            )
+    return whole
+
+
+def _spaced_width(lines: list[str]) -> int | None:
+    """Return the number of cells in the last line that has numbers with only spaces between."""
+    for line in reversed([line for line in lines[-_LAST_LINES:] if line.lstrip()[:1] not in "#%"]):
+        cells = line.split()
+        numbers = sum(bool(readings(cell)) for cell in cells)
+        if numbers >= max(2, len(cells) / 2) and not re.search(r"[;|]|,\s", line):
+            return len(cells)
+    return None
+
+
+def _spaced_rows(lines: list[str], width: int) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
-        cells = line.lstrip("#% ").split()
-        if cells and readings(cells[0]) and line.lstrip()[0] not in "#%":
-            if len(cells) != (width := width or len(cells)):
-                raise ValueError(
-                    f"{label}, row {number} lacks a cell or has one too many. For a gap, write NaN."
-                )
-        elif width and line.lstrip()[:1] in "#%":
-            continue
-        if cells:
-            yield Row(number, cells)
+        # A heading may hold single spaces where wider gaps part the columns, or before its unit.
+        text = re.sub(r"^([#%])\s+(?=[^\W\d])", r"\1", line.strip())
+        ways = [text.split(), re.split(r"\s{2,}|\t", text), re.split(r"\s+(?![\s(\[])", text)]
+        ways = ways[:1] if any(map(readings, ways[0])) else ways[::-1]
+        if text:
+            yield Row(number, next((cells for cells in ways if len(cells) == width), ways[0]))
 
 
 def _check_quotes(lines: list[str], delimiter: str, place: str) -> None:

@@ -189,3 +189,64 @@ def test_a_closed_pipe_loses_no_file_and_gives_no_error(fitted, monkeypatch, cap
         patch.setattr(sys, "stdout", pipe)
         assert main(["predict", "runs-model", "points.csv"]) == 0
     assert "b is outside" in capsys.readouterr().err
+
+
+def lines(form):
+    return "".join(f"{form.format(i, a, b, y)}\n" for i, a, b, y in zip(RUN, A, B, Y, strict=True))
+
+
+EXPORTS = {
+    "COMSOL": ("% Model,plate.mph\n% Table,Probe\n% a,b,y\n" + lines("{1},{2},{3}"), []),
+    "COMSOL, as text": ("% Model: plate.mph\n% a    b    y\n" + lines("{1}  {2}  {3}"), []),
+    "Dakota": (
+        "%eval_id interface     a     b     y \n" + lines("{0}   NO_ID   {1}  {2}  {3} "),
+        ["eval_id", "interface"],
+    ),
+    "Optuna": (
+        "number,y,datetime_start,duration,a,b,state\n"
+        + lines("{0},{3},2026-01-05 10:00:01.5,0 days 00:00:39.109000,{1},{2},COMPLETE"),
+        ["number", "datetime_start", "duration", "state"],
+    ),
+    "Minitab": (
+        "StdOrder,RunOrder,PtType,Blocks,a,b,y\n"
+        + lines("{0},{0},1,1,{1},{2},{3}").replace(",1,1,", ",0,2,", 5),
+        ["StdOrder", "RunOrder", "PtType", "Blocks"],
+    ),
+}
+
+
+@pytest.mark.parametrize("tool", EXPORTS)
+def test_other_tools_exports_are_read_and_their_bookkeeping_is_named(tool, fitted, capsys):
+    text, left_out = EXPORTS[tool]
+    Path("runs.csv").write_text(text)
+    model = fitted(None)
+    assert list(model.feature_names_in_) == ["a", "b"]
+    assert_allclose(np.c_[model.X_train_, model.y_train_], np.c_[A, B, Y])
+    assert re.findall(r"(?m)^  (\w+) +(?:labels|dates|text)", capsys.readouterr().out) == left_out
+    assert main(["predict", "runs-model", "runs.csv"]) == 0
+    assert len(capsys.readouterr().out.split("y_mean")[1].splitlines()) == 21
+
+
+def test_a_row_that_is_left_out_is_named(fitted, capsys):
+    fitted({"run": [*RUN, "Mean"], "a": [*A, A.mean()], "b": [*B, B.mean()], "y": [*Y, Y.mean()]})
+    assert "1 row left out as a summary or a remark: row 22 ('Mean')" in capsys.readouterr().out
+
+
+def test_a_switch_has_only_its_two_values(fitted, capsys):
+    gaps = np.linspace(0, 1, 20)
+    fitted({"fin": RUN % 2, "gap": gaps, "y": RUN % 2 + gaps}, "--degree 1")
+    out = capsys.readouterr().out
+    assert "0 or 1, taken as a switch" in out
+    assert float(re.search(r"fin +(0\.\d+)", out)[1]) == pytest.approx(0.75, abs=0.005)
+
+
+@pytest.mark.parametrize("place", [0, 1000])
+def test_too_many_inputs_are_refused_before_they_are_studied(place, capsys, monkeypatch):
+    monkeypatch.setattr("saokrig.cli._table_runs._follows", None)
+    names = [f"x{i}" for i in range(1000)]
+    names.insert(place, "y")
+    write_csv("runs.csv", [names, *np.random.default_rng(0).random((30, 1001)).tolist()])
+    with pytest.raises(SystemExit):
+        main(["fit", "runs.csv", "--output", "y"])
+    out, err = capsys.readouterr()
+    assert (out, "1,000 columns of inputs" in err) == ("", True)

@@ -2,7 +2,7 @@ import pytest
 
 from saokrig.tables._grids import Options
 from saokrig.tables._reading import read_table
-from saokrig.tables._table import records
+from saokrig.tables._records import records
 
 
 @pytest.fixture

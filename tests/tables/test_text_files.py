@@ -45,6 +45,11 @@ SAVED = {
     "total": CLEAN + "Total,1050,-1.25\n",
     "total under every column": NUMBERED + "Summe:,7.5,1050,-1.25\n",
     "statistics": NUMBERED + "Mean,2.5,350,-0.63\nMax,3.5,1000,3\nMin,,,-4.25\n",
+    "spaces": "% run 7\n% a (mm)  b [kN]  f\n1.5 20 3\n# 2 2 2\n 2.5  1000 NaN\n3.5 30 -4.25\nDone",
+    "COMSOL's header": "% Model,plate.mph\n% a (mm),b (mm),f\n" + BODY,
+    "Optuna's names": "params_a,params_b,f\n" + BODY,
+    "a run commented out": NUMBERED + "# 4,1,1,1\n",
+    "pandas' statistics": NUMBERED + "count,3,3,2\nstd,1,562.9,5.13\n",
     "a load case named max": NUMBERED.replace("\n2,", "\nmax,"),
 }
 
@@ -93,8 +98,8 @@ def test_a_number_with_two_readings_needs_the_decimal_mark(text, read):
     [
         ("a,b,f\n1,1.234,2", 1.234),
         ("a;b;f\n0,5;1,234;2", 1.234),
-        ("a;b;f\n0.5;1,234;2", 1234),
-        ("a;b;f;time\n1;1.234;2;0,5", 1234),
+        ("a;b;f\n0.5;1,234;2,000.5", 1234),
+        ("a;b;f;time\n1;1.234;2;0,5\n1;950;2;0,5", 1234),
         ("a;b;f\n0.5;1,234;2\n0.5;1,5;2", 1.234),
     ],
 )
@@ -112,6 +117,10 @@ def test_the_column_or_else_the_table_settles_the_decimal_mark(text, b, read):
         ("a,b,f\n1,2,####", "row 2, column C .* not a number"),
         ("a;b;f\n01. Mai;2;3", "row 2, column A .* date"),
         ("a;b;f\n0.5;1,234;0,5", "does not settle"),
+        ("a;b;f\n1.125;11,4;163,7", "may mean 1.125 or 1125"),
+        ("a;b;f\n1.125;11,4;163,7\n1,5;9;150", "may mean 1.125 or 1125"),
+        ("a b f\n1 2 3\n1 3\n1 2 3", "row 3 has 2 cells between spaces"),
+        ("case a b f\nA 1 2 3\nload case B 1 2 3\nC 1 2 3", "row 3 has 6 cells"),
         ("a,b,f\n1,5,2,3", "row 2, column D: '3' lies beyond the last heading"),
         ("a,b,f,note\n1,2,3,ok\n1,5,2,3,ok", "row 3, column E"),
         ('a,b,f,note\n1,2,3,"thin\n4,5,6,\n', "row 2: a cell opens a quote"),
@@ -156,3 +165,26 @@ def test_a_file_past_a_limit_is_refused(module, limit, read, monkeypatch):
     monkeypatch.setattr(module, limit, 11)
     with pytest.raises(ValueError, match=f"too many {limit[4:].lower()}: the limit is 11"):
         read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["coarse", "std", "fine"] * 3,
+        ["coarse"] * 3 + ["fine"] * 3 + ["std"] * 3,
+        ["low", "average", "high"] * 3,
+        ["low", "high", "average"] * 3,
+        ["4", "# 6", "8"] * 3,
+        [f"# {i}" for i in range(9)],
+        ["A", "# 6", "B"],
+    ],
+)
+def test_rows_of_data_do_not_pass_for_summaries_or_remarks(labels, read):
+    rows = [[i % 3, i // 3, i * i] for i in range(len(labels))]
+    lines = (f"{label},{a},{b},{f}" for label, (a, b, f) in zip(labels, rows, strict=True))
+    assert read("\n".join(["mesh,a,b,f", *lines])) == rows
+
+
+def test_the_averages_of_groups_are_left_out(read):
+    text = "run,a,b,f\n1,1,2,3\n2,3,4,5\nAverage,2,3,4\n3,5,6,7\n4,7,8,9\nAverage,6,7,8\n"
+    assert [a for a, _, _ in read(text)] == [1, 3, 5, 7]

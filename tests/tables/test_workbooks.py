@@ -5,6 +5,7 @@ import zipfile
 
 import pytest
 from openpyxl import Workbook
+from openpyxl.worksheet.formula import ArrayFormula
 
 from saokrig.tables import _workbooks as workbooks
 
@@ -115,3 +116,28 @@ def test_a_workbook_past_a_limit_is_refused(limit, what, read, monkeypatch):
     monkeypatch.setattr(workbooks, limit, 5)
     with pytest.raises(ValueError, match=f"too many {what}: the limit is 5"):
         read(saved())
+
+
+def test_a_merged_number_holds_for_each_of_its_rows(read):
+    def merge(book):
+        for cells in ("C2:C3", "A4:A5", "B4:B5", "C4:C5"):
+            book["Runs"].merge_cells(cells)
+
+    assert read(saved([*TABLE, [4, 5], [6, 7, 8]], merge)) == [[1, 2, 3], [4, 5, 3], [6, 7, 8]]
+
+
+def test_an_array_formula_that_was_never_calculated_gives_no_zeros(read):
+    def spill(book):
+        book["Runs"]["C2"] = ArrayFormula("C2:D3", "=A2:B3*2")
+
+    with pytest.raises(ValueError, match=r"column D .* has no stored value"):
+        read(saved([["a", "b", "twice a", "f"], [1, 2, 0, 0], [3, 4, 0, 0]], spill))
+
+
+def test_strict_open_xml_is_named(read):
+    usual, strict = (
+        "schemas.openxmlformats.org/spreadsheetml/2006",
+        "purl.oclc.org/ooxml/spreadsheetml",
+    )
+    with pytest.raises(ValueError, match="Strict Open XML"):
+        read(patched(saved(), "xl/workbook.xml", usual, strict))
