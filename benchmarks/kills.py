@@ -22,20 +22,31 @@ from pathlib import Path
 
 import numpy as np
 
-from saokrig import Response, minimize_sao
+from saokrig import Max, Response, SumOfSquares, minimize_sao
+from saokrig.problem import terms_of
 
-# A method, and what evaluates its points.
+# A method, what evaluates its points, and whether the simulation returns curves.
 SETUPS = [
-    ("auto", "serial"),
-    ("auto", "threads"),
-    ("sao-krig", "serial"),
-    ("auto", "processes"),
-    ("sao-pr", "serial"),
-    ("auto", "serial"),
-    ("mm-krig", "serial"),
-    ("sao-pr", "threads"),
+    ("auto", "serial", True),
+    ("auto", "threads", False),
+    ("sao-krig", "serial", False),
+    ("auto", "processes", True),
+    ("sao-pr", "serial", False),
+    ("auto", "serial", False),
+    ("auto", "threads", True),
+    ("mm-krig", "serial", False),
+    ("auto", "processes", False),
+    ("sao-pr", "threads", False),
 ]
-FAULTS = ("lost", "repeated", "used before it was written", "ended otherwise")
+EVENTS = (
+    "runs",
+    "evaluations",
+    "kills",
+    "kills with curves",
+    "torn lines",
+    "cut short and run again",
+)
+FAULTS = ("lost", "curves lost", "repeated", "used before it was written", "ended otherwise")
 BOUNDS, BUDGET = [(-2, 2), (-1, 3), (0.1, 10)], 40
 _SIMULATION = 0.01  # seconds, at most
 _PATIENCE = 120  # seconds without any progress
@@ -47,6 +58,7 @@ class Run:
 
     method: str
     workers: str
+    curves: bool
     seed: int
     folder: Path
 
@@ -59,6 +71,8 @@ class Run:
         time.sleep(_SIMULATION * (997 * x.sum() % 1))
         if x[0] < -1.2:
             raise RuntimeError("The mesh failed.")
+        if self.curves:
+            return _curves(x)
         f = (1 - x[0]) ** 2 + 5 * (x[1] - x[0] ** 2) ** 2 + np.log(x[2]) ** 2
         return Response(f, g={"reach": x[0] ** 2 + x[1] ** 2 - 1.5})
 
@@ -121,7 +135,7 @@ def examine(run, most_kills, rng):
     """Kill a run until it ends or has had its kills, and return the counts of what happened."""
     counts, moments = Counter(runs=1), []
     while counts["kills"] < most_kills and kill_once(run, rng):
-        counts["kills"] += 1
+        counts.update({"kills": 1, "kills with curves": int(run.curves)})
         moments.append((kept := run.journalled(), len(run.logged("call"))))
         counts["used before it was written"] += len(set(run.logged("used")) - kept.keys())
         if kept and rng.random() < 0.25:  # a kill seldom tears a line, but a power cut may
@@ -133,6 +147,9 @@ def examine(run, most_kills, rng):
     counts["evaluations"] = len(history)
     counts["cut short and run again"] = len(calls) - len(set(calls))
     counts["lost"] = len({item for kept, _ in moments for item in kept.items()} - {*final.items()})
+    if run.curves:  # as the last start has read them from the journal
+        for x, outcome in zip(history.X, history._outcomes, strict=True):
+            counts["curves lost"] += outcome.cause is None and not _same_curves(outcome, _curves(x))
     counts["repeated"] = len({x for kept, n in moments for x in calls[n:] if x in kept})
     if run.workers == "serial":
         unbroken = run.carry_out(None).history
@@ -145,13 +162,24 @@ def examine(run, most_kills, rng):
 def measure(kills, seed, setups=SETUPS):
     """Return the counts for each kind of workers, over this many kills."""
     rng, totals = np.random.default_rng(seed), {}
-    for method, workers in cycle(setups):
+    for method, workers, curves in cycle(setups):
         if not (left := kills - sum(counts["kills"] for counts in totals.values())):
             break
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            run = Run(method, workers, int(rng.integers(2**32)), Path(folder))
+            run = Run(method, workers, curves, int(rng.integers(2**32)), Path(folder))
             totals.setdefault(workers, Counter()).update(examine(run, left, rng))
     return totals
+
+
+def _curves(x):
+    t = np.linspace(0, 1, 500)
+    misfit = x[0] * np.exp(-x[1] * t) + np.log(x[2]) * t**2 - np.cos(3 * t)
+    return Response(SumOfSquares(misfit), g={"peak": Max(x[0] * np.sin(3 * t + x[1]) - 0.8)})
+
+
+def _same_curves(outcome, response):
+    pairs = (outcome.f, response.f), (outcome.g["peak"], response.g["peak"])
+    return all(np.array_equal(*(terms_of(value)[0].entries for value in pair)) for pair in pairs)
 
 
 def _entries(path):
@@ -173,14 +201,14 @@ def _tear(journal, rng):
 
 def main():
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--kills", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     import filelock  # noqa: F401  (once, rather than in every fork)
 
     totals = measure(options.kills, options.seed)
     print(f"| | {' | '.join(totals)} |\n|{' --- |' * (len(totals) + 1)}")
-    for row in ("runs", "evaluations", "kills", "torn lines", "cut short and run again", *FAULTS):
+    for row in (*EVENTS, *FAULTS):
         print(f"| {row} | {' | '.join(str(int(counts[row])) for counts in totals.values())} |")
     return int(any(counts[fault] for counts in totals.values() for fault in FAULTS))
 

@@ -218,3 +218,8 @@ def test_a_refused_option_leaves_no_journal(workers, tmp_path):
     with pytest.raises((TypeError, ValueError), match="workers must be"):
         minimize_sao(bowl, SQUARE, workers=workers, journal=tmp_path / "run.jsonl")
     assert not list(tmp_path.iterdir())
+
+
+def test_max_time_counts_the_opening_of_the_run(monkeypatch):
+    monkeypatch.setattr("saokrig.run._opening.read_earlier", lambda *_, **__: time.sleep(0.2) or [])
+    assert minimize_sao(sum, [(0, 1)], max_time=0.1).nfev == 1

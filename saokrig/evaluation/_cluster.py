@@ -11,6 +11,7 @@ import time
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import lru_cache
+from inspect import signature
 from typing import Any
 from uuid import uuid4
 
@@ -37,6 +38,7 @@ class Cluster(ExecutorPool):
         work.pack()
         options = executor._kwargs | {"pure": False, "retries": 0}
         super().__init__(client.get_executor(**options), work, 1, timeout)
+        self._options = options
         self._cap, self._name = cap, f"saokrig-{uuid4().hex}"
         self._addresses: dict[str, str] = {}  # where each call began, by its ticket
         self._seen: dict[str, float] = {}  # when each worker was last in the cluster
@@ -77,12 +79,32 @@ class Cluster(ExecutorPool):
     def _count_threads(self) -> None:
         if self._client.status != "running":
             raise ConnectionError("The Dask Client has lost its cluster, or was closed.")
-        threads = self._client.nthreads()
+        threads = self._usable_threads()
         self._looked, self._threads = time.monotonic(), sum(threads.values())
         self._seen |= dict.fromkeys(threads, self._looked)
         # An adaptive cluster grows only while a task is waiting.
         spare = getattr(self._client.cluster, "_adaptive", None) is not None
         self._size = int(min(max(self._threads + spare, 1), self._cap))
+
+    def _usable_threads(self) -> dict[str, int]:
+        """Return how many calls each worker can run, given the executor's resources and workers."""
+        client = self._client
+        needs = {name: n for name, n in (self._options.get("resources") or {}).items() if n}
+        chosen = None if self._options.get("allow_other_workers") else self._options.get("workers")
+        if not needs and chosen is None:
+            return dict(client.nthreads())
+        wanted = set(chosen) if isinstance(chosen, list | tuple | set) else {chosen}
+        # Later releases of Dask describe only the first few workers, unless asked for all.
+        everyone = (
+            {"n_workers": -1} if "n_workers" in signature(client.scheduler_info).parameters else {}
+        )
+        return {
+            address: min(
+                [w["nthreads"], *(int(w["resources"].get(r, 0) / needs[r]) for r in needs)]
+            )
+            for address, w in client.scheduler_info(**everyone)["workers"].items()
+            if wanted & {None, address, address.partition("://")[2], w["name"], w["host"]}
+        }
 
     def _has_begun(self, call: Call) -> bool:
         address = self._client.get_metadata([self._name, call.ticket], _UNUSED)

@@ -4,6 +4,7 @@ import operator
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pickle import PicklingError
 from typing import Any
 
 from saokrig._arrays import Array
@@ -76,7 +77,9 @@ class Evaluator:
         """Do the same where an error must be sent back, and an exit is only a failure."""
         began = time.time()
         try:
-            return self.report(x, caller)
+            report = self.report(x, caller)
+            _check_own_pool(report.error)
+            return report
         except Terminated:
             raise
         except (Exception, KeyboardInterrupt) as error:
@@ -85,3 +88,17 @@ class Evaluator:
             failure = RuntimeError(f"The function raised {describe(error)}")
             failure.__cause__ = error  # raised as it is, it would end the user's script in silence
             return Report(x, read_outcome(error), time.time() - began, failure)
+
+
+def _check_own_pool(error: BaseException | None) -> None:
+    """Raise for a failure that comes of starting processes in a worker, as every point would."""
+    if isinstance(error, PicklingError) and "__main__" in str(error):
+        raise MistakeError(
+            f"fun gives its own process pool something that the script defines ({error}), and a "
+            "worker does not run the script. Move that to a module, and import it from there."
+        ) from error
+    if isinstance(error, AssertionError) and "daemonic processes" in str(error):
+        raise MistakeError(
+            "fun starts processes of its own, which this worker may not. With Dask, call "
+            'dask.config.set({"distributed.worker.daemon": False}) before you make the cluster.'
+        ) from error

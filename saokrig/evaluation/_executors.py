@@ -27,7 +27,8 @@ from saokrig.problem import Outcome, describe
 
 # With every worker held by a call that timed out, wait this many limits more, and these seconds.
 _PATIENCE, _LEAST_PATIENCE = 3, 5.0
-_NOT_ITS_FAULT = (None, 0, -9, -15, 0x10000)  # how a broken pool ends its other processes
+_NOT_ITS_FAULT = (None, 0, -15, 0x10000)  # how a broken pool ends its other processes
+_KILLED = -9  # as for want of memory; but that is also how loky ends the others
 
 
 @dataclass(eq=False)
@@ -163,7 +164,8 @@ class LocalExecutorPool(ExecutorPool):
                 deadline = time.monotonic() + _LEAST_PATIENCE
                 while process.exitcode is None and time.monotonic() < deadline:
                     time.sleep(0.01)  # the pool may be collecting it just now
-                if process.exitcode not in _NOT_ITS_FAULT:
+                by_loky = process.exitcode == _KILLED and "loky" in type(self._executor).__module__
+                if process.exitcode not in _NOT_ITS_FAULT and not by_loky:
                     return call.failure(f"The worker died, with exit code {process.exitcode}")
         return report
 
@@ -174,10 +176,16 @@ class LocalExecutorPool(ExecutorPool):
 
 def broken(cause: BaseException) -> RuntimeError:
     """Return the error for workers that can evaluate nothing more."""
-    advice = " With a number as workers, a crash costs only one evaluation."
+    advice = (
+        " One worker's death breaks an executor as a whole. With a number as workers, it costs "
+        "only one evaluation."
+    )
     error = RuntimeError(
-        f"The workers failed, and the run cannot go on. {describe(cause).rstrip('.')}. The points "
-        "that they only held are not counted." + advice * isinstance(cause, BrokenExecutor)
+        f"The workers failed, and the run cannot go on. {describe(cause).rstrip('.')}. Every "
+        "finished evaluation is in this error's result, and in the journal if there is one: start "
+        "again to go on from it. The points that were only held are not counted."
+        + advice
+        * isinstance(cause, BrokenExecutor)
     )
     error.__cause__ = cause
     return error

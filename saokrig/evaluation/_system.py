@@ -48,18 +48,25 @@ def detach(parent: int) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform == "win32":
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        return
-    os.setsid()  # a group of its own, with any simulations that it starts
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # drops one that has been waiting
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
-    signal.signal(signal.SIGINT, handler)
+    else:
+        os.setsid()  # a group of its own, with any simulations that it starts
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # drops one that has been waiting
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+        signal.signal(signal.SIGINT, handler)
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "win32":  # where an orphan keeps its parent's id
+        import _winapi
+
+        with suppress(OSError):  # it is gone already
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
         while os.getppid() == parent:
             time.sleep(0.2)
-        die_as_orphan()
-
-    threading.Thread(target=watch, daemon=True).start()
+    die_as_orphan()
 
 
 def die_as_orphan() -> None:

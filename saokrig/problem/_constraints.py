@@ -147,10 +147,19 @@ def _read(entry: Any, label: str, keep_sparse: bool) -> Constraint:
         )
     if not callable(fun):
         raise TypeError(f"The function of {label} must be callable, not {fun!r}.")
-    arguments = tuple(args) if isinstance(args, tuple | list) else (args,)
+    arguments = _arguments(fun, args)
     return Constraint(
         label, *_limits(lower, upper, label), fun, arguments, jac=jac if callable(jac) else None
     )
+
+
+def _arguments(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """Unpack a sequence as scipy does, but keep an array whole if the function needs it so."""
+    if isinstance(args, np.ndarray) and args.ndim and len(args) > 1:
+        with suppress(TypeError, ValueError):
+            signature(fun).bind(None, *args)
+            return tuple(args)
+    return tuple(args) if isinstance(args, tuple | list) else (args,)
 
 
 def _limits(lb: Any, ub: Any, label: str) -> tuple[Array, Array]:

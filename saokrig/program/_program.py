@@ -175,13 +175,13 @@ class Attempt:
         if ticket.notes.get("env") != study.inputs.env:
             return False
         ours = [path.name for path in (study.path, study.journal, study.folder) if path]
-        ours += [f"{name}.lock" for name in ours] + ["__pycache__"]
+        ours += ["__pycache__"]
         with suppress(OSError):
             began = (ticket.folder / JOB).stat().st_mtime_ns
             beside = (
                 path
                 for path in study.home.iterdir()
-                if path.name not in ours and path.suffix not in _LOGS
+                if path.name not in ours and path.suffix not in (*_LOGS, ".lock")
             )
             return all(path.stat().st_mtime_ns <= began for path in beside)
         return False

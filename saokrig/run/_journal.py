@@ -1,5 +1,6 @@
 """The journal that a run holds: locked, and only ever appended to."""
 
+import errno
 import gc
 import os
 import sys
@@ -128,26 +129,34 @@ class Journal:
 
 
 def _acquire(path: Path) -> "BaseFileLock":
-    """Return the lock, which the system releases however this process ends."""
-    from filelock import FileLock, Timeout
+    """Return the lock, which the system releases however a run ends, if the disk has locks."""
+    from filelock import FileLock, SoftFileLock, Timeout
 
-    lock = FileLock(f"{path}.lock", blocking=False, thread_local=False)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    def held(lock: "BaseFileLock") -> "BaseFileLock":
         try:
             lock.acquire()
         except Timeout:
             gc.collect()  # its holder may be an optimizer that nothing refers to any more
             lock.acquire()
-    except Timeout:
+        return lock
+
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            return held(FileLock(f"{path}.lock", blocking=False, thread_local=False))
+        except OSError as error:
+            if error.errno not in (errno.ENOLCK, errno.ENOTSUP):
+                raise
+        return held(SoftFileLock(f"{path}.soft.lock", blocking=False, thread_local=False))
+    except Timeout as refusal:
         raise ValueError(
             f"The journal {path} is in use by another run. If that is an Optimizer in this "
             "process, as after running a notebook's cell twice, call its close() first. If it "
-            "is another process, wait for it or end it."
+            "is another process, wait for it or end it. If you are sure that no run is going on, "
+            f"as after a kill on a cluster's disk, delete {refusal.lock_file}."
         ) from None
     except OSError as error:
         raise OSError(error.errno, f"Cannot write the journal {path}: {error.strerror}") from None
-    return lock
 
 
 def _sync(descriptor: int) -> None:

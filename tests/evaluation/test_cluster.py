@@ -139,3 +139,19 @@ def test_a_closed_client_stops_the_run_and_is_then_refused(empty):
     assert raised.value.result.history.cause == (None,)
     with pytest.raises(ValueError, match="must be open"):
         minimize_sao(sum, CUBE, workers=empty)
+
+
+@pytest.mark.parametrize("options", [{"resources": {"licence": 1}}, {"workers": [0]}], ids=str)
+def test_only_the_threads_that_an_executor_may_use_are_counted(options, tmp_path, monkeypatch):
+    def hang(x):
+        until((tmp_path / "over").exists)
+
+    monkeypatch.setattr("saokrig.evaluation._executors._LEAST_PATIENCE", 0)
+    local = LOCAL | {"processes": False, "protocol": "tcp", "n_workers": 2}
+    with distributed.LocalCluster(**local) as cluster, cluster.get_client() as client:
+        client.sync(cluster.workers[0].set_resources, licence=1)
+        executor = client.get_executor(**options)
+        with pytest.raises(RuntimeError, match="Every worker is stuck") as raised:
+            minimize_sao(hang, CUBE, workers=executor, eval_timeout=0.1, max_time=60)
+        (tmp_path / "over").touch()
+    assert raised.value.result.nfev == 1

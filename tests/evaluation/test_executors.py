@@ -153,3 +153,17 @@ def test_a_process_pool_takes_lambdas_and_its_break_blames_only_the_point_that_c
                 lambda x: (x.tolist() == X0 and 1.0) or os._exit(1), CUBE, x0=X0, workers=pool
             )
     assert raised.value.result.history.cause == (None, "The worker died, with exit code 1")
+
+
+def test_a_worker_that_is_killed_for_its_memory_costs_only_its_point(tmp_path):
+    def fun(x):
+        return x @ x if x.tolist() == X0 else os.kill(os.getpid(), 9)
+
+    options = {"x0": X0, "max_evals": 4, "journal": tmp_path / "run.jsonl"}
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        pytest.raises(RuntimeError, match="start again to go on"),
+    ):
+        minimize_sao(fun, CUBE, workers=pool, **options)
+    causes = minimize_sao(sum, CUBE, **options).history.cause
+    assert causes == (None, "The worker died, with exit code -9", None, None)

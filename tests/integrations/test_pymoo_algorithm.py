@@ -172,9 +172,11 @@ def test_ask_and_tell_in_any_order_with_extra_points():
     assert algorithm.result().F == -1  # and not the point outside the bounds
 
 
-def test_a_checkpoint_goes_on_under_a_new_termination():
+@pytest.mark.parametrize("save_history", [False, True])
+def test_a_checkpoint_goes_on_under_a_new_termination(save_history):
     whole = minimize(Task(), SAO(), ("n_eval", 9), seed=0)
-    part = pickle.loads(pickle.dumps(minimize(Task(), SAO(), ("n_eval", 6), seed=0).algorithm))
+    part = minimize(Task(), SAO(), ("n_eval", 6), seed=0, save_history=save_history).algorithm
+    part = pickle.loads(pickle.dumps(part))
     part.termination = stop("n_eval", 9)
     assert np.array_equal(minimize(part.problem, part).pop.get("X"), whole.pop.get("X"))
 

@@ -112,3 +112,10 @@ def test_a_range_that_cannot_be_recovered_is_asked_for(steps):
 def test_bad_input_is_refused(objectives, bounds, message):
     with pytest.raises((ValueError, TypeError), match=message):
         SurrogateProblem(objectives, bounds=bounds)
+
+
+def test_a_pipeline_may_start_with_passthrough():
+    X = np.random.default_rng(0).random((10, 2))
+    model = make_pipeline("passthrough", PolynomialRegression(1))
+    problem = SurrogateProblem(model.fit(X, X.sum(axis=1)))
+    assert problem.evaluate(np.array([0.25, 0.5])) == pytest.approx([0.75])

@@ -178,3 +178,10 @@ def test_the_adapter_and_the_designs_load_no_heavy_library():
         "print({'matplotlib', 'openmdao', 'pymoo', 'scipy.stats', 'sklearn'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("limit", [lambda x, a, b: x[0] - a - b, lambda x, ab: x[0] - ab.sum()])
+def test_a_constraints_args_may_be_an_array(limit):
+    constraint = {"type": "ineq", "fun": limit, "args": np.array([0.25, 0.5])}
+    result = minimize_sao(lambda x: x[0], [(0, 1)], constraints=constraint, max_evals=12, rng=0)
+    assert result.x == pytest.approx([0.75], abs=1e-4)

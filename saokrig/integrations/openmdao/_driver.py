@@ -1,7 +1,9 @@
 """`SAODriver`: runs `minimize_sao` on an OpenMDAO model."""
 
+import re
 import time
 from copy import copy
+from traceback import walk_tb
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,7 @@ _OPTIONS = {
     "rng": "A seed or a numpy generator.",
 }
 _REPEATABLE = 1e-4  # the relative difference between two runs of a design that a solver explains
+_BREAKDOWN = re.compile("Singular entry|not full rank|Identical rows|NaN entries|infs or NaNs")
 
 
 class State:
@@ -82,6 +85,13 @@ class States:
 def _detached(value: object) -> object:
     """Copy data that a component might change in place, but not a handle such as a solver."""
     return copy(value) if isinstance(value, np.ndarray | list | dict | set) else value
+
+
+def _is_breakdown(error: Exception) -> bool:
+    """Whether a linear solver has met a matrix that a diverging Newton iteration left unusable."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    in_solver = any(module.startswith("openmdao.solvers.linear") for module in modules)
+    return in_solver and bool(_BREAKDOWN.search(str(error)))
 
 
 class _Bug(BaseException):
@@ -212,6 +222,10 @@ class SAODriver(Driver):  # type: ignore[misc]
         began = time.perf_counter()
         try:
             self._problem().model.run_solve_nonlinear()
+        except (RuntimeError, ValueError) as error:
+            if _is_breakdown(error):
+                raise AnalysisError(str(error)) from error
+            raise
         finally:  # OpenMDAO's own count leaves out the runs that raise
             self.result.model_evals += 1
             self.result.model_time += time.perf_counter() - began

@@ -81,7 +81,7 @@ class SAO(Algorithm):  # type: ignore[misc]
         copy = memo[id(self)] = object.__new__(type(self))
         state = dict(vars(self))
         if self.history is None:  # so pymoo marks a copy for its history, which never runs on
-            del state["_run"]
+            state.pop("_run", None)
         copy.__dict__ = deepcopy(state, memo)
         return copy
 

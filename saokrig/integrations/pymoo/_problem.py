@@ -86,7 +86,7 @@ def _read_sources(given: Any, label: str) -> list[_Source]:
                 f"{label} must be a fitted model, a pair (model, output) or a list of these, "
                 f"but has {entry!r}."
             )
-        if not hasattr(model, "n_features_in_"):
+        if not hasattr(_inlet(model), "n_features_in_"):
             raise ValueError(f"A {type(model).__name__} in {label} is not fitted: call its fit.")
         if output is not None and hasattr(regressor := _layers(model)[-1], "output_names_"):
             output = output_index(regressor, output)
@@ -103,6 +103,7 @@ def _is_pair(entry: Any) -> bool:
 
 
 def _count_variables(models: list[Any]) -> int:
+    models = [*map(_inlet, models)]
     counts = {int(model.n_features_in_) for model in models}
     names = {tuple(m.feature_names_in_) for m in models if hasattr(m, "feature_names_in_")}
     for found in (counts, names):
@@ -118,7 +119,7 @@ def _read_bounds(bounds: BoundsLike, d: int, models: list[Any]) -> tuple[Array, 
     if len(space.lower) != d:
         raise ValueError(f"bounds has {len(space.lower)} variables, but the models take {d}.")
     for model in models:
-        check_bounds(bounds, space, input_names(model))
+        check_bounds(bounds, space, input_names(_inlet(model)))
     if space.levels:
         raise ValueError(
             "The bounds of a SurrogateProblem must be continuous. Keep pymoo's points to allowed "
@@ -177,9 +178,14 @@ def _layers(model: Any) -> list[Any]:
     return [model]
 
 
+def _inlet(model: Any) -> Any:
+    """Return what knows a model's variables. A pipeline that starts with "passthrough" does not."""
+    return model if hasattr(model, "n_features_in_") else _layers(model)[0]
+
+
 def _named(model: Any, X: Array) -> Any:
     """Return the points as a table if the model was fitted to one: a pipeline may need names."""
     with suppress(AttributeError, ImportError):
-        names = model.feature_names_in_
+        names = _inlet(model).feature_names_in_
         return import_module("pandas").DataFrame(X, columns=names)
     return X

@@ -408,3 +408,28 @@ def test_without_openmdao_the_error_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "saokrig.integrations.openmdao")
     with pytest.raises(ImportError, match=r'pip install "\.\[openmdao\]"'):
         importlib.import_module("saokrig.integrations.openmdao")
+
+
+@pytest.mark.filterwarnings("ignore:The top level group has a nonlinear solver")
+def test_a_newton_solver_that_diverges_is_a_failed_point():
+    class Balance(om.ImplicitComponent):
+        def setup(self):
+            self.add_input("x", 2.0)
+            self.add_output("f", 0.0)
+            self.declare_partials("f", ["f", "x"], method="fd")
+
+        def apply_nonlinear(self, inputs, outputs, residuals):
+            residuals["f"] = np.tanh(outputs["f"]) - (inputs["x"] - 2)
+
+    problem = om.Problem(driver=SAODriver(max_evals=12, rng=0), reports=False)
+    model = problem.model
+    model.add_subsystem("balance", Balance(), promotes=["*"])
+    model.nonlinear_solver = om.NewtonSolver(solve_subsystems=False, iprint=-1, maxiter=30)
+    model.linear_solver = om.DirectSolver()
+    model.add_design_var("x", lower=1.5, upper=6)
+    model.add_objective("f")
+    problem.setup()
+    assert problem.run_driver().success
+    history = problem.driver.sao_result.history
+    assert np.array_equal(history.failed, history.X[:, 0] > 3)
+    assert history.failed.any()
