@@ -18,7 +18,7 @@ from saokrig.program._numbers import (
 )
 from saokrig.program._outputs import PICKS, Output, Reading
 from saokrig.program._supervisor import STDOUT
-from saokrig.tables import Headings
+from saokrig.tables import Headings, readings
 
 _ROW = re.compile(rf"""[\s"|]*{SIGN}?\.?\d""")  # begins with a number
 # It is all numbers, but for a first cell that is empty or stands in for one.
@@ -161,6 +161,11 @@ class Column(Output):
                 raise ValueError(f"line {number} has fields that touch. Read it by characters")
         if place >= width:
             raise ValueError(f"line {rows[0][0]} has only {width} columns")
+        alike = [(n, row) for n, line in head if len(row := _split(line, mark)) == width]
+        for number, row in alike[1:][-1:]:  # below the headings, only units may come first
+            is_figure = readings(row[place]) and row[place] != self.column
+            if is_figure and not _FILLER.match(row[0] or "?") and number == rows[0][0] - 1:
+                raise ValueError(f"line {number} does not begin with a number: {row[0][:40]}")
         if mark != "," and _has_decimal_commas([cell for row in cells.values() for cell in row]):
             return [(number, row[place].replace(",", ".")) for number, row in cells.items()]
         return [(number, row[place]) for number, row in cells.items()]

@@ -39,6 +39,7 @@ def test_a_column_is_read_by_heading_or_number_however_it_is_written(text):
     [
         ("t v\n0 1\n1 NaN\n", "line 3: the value is NaN"),
         ("t v\n0 1\nnan nan\n", "line 3 does not begin with a number"),
+        ("t,v\nabout 0,1\n1,2\n", "line 2 does not begin"),
         ("t,v\n,1\n1,2\n", "line 2 does not begin"),
         ("t,v\n0,1\n#DIV/0!,2\n", "line 3 does not begin"),
         ("t v\n****** 1\n1 2\n", "line 2 does not begin"),
