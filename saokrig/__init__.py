@@ -4,6 +4,7 @@ from saokrig._status import Status
 from saokrig.calibration import calibrate
 from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
+from saokrig.pareto import minimize_pareto
 from saokrig.problem import (
     Choice,
     History,
@@ -31,6 +32,7 @@ __all__ = [
     "SumOfSquares",
     "TrustRegion",
     "calibrate",
+    "minimize_pareto",
     "minimize_sao",
 ]
 __version__ = "0.1.0"

@@ -36,6 +36,5 @@ def progress_bar(
 def summary(result: OptimizeResult) -> str:
     """Return the bar's remark on a run."""
     failed = result.history.failed.sum()
-    return f"best {result.fun:.7g}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(
-        failed
-    )
+    found = f"{len(result.F)} on the front" if "F" in result else f"best {result.fun:.7g}"
+    return f"{found}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(failed)

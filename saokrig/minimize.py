@@ -17,6 +17,7 @@ from saokrig._progress import progress_bar
 from saokrig.evaluation import Evaluator, Signals, make_pool
 from saokrig.problem import BoundsLike, Constraint, ConstraintsLike, History, read_constraints
 from saokrig.run import open_run, run_options
+from saokrig.trust import Pareto
 
 __all__ = ["minimize_sao"]
 
@@ -120,7 +121,9 @@ def minimize_sao(
     given = read_constraints(constraints, "constraints")
     expensive = [constraint for constraint in given if constraint.matrix is None]
     arguments = args if isinstance(args, tuple) else (args,)
-    evaluator = Evaluator(fun, arguments, expensive, for_goal=goal is not None)
+    evaluator = Evaluator(
+        fun, arguments, expensive, for_goal=goal is not None, several=isinstance(method, Pareto)
+    )
     signals = Signals(signal.SIGINT) if journal is None else Signals(signal.SIGINT, signal.SIGTERM)
     pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
     of_run["constraints"] = [replace(c, in_response=c.matrix is None) for c in given]

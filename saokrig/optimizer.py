@@ -11,6 +11,7 @@ from saokrig._arrays import Array, Seed
 from saokrig._checks import as_count
 from saokrig.problem import BoundsLike, ConstraintsLike, Measurements, fitting, read_outcome
 from saokrig.run import open_run, run_options
+from saokrig.trust import Pareto
 
 __all__ = ["Optimizer"]
 
@@ -66,6 +67,14 @@ class Optimizer:
         goal = fitting(Measurements.read(observed, sigma, loss, f_scale, absolute_sigma), options)
         return cls(bounds, goal=goal, **options)
 
+    @classmethod
+    def for_pareto(cls, bounds: BoundsLike, *, worst: Any = None, **options: Any) -> Self:
+        """Return the optimizer behind `minimize_pareto`, to which you tell several objectives.
+
+        `worst` is as in `minimize_pareto`, and the further `options` are those of `Optimizer`.
+        """
+        return cls(bounds, **Pareto.among(options, worst))
+
     def __enter__(self) -> Self:
         return self
 
@@ -106,7 +115,8 @@ class Optimizer:
         This settles the pending point that x is, or is a rounding of. Any other x is extra
         data, which costs no budget. A value that is refused leaves its point pending.
         """
-        self._run.tell(x, read_outcome(value, for_goal=self._run.ledger.goal is not None))
+        ledger = self._run.ledger
+        self._run.tell(x, read_outcome(value, for_goal=bool(ledger.goal), several=ledger.several))
 
     def cancel(self, x: ArrayLike) -> None:
         """Give up the pending point x, and free its budget. Only under noise may it come again."""

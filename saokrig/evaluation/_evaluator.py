@@ -43,6 +43,7 @@ class Evaluator:
     constraints: Sequence[Constraint]
     caller: Caller = operator.call
     for_goal: bool = False  # whether `fun` returns outputs, of which a goal will make f
+    several: bool = False  # whether it has several objectives
 
     def __call__(self, x: Array) -> tuple[Outcome, Exception | None]:
         """Return the outcome at x, and the exception that made it fail, if one did.
@@ -55,7 +56,7 @@ class Evaluator:
             raise
         except Exception as error:
             return read_outcome(error), error
-        outcome = read_outcome(returned, for_goal=self.for_goal)
+        outcome = read_outcome(returned, for_goal=self.for_goal, several=self.several)
         for constraint in self.constraints:
             if outcome.cause is not None:  # the point is lost: pay no more for it
                 break

@@ -16,11 +16,12 @@ from saokrig.gp._correlations import (
     Additive,
     PowerExponential,
 )
+from saokrig.gp._hypervolume import LogHypervolumeGain
 from saokrig.gp._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, LOG_Q, ROUNDING, Kernel
 from saokrig.gp._likelihood import KnownNoise, Likelihood
 from saokrig.gp._maximize import Prior, evolve, maximize
 from saokrig.gp._metric import SCALES, SHAPE, JointMean, MetricKernel, Stretch
-from saokrig.gp._model import OutputModel, Warp, constraint_warps, objective_warps
+from saokrig.gp._model import Log, OutputModel, Warp, constraint_warps, objective_warps
 from saokrig.gp._polynomials import DEGREES, Polynomial, Trend
 from saokrig.gp._posterior import Posterior, standardize
 

@@ -18,6 +18,17 @@ from saokrig.problem._constraints import (
 from saokrig.problem._data import read_data, read_points
 from saokrig.problem._data_columns import BOOKKEEPING, CLOCK, DATE, history_notes
 from saokrig.problem._domain import Domain, prepare_domain
+from saokrig.problem._front import (
+    MARGIN,
+    MAX_OBJECTIVES,
+    Worst,
+    compromise,
+    front_rows,
+    hypervolume,
+    hypervolumes,
+    read_worst,
+    scaled,
+)
 from saokrig.problem._goal import Goal, as_returned, fitting, read_goal
 from saokrig.problem._history import Answer, Evaluation, History, TrustRegion, best_answer, best_row
 from saokrig.problem._known import KnownConstraints

@@ -19,18 +19,20 @@ _KEYS = ("table", "f", "g", "h", "sheet", "decimal", "encoding")
 _SPELLING = 'data={{"table": ..., "{option}": {value}}}'
 
 
-def read_data(data: Any, space: Space, *, for_goal: bool = False) -> list[Evaluation]:
+def read_data(
+    data: Any, space: Space, *, for_goal: bool = False, several: bool = False
+) -> list[Evaluation]:
     """Return the evaluations in `data`, in its order, repeats and points outside the box too."""
     if data is None:
         return []
     if isinstance(history := getattr(data, "history", data), History):
         return _from_history(history, space)
     if isinstance(data, tuple | list) and len(data) == 2:
-        return _from_pair(data[0], data[1], space, for_goal)
+        return _from_pair(data[0], data[1], space, for_goal, several)
     if isinstance(data, Mapping) and _is_table(data.get("table")):
-        return _from_table(data, space)
+        return _from_table(data, space, several)
     if _is_table(data):
-        return _from_table({"table": data}, space)
+        return _from_table({"table": data}, space, several)
     raise TypeError(
         "data must be a pair (X, what fun returned for each row), a result or its history, the "
         f"path of a table, a DataFrame or a mapping of columns, not {data!r:.60}."
@@ -48,9 +50,11 @@ def _is_table(source: object) -> bool:
     return isinstance(source, str | PathLike) or bool(tables.column_names(source))
 
 
-def _from_pair(X: Any, results: Any, space: Space, for_goal: bool) -> list[Evaluation]:
+def _from_pair(
+    X: Any, results: Any, space: Space, for_goal: bool, several: bool
+) -> list[Evaluation]:
     if hasattr(results, "columns"):
-        results = results.to_dict("records") if for_goal else np.asarray(results)
+        results = results.to_dict("records") if for_goal or several else np.asarray(results)
     if isinstance(results, str | Mapping) or not isinstance(results, Iterable):
         raise TypeError(f"data needs one result for each row of X, not {results!r:.60}.")
     X, results = _pair_points(X, space), list(results)
@@ -60,7 +64,7 @@ def _from_pair(X: Any, results: Any, space: Space, for_goal: bool) -> list[Evalu
     earlier, model = [], None
     for i, (x, value) in enumerate(zip(X, results, strict=True)):
         try:
-            outcome = read_outcome(value, for_goal=for_goal)
+            outcome = read_outcome(value, for_goal=for_goal, several=several)
             if outcome.cause is None:
                 model = model or outcome
                 outcome.check_columns(list(model.g), list(model.h))
@@ -94,11 +98,13 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
             if j not in variables.values() and len(set(X[:, j])) > 1:
                 raise ValueError(f"data's history also varies {name!r}, which is not in bounds.")
         X = _points(table, variables, space)
-    earlier = []
+    earlier, F = [], history.F.tolist()
     for i, x in enumerate(space.points(X, "data's X")):
         g = dict(zip(history.g_names, history.g[i].tolist(), strict=True))
         h = dict(zip(history.h_names, history.h[i].tolist(), strict=True))
         outcome = Outcome(float(history.f[i]), g, h, history.info[i], history.cause[i])
+        if len(history.f_names) > 1:
+            outcome = outcome.with_objectives(dict(zip(history.f_names, F[i], strict=True)))
         if len(history._outcomes) == len(history):
             outcome = _with_arrays(outcome, history._outcomes[i])
         earlier.append(Evaluation(x, outcome, float(history.duration[i])))
@@ -108,16 +114,17 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
 def _with_arrays(outcome: Outcome, whole: Outcome) -> Outcome:
     """Return a history's row with the arrays behind it, unless its numbers have been changed."""
     same = (outcome.f, outcome.g, outcome.h) == (whole.f, whole.g, whole.h)
+    same &= outcome.objectives == whole.objectives
     return whole if same else replace(outcome, outputs=whole.outputs)
 
 
-def _from_table(given: Mapping[str, Any], space: Space) -> list[Evaluation]:
+def _from_table(given: Mapping[str, Any], space: Space, several: bool) -> list[Evaluation]:
     if unknown := [key for key in given if key not in _KEYS]:
         raise ValueError(f"data has the key {unknown[0]!r}, but its keys are {list(_KEYS)}.")
     options = tables.Options(
         given.get("sheet"), given.get("decimal"), given.get("encoding"), _SPELLING
     )
-    naming = Naming.read(given.get("f"), given.get("g"), given.get("h"))
+    naming = Naming.read(given.get("f"), given.get("g"), given.get("h"), several=several)
     table = _open(given["table"], space, options, naming)
     table, layout = find_layout(table, space, naming)
     X = _points(table, layout.variables, space)
@@ -150,12 +157,15 @@ def _outcomes(table: tables.Table, layout: Layout) -> list[Outcome]:
         for note in ("info", "cause", "failed")
     )
     outcomes = []
-    for i, (f, *values) in enumerate(table.outputs(layout.outputs).tolist()):
-        g = dict(zip(layout.g, values[: len(layout.g)], strict=True))
-        h = dict(zip(layout.h, values[len(layout.g) :], strict=True))
+    columns = dict(zip(layout.outputs, table.outputs(layout.outputs).T.tolist(), strict=True))
+    for i, f in enumerate(columns[layout.f]):
+        g, h, objectives = (
+            {name: columns[j][i] for name, j in kind.items()}
+            for kind in (layout.g, layout.h, layout.objectives)
+        )
         marked = "marked as failed" if flags[i].strip().lower() in ("true", "1", "yes") else None
         error = causes[i] or _missing_value(table, i, layout.outputs) or marked
-        outcomes.append(Outcome(f, g, h, infos[i] or None, error))
+        outcomes.append(Outcome(f, g, h, infos[i] or None, error, objectives=objectives))
     return outcomes
 
 

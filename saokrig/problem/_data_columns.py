@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -27,21 +27,29 @@ _ROUNDING = 0.01  # relative; a spreadsheet may save as few as three digits
 
 @dataclass(frozen=True)
 class Naming:
-    """The headings that the user gave: of f, and of each constraint by its name."""
+    """The headings that the user gave: of f, and of each constraint by its name.
+
+    Attributes:
+        objectives: Likewise for a run that has several, and None for any other.
+    """
 
     f: str | None = None
     g: dict[str, str] | None = None
     h: dict[str, str] | None = None
+    objectives: dict[str, str] | None = None
 
     @classmethod
-    def read(cls, f: Any, g: Any, h: Any) -> Self:
+    def read(cls, f: Any, g: Any, h: Any, *, several: bool) -> Self:
+        if several:
+            return cls(None, _by_name(g, "g"), _by_name(h, "h"), _by_name(f, "f") or {})
         if not isinstance(f, str | None):
             raise TypeError(f'data["f"] must be the name of a column, not {f!r:.60}.')
         return cls(f, _by_name(g, "g"), _by_name(h, "h"))
 
     @property
     def headings(self) -> list[str]:
-        return [*([self.f] if self.f else []), *(self.g or {}).values(), *(self.h or {}).values()]
+        kinds = filter(None, (self.objectives, self.g, self.h))
+        return [*([self.f] if self.f else []), *(name for kind in kinds for name in kind.values())]
 
 
 @dataclass(frozen=True)
@@ -53,10 +61,11 @@ class Layout:
     g: dict[str, int]
     h: dict[str, int]
     notes: dict[str, int]
+    objectives: dict[str, int]  # if there are several
 
     @property
     def outputs(self) -> list[int]:
-        return [self.f, *self.g.values(), *self.h.values()]
+        return [self.f, *[*self.objectives.values()][1:], *self.g.values(), *self.h.values()]
 
 
 def find_variables(
@@ -88,11 +97,13 @@ def find_layout(table: Table, space: Space, naming: Naming) -> tuple[Table, Layo
     f = d if in_order and naming.f is None else None
     if naming.f is not None:
         (f,) = table.columns([naming.f], [*rest, *notes.values()])
+    objectives = _objectives(table, naming.objectives, rest)
+    f, rest = next(iter(objectives.values()), f), [j for j in rest if j not in objectives.values()]
     g, h = (_constraints(table, kind, naming, [j for j in rest if j != f]) for kind in "gh")
     if both := set(g.values()) & set(h.values()):
         raise ValueError(f"data names the column {table.names[min(both)]!r} in both g and h.")
     rest = [j for j in rest if j != f and j not in (*g.values(), *h.values())]
-    layout = Layout(variables, _objective(table, rest) if f is None else f, g, h, notes)
+    layout = Layout(variables, _objective(table, rest) if f is None else f, g, h, notes, objectives)
     flag = None if notes else table.find("failed", rest)
     table = records(table, inputs, layout.outputs)
     _check_no_other_variable(table, space, layout, rest)
@@ -149,6 +160,19 @@ def _constraints(table: Table, kind: str, naming: Naming, among: list[int]) -> d
         if (plain := _PLAIN.fullmatch(fold(table.names[j]))) and plain[2] == kind:
             found[plain[0]] = j
     return found
+
+
+def _objectives(table: Table, given: dict[str, str] | None, among: list[int]) -> dict[str, int]:
+    """Return the columns of several objectives: those that the user named, or else f0, f1, ..."""
+    if given is None:
+        return {}
+    numbered = takewhile(lambda name: table.header.matches(name, among), map("f{}".format, count()))
+    if len(given := given or {name: name for name in numbered}) < 2:
+        raise ValueError(
+            f"{table.label} has no columns f0, f1 and so on. Name those of the objectives, as in "
+            f"{table.options.spell('f', ['mass', 'cost'])}."
+        )
+    return dict(zip(given, table.columns(list(given.values()), among), strict=True))
 
 
 def _objective(table: Table, among: list[int]) -> int:

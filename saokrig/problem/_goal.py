@@ -27,18 +27,20 @@ class Goal:
             models. Otherwise it models the arrays that the formula returns. That is faster, and
             the outputs' lengths may then vary.
         measurements: What the objective fits the outputs to, if it does.
+        several: Whether the formula gives several objectives.
     """
 
     formula: Callable[[Array, Any], object]
     on_predictions: bool = True
     measurements: Measurements | None = None
+    several: bool = False
 
     def __call__(self, x: Array, outputs: Any) -> object:
         return self.formula(x, outputs)
 
     def values(self, x: Array, outputs: Mapping[str, Array]) -> Outcome:
         """Return the formula's result, for copies of its arguments that it may change."""
-        return read_outcome(self.formula(x.copy(), as_returned(outputs)))
+        return read_outcome(self.formula(x.copy(), as_returned(outputs)), several=self.several)
 
     def apply(self, x: Array, outcome: Outcome, *, lenient: bool) -> Outcome:
         """Return the outcome with this goal's columns, in place of any other goal's.
@@ -71,15 +73,15 @@ class Goal:
         info = outcome.info if new.info is None else new.info
         if isinstance(outcome.info, dict) and isinstance(new.info, dict):
             info = outcome.info | new.info
-        return Outcome(new.f, new.g | g, new.h | h, info, new.error, outcome.outputs)
+        return replace(new, g=new.g | g, h=new.h | h, info=info, outputs=outcome.outputs)
 
 
-def read_goal(goal: Any) -> Goal | None:
+def read_goal(goal: Any, *, several: bool) -> Goal | None:
     """Return the standard form of the option `goal`."""
-    if goal is None or isinstance(goal, Goal):
-        return goal
+    if goal is None:
+        return None
     check_callable(goal, "goal", "x", "outputs")
-    return Goal(goal)
+    return replace(goal if isinstance(goal, Goal) else Goal(goal), several=several)
 
 
 def fitting(measurements: Measurements, options: Mapping[str, Any]) -> Goal:

@@ -52,7 +52,8 @@ class History:
 
     Attributes:
         X: The points, (n, d).
-        f: The objective, (n,). It is NaN where there is no value, as are `g` and `h`.
+        f: The objective, or the first of several, (n,). It is NaN where there is no value, as
+            are `g` and `h`.
         g: The inequalities g <= 0, one a column: the response's, then the `constraints`'.
         h: The equalities h == 0, likewise.
         maxcv: The largest violation of any constraint or bound; NaN after a failure.
@@ -62,7 +63,7 @@ class History:
         info: Each response's `info`.
         duration: The seconds that it took.
         region: The `TrustRegion` of each local step, and None for any other point.
-        x_names, g_names, h_names: The names of the columns.
+        x_names, f_names, g_names, h_names: The names of the columns.
     """
 
     X: Array
@@ -79,7 +80,14 @@ class History:
     g_names: tuple[str, ...]
     h_names: tuple[str, ...]
     region: tuple[TrustRegion | None, ...] = ()
+    f_names: tuple[str, ...] = ("f",)
+    _others: Array | None = None  # the objectives after the first
     _outcomes: tuple[Outcome, ...] = ()  # with any arrays, for a run that takes this as its data
+
+    @property
+    def F(self) -> Array:
+        """All the objectives, one a column."""
+        return np.column_stack([self.f] if self._others is None else [self.f, self._others])
 
     @property
     def outputs(self) -> tuple[Any, ...]:
@@ -98,8 +106,8 @@ class History:
         write_csv(path, self._table())
 
     def _table(self) -> list[list[Any]]:
-        header = [*self.x_names, "f", *self.g_names, *self.h_names, "maxcv", "duration"]
-        numbers = np.c_[self.X, self.f, self.g, self.h, self.maxcv, self.duration].tolist()
+        header = [*self.x_names, *self.f_names, *self.g_names, *self.h_names, "maxcv", "duration"]
+        numbers = np.c_[self.X, self.F, self.g, self.h, self.maxcv, self.duration].tolist()
         notes = zip(
             self.feasible.tolist(), self.failed.tolist(), self.cause, self.info, strict=True
         )

@@ -11,6 +11,7 @@ from saokrig._arrays import Array
 from saokrig._checks import check_limit
 from saokrig.problem._constraints import violations
 from saokrig.problem._domain import Domain
+from saokrig.problem._front import MAX_OBJECTIVES, Worst, worst_values
 from saokrig.problem._goal import Goal
 from saokrig.problem._history import Evaluation, History, TrustRegion
 from saokrig.problem._reductions import terms_of
@@ -42,11 +43,22 @@ class Ledger:
         strays: By how much each point misses the domain, (n,).
         off_limits: Which points miss it by too much to be the answer, (n,).
         chooses_tolerances: Whether the user has left `feasibility_tol` open.
+        several: Whether the run has several objectives.
+        f_names, objectives, F: Their names, their cells, and their values, (n, k).
     """
 
     def __init__(
-        self, domain: Domain, goal: Goal | None, feasibility_tol: ArrayLike | None
+        self,
+        domain: Domain,
+        goal: Goal | None,
+        feasibility_tol: ArrayLike | None,
+        worst: Worst | None = None,
     ) -> None:
+        """`worst` is that option of a run with several objectives, and None for one."""
+        self.several, self._worst = worst is not None, worst or {}
+        self.f_names: tuple[str, ...] = ("f",)
+        self.objectives: list[list[float]] = []
+        self.F = np.empty((0, 1))
         self.domain, self.goal, self.discrete = domain, goal, domain.space.discrete
         self.chooses_tolerances = feasibility_tol is None
         given = USUAL_TOLERANCE if feasibility_tol is None else feasibility_tol
@@ -83,6 +95,11 @@ class Ledger:
     def names(self) -> Names:
         """The limits' names, as far as they are known."""
         return self._names or Names()
+
+    @property
+    def worst(self) -> Array:
+        """The worst value of interest for each objective."""
+        return worst_values(self._worst if self.any_succeeded else {}, self.f_names)
 
     @property
     def any_succeeded(self) -> bool:
@@ -150,6 +167,7 @@ class Ledger:
     def _check_columns(self, outcome: Outcome) -> None:
         if outcome.cause is not None:
             return
+        self._check_objectives(outcome)
         m = len(outcome.g) + len(outcome.h)
         if self._names is None and len(self._tol) not in (1, m):
             raise ValueError(
@@ -158,6 +176,22 @@ class Ledger:
             )
         if self._names is not None:
             self._respelled(outcome).check_columns(*self._names, from_data=self._named_by_data)
+
+    def _check_objectives(self, outcome: Outcome) -> None:
+        names = list(self._respelled(outcome).objectives)
+        if names and not self.several:
+            raise ValueError(
+                f"An evaluation has the objectives {names}, and this run takes one. Use "
+                "minimize_pareto, or give data as a pair of X and the one objective's results."
+            )
+        if self.several and not 2 <= len(names) <= MAX_OBJECTIVES:
+            raise ValueError(
+                f"Expected 2 to {MAX_OBJECTIVES} objectives, but got {max(len(names), 1)}."
+                + " For one, use minimize_sao." * (len(names) < 2)
+            )
+        if self.several and self.any_succeeded and names != list(self.f_names):
+            raise ValueError(f"Expected the objectives {list(self.f_names)}, but got {names}.")
+        worst_values(self._worst, names)
 
     def add(self, *evaluations: Evaluation) -> None:
         """Record evaluations, or raise and record none if their columns do not fit."""
@@ -173,8 +207,10 @@ class Ledger:
         self.X = np.vstack([self.X, X])
         cells, values = self._rows(evaluations)
         self.values, self.cells = np.vstack([self.values, values]), self.cells + cells
+        self._add_objectives(evaluations)
         self.outcomes += [evaluation.outcome for evaluation in evaluations]
-        self.succeeded = np.r_[self.succeeded, np.isfinite(values).all(axis=1)]
+        whole = np.isfinite(np.c_[values, self.F[len(self.succeeded) :]]).all(axis=1)
+        self.succeeded = np.r_[self.succeeded, whole]
         self.strays = np.r_[self.strays, strays]
         self.off_limits = np.r_[self.off_limits, off_limits > 0]
         self.allowed = np.r_[self.allowed, allowed > 0]
@@ -202,6 +238,8 @@ class Ledger:
             duration=np.array([evaluation.duration for evaluation in self._evaluations]),
             region=tuple(map((regions or {}).get, range(n))),
             x_names=self.domain.space.names,
+            f_names=self.f_names,
+            _others=self.F[:n, 1:].copy(),
             g_names=g_names,
             h_names=h_names,
             _outcomes=tuple(self.outcomes[:n]),
@@ -221,6 +259,9 @@ class Ledger:
             self._names, self._named_by_data = Names(g, h), evaluation.asked is None
             self.equal = np.arange(len(g + h)) >= len(g)
             self.cells, self.values = self._rows(self._evaluations)
+            self.f_names = tuple(evaluation.outcome.objectives) or self.f_names
+            self.objectives, self.F = [], np.empty((0, len(self.f_names)))
+            self._add_objectives(self._evaluations)
         elif self._named_by_data and evaluation.asked is not None:
             old_g, old_h = self._names
             self._names, self._named_by_data = Names(_spelled(old_g, g), _spelled(old_h, h)), False
@@ -230,7 +271,17 @@ class Ledger:
             return dict(zip(_spelled(tuple(columns), names), columns.values(), strict=True))
 
         g_names, h_names = self.names
+        if outcome.objectives and self.any_succeeded:
+            outcome = outcome.with_objectives(_in_order(outcome.objectives, self.f_names))
         return replace(outcome, g=respell(outcome.g, g_names), h=respell(outcome.h, h_names))
+
+    def _add_objectives(self, evaluations: Sequence[Evaluation]) -> None:
+        found = (
+            o.objectives or {"f": o.f} for o in (self._respelled(e.outcome) for e in evaluations)
+        )
+        cells = [[each.get(name, np.nan) for name in self.f_names] for each in found]
+        self.objectives = self.objectives + cells
+        self.F = np.vstack([self.F, np.reshape(cells, (-1, len(self.f_names)))])
 
     def _points(self, evaluations: Sequence[Evaluation]) -> Array:
         return np.reshape([each.x for each in evaluations], (-1, self.X.shape[1]))
@@ -287,3 +338,12 @@ def _spelled(names: tuple[str, ...], like: Sequence[str]) -> tuple[str, ...]:
     if sorted(name.casefold() for name in names) != sorted(by_case):
         return names
     return tuple(by_case[name.casefold()] for name in names)
+
+
+def _in_order(objectives: Columns, names: Sequence[str]) -> Columns:
+    """Return objectives under these names and in their order. Numbered ones go by their place."""
+    own, numbered = tuple(objectives), tuple(f"f{i}" for i in range(len(names)))
+    if len(own) == len(names) and numbered in (own, tuple(names)):
+        return dict(zip(names, objectives.values(), strict=True))
+    spelled = dict(zip(_spelled(own, names), objectives.values(), strict=True))
+    return {name: spelled[name] for name in names} if spelled.keys() == set(names) else objectives

@@ -4,7 +4,7 @@ import math
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -39,13 +39,13 @@ class Response:
     """Everything that one simulation yields.
 
     Args:
-        f: The objective.
+        f: The objective; for `minimize_pareto`, a sequence or a mapping of several.
         g: Values that must be <= 0, as a sequence or as a mapping by name.
         h: Values that must be == 0, likewise.
         info: Any other output, kept in the history.
     """
 
-    f: float
+    f: Any
     g: Limits = ()
     h: Limits = ()
     info: Any = None
@@ -66,6 +66,7 @@ class Outcome:
         error: The exception raised, as text.
         outputs: What a run's goal makes the columns from.
         awaits_goal: Whether that is yet to be done.
+        objectives: If there are several, all by name. f is then the first.
     """
 
     f: float = np.nan
@@ -75,19 +76,27 @@ class Outcome:
     error: str | None = None
     outputs: dict[str, Array] = field(default_factory=dict)
     awaits_goal: bool = False
+    objectives: Columns = field(default_factory=dict)
 
     @property
     def cause(self) -> str | None:
         """Why the evaluation failed, or None if it did not."""
-        columns = [("f", self.f)] * (not self.awaits_goal) + [*self.g.items(), *self.h.items()]
+        objectives = self.objectives or ({} if self.awaits_goal else {"f": self.f})
+        columns = [*objectives.items(), *self.g.items(), *self.h.items()]
         bad = (self._flaw(name, value) for name, value in columns if not math.isfinite(value))
         return self.error or next(bad, None)
 
     @property
     def reductions(self) -> Columns:
-        """The columns that keep arrays, as "f", "g.name" and "h.name"."""
-        limits = {f"{k}.{name}": v for k in "gh" for name, v in getattr(self, k).items()}
-        return {key: value for key, value in ({"f": self.f} | limits).items() if terms_of(value)}
+        """The columns that keep arrays, as "f" or "f.name", "g.name" and "h.name"."""
+        kinds = {"f": self.objectives, "g": self.g, "h": self.h}
+        named = {f"{k}.{name}": v for k, columns in kinds.items() for name, v in columns.items()}
+        named = named if self.objectives else {"f": self.f} | named
+        return {key: value for key, value in named.items() if terms_of(value)}
+
+    def with_objectives(self, objectives: Columns) -> Self:
+        """Return the outcome with these objectives, or as it is if there are none."""
+        return replace(self, f=next(iter(objectives.values()), self.f), objectives=objectives)
 
     def row(self, g_names: Sequence[str], h_names: Sequence[str]) -> list[float]:
         """Return f and these columns, with NaN for any that a failure left out."""
@@ -116,6 +125,8 @@ class Outcome:
         """Return the form in which journals and studies store it, less `info`."""
         g, h = ({name: json_number(v) for name, v in kind.items()} for kind in (self.g, self.h))
         entry: Json = {"f": json_number(self.f), "g": g, "h": h, "error": self.error}
+        if self.objectives:  # as pairs, since their order counts
+            entry["objectives"] = [[name, json_number(v)] for name, v in self.objectives.items()]
         if self.outputs:  # from which the goal can make any other arrays again
             entry["outputs"] = {name: array_to_json(v) for name, v in self.outputs.items()}
         elif reductions := self.reductions:
@@ -130,7 +141,9 @@ class Outcome:
 
         g, h = ({name: column(f"{k}.{name}", v) for name, v in entry[k].items()} for k in "gh")
         outputs = {name: array_from_json(v) for name, v in entry.get("outputs", {}).items()}
-        return cls(column("f", entry["f"]), g, h, entry.get("info"), entry["error"], outputs)
+        objectives = {name: column(f"f.{name}", v) for name, v in entry.get("objectives", ())}
+        outcome = cls(column("f", entry["f"]), g, h, entry.get("info"), entry["error"], outputs)
+        return outcome.with_objectives(objectives)
 
     def _flaw(self, name: str, value: float) -> str:
         """Say where a column that is not finite has that from."""
@@ -179,7 +192,7 @@ def _from_parts(value: float, parts: Json) -> float:
     return reduction(float(parts["offset"]), terms, value)
 
 
-def read_outcome(value: object, *, for_goal: bool = False) -> Outcome:
+def read_outcome(value: object, *, for_goal: bool = False, several: bool = False) -> Outcome:
     """Return the standard form of a number, a `Response` or an exception; or of a goal's inputs."""
     if isinstance(value, Outcome):
         return value
@@ -187,7 +200,12 @@ def read_outcome(value: object, *, for_goal: bool = False) -> Outcome:
         return Outcome(error=describe(value))
     if for_goal:
         return _read_outputs(value)
-    response: Any = value if isinstance(value, Response) else Response(value)  # type: ignore[arg-type]
+    response: Any = value if isinstance(value, Response) else Response(value)
+    if several:
+        if response.f is None:
+            raise ValueError("Expected the objectives, as a sequence or a dict, but got None.")
+        g, h = _columns(response.g, "g"), _columns(response.h, "h")
+        return Outcome(np.nan, g, h, response.info).with_objectives(_columns(response.f, "f"))
     if isinstance(value, Mapping):
         raise ValueError(
             f"Expected {_FORMS}, but got {value!r:.200}. Outputs by name need goal=, which makes "
@@ -197,7 +215,8 @@ def read_outcome(value: object, *, for_goal: bool = False) -> Outcome:
         raise ValueError(
             f"Expected {_FORMS}, but got {response.f!r} for f. A tuple or a vector could mean "
             "a gradient or several objectives, so it is not accepted. For residuals or a curve, "
-            "return SumOfSquares(...), Max(...) or MaxAbs(...)."
+            "return SumOfSquares(...), Max(...) or MaxAbs(...). For several objectives, use "
+            "minimize_pareto."
         )
     return Outcome(f[0], _columns(response.g, "g"), _columns(response.h, "h"), response.info)
 

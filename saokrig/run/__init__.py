@@ -8,6 +8,7 @@ resumed run applies the same events again.
     _tally       the evaluations and pending points that events add up to, and the result
     _message     the result's message
     _fit         what a calibration's result adds
+    _front       what the result for several objectives adds
     _outage      when failures in a row call for a check, a pause or the end
     _planner     keeps the strategy in step with the events
     _checkpoint  the planner's state as text, which spares a resumed run the old fits

@@ -17,7 +17,9 @@ from saokrig.run._tally import StoredRun
 _ROUNDING = 1e-5  # of a bound that was saved with six digits
 
 
-def read_earlier(data: object, space: Space, limits: Json, *, for_goal: bool) -> list[Evaluation]:
+def read_earlier(
+    data: object, space: Space, limits: Json, *, for_goal: bool, several: bool
+) -> list[Evaluation]:
     """Return the evaluations in `data`, which may also be the path of a journal."""
     if isinstance(data, str | PathLike):
         path = Path(data).expanduser()
@@ -26,7 +28,7 @@ def read_earlier(data: object, space: Space, limits: Json, *, for_goal: bool) ->
             if run is not None:
                 check_limits(run.settings.limits, limits, path)
             data = None if run is None else run.ledger.history()
-    _warn_if_unusable(rows := read_data(data, space, for_goal=for_goal), space)
+    _warn_if_unusable(rows := read_data(data, space, for_goal=for_goal, several=several), space)
     return rows
 
 
@@ -105,4 +107,5 @@ def _key(evaluation: Evaluation, space: Space) -> tuple[Hashable, Hashable]:
     if (outcome := evaluation.outcome).cause is not None:
         return place, None
     columns = sorted((name.casefold(), v) for name, v in (outcome.g | outcome.h).items())
-    return place, tuple(f"{value + 0.0:.6g}" for _, value in [("f", outcome.f), *columns])
+    objectives = (outcome.objectives or {"f": outcome.f}).items()
+    return place, tuple(f"{value + 0.0:.6g}" for _, value in [*objectives, *columns])

@@ -14,7 +14,8 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._status import Status
-from saokrig.problem import Evaluation, Json, Ledger, Outcome, json_number
+from saokrig.problem import Evaluation, Json, Ledger, Outcome, Worst, json_number
+from saokrig.trust import Method
 
 _DEEPEST_INFO = 50
 
@@ -32,6 +33,7 @@ class Settings(Event):
         logs: Which variables are on a log scale.
         limits: Each expensive constraint's lb and ub, which its recorded values are measured from.
         scaled_tol: Whether `feasibility_tol` is adapted to each limit's size.
+        worst: In a run with several objectives, the worst values of interest.
     """
 
     saokrig: str
@@ -42,13 +44,14 @@ class Settings(Event):
     logs: list[bool]
     limits: Json = field(default_factory=dict)
     scaled_tol: bool = False
+    worst: Worst | None = None
 
     @classmethod
-    def of(cls, ledger: Ledger, method: str, budget: int, limits: Json, *, noisy: bool) -> Self:
+    def of(cls, ledger: Ledger, method: Method, budget: int, limits: Json) -> Self:
         """Return the settings of a run that starts now."""
         stated, logs = ledger.stated_tolerances, ledger.domain.space.logs
-        scaled = ledger.chooses_tolerances
-        return cls(_installed_version(), method, budget, noisy, stated, logs, limits, scaled)
+        own = method.name, budget, method.noisy, stated, logs, limits, ledger.chooses_tolerances
+        return cls(_installed_version(), *own, method.worst)
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,7 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Settings: (
         "settings",
         *("saokrig", "method", "max_evals", "noisy", "feasibility_tol", "logs", "limits"),
-        "scaled_tol",
+        *("scaled_tol", "worst"),
     ),
     Propose: ("propose", "checkpoint"),
     Replan: ("replan",),
@@ -165,8 +168,9 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Measured: ("measured", "measurements"),
     Stop: ("stop", "status", "verdict", "converged", "nit"),
 }
-# Keys that a line may lack, with the value that it then has. Those that are False are not written.
-_OPTIONAL: Json = {"limits": {}, "checkpoint": None, "scaled_tol": False, "control": False}
+# Keys that a line may lack, with the value that it then has. The first are not written with it.
+_UNWRITTEN: Json = {"scaled_tol": False, "control": False, "worst": None}
+_OPTIONAL: Json = _UNWRITTEN | {"limits": {}, "checkpoint": None}
 KINDS = {name: kind for kind, (name, *_) in _FORMS.items()}
 _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("id", "max_evals", "nit"), int),
@@ -182,7 +186,7 @@ def to_json(event: Event) -> Json:
     name, *keys = _FORMS[type(event)]
     entry: Json = {"event": name}
     for key, value in zip(keys, vars(event).values(), strict=False):
-        if not (key in _OPTIONAL and value is False):
+        if not (key in _UNWRITTEN and value is _UNWRITTEN[key]):
             entry[key] = value.name if isinstance(value, Status) else _plain(value)
     if isinstance(event, Told):
         told = event.evaluation
@@ -204,9 +208,9 @@ def from_json(entry: Json) -> Event:
 def least_version(event: Event) -> int:
     """Return the first version of the format that can hold an event."""
     outcome = event.evaluation.outcome if isinstance(event, Told) else Outcome()
-    return (
-        2 if isinstance(event, Revalued | Measured) or outcome.outputs or outcome.reductions else 1
-    )
+    several = outcome.objectives or (isinstance(event, Settings) and event.worst is not None)
+    whole = isinstance(event, Revalued | Measured) or outcome.outputs or outcome.reductions
+    return 2 if several or whole else 1
 
 
 @cache
@@ -293,8 +297,9 @@ def revaluations(old: Sequence[Event], new: Sequence[Event]) -> list[Revalued]:
 
     def columns(event: Told) -> Json:
         outcome = event.evaluation.outcome
-        g, h = ({name: float(value) for name, value in c.items()} for c in (outcome.g, outcome.h))
-        return Outcome(float(outcome.f), g, h, error=outcome.error).to_json()
+        kinds = outcome.g, outcome.h, outcome.objectives
+        g, h, objectives = ({name: float(value) for name, value in c.items()} for c in kinds)
+        return Outcome(float(outcome.f), g, h, error=outcome.error, objectives=objectives).to_json()
 
     pairs = zip(evaluations(in_force(old)), evaluations(in_force(new)), strict=True)
     return [Revalued(now.id, columns(now)) for then, now in pairs if columns(then) != columns(now)]

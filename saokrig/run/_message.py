@@ -47,6 +47,9 @@ def _on_the_answer(history: History, best: Answer, stop: Stop, *, stand_in: bool
         return ["No feasible point was found: x is the least infeasible."]
     if stand_in:
         return [f"Even the best f, {best.f:g}, looks like a stand-in for a failed evaluation."]
+    if len(history.f_names) > 1:
+        unsettled = stop.status in (Status.MAX_EVALS, Status.MAX_TIME) and not stop.converged
+        return ["More evaluations may still improve the front."] * unsettled
     parts, f = [], history.f[~history.failed]
     if stop.status in (Status.MAX_EVALS, Status.MAX_TIME):
         parts.append(f"The search has {'' if stop.converged else 'not '}converged at x.")

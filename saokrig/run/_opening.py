@@ -29,7 +29,7 @@ from saokrig.run._journal import Journal
 from saokrig.run._lines import Header
 from saokrig.run._planner import Planner
 from saokrig.run._run import Run
-from saokrig.trust import Method
+from saokrig.trust import Method, Pareto
 
 
 def open_run(
@@ -38,7 +38,7 @@ def open_run(
     x0: ArrayLike | None = None,
     constraints: ConstraintsLike = (),
     known_constraints: ConstraintsLike = (),
-    method: str = "auto",
+    method: str | Pareto = "auto",
     options: Mapping[str, Any] | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
@@ -62,8 +62,9 @@ def open_run(
     if retry_failed and journal is None:
         raise ValueError("retry_failed tries a journal's failures again, so it needs journal.")
     known, limits = _read_constraints(constraints, known_constraints)
-    wanted, generator = read_goal(goal), as_generator(rng)
-    rows = read_earlier(data, space, limits, for_goal=wanted is not None)
+    several = chosen.worst is not None
+    wanted, generator = read_goal(goal, several=several), as_generator(rng)
+    rows = read_earlier(data, space, limits, for_goal=wanted is not None, several=several)
 
     file = None if journal is None else Journal(journal, Header.of(space, generator))
     try:
@@ -72,8 +73,8 @@ def open_run(
             domain, start = prepare_domain(
                 space, known, x0, generator, choose_logs=chosen.chooses_logs
             )
-        ledger = Ledger(domain, wanted, feasibility_tol)
-        settings = Settings.of(ledger, method, budget, limits, noisy=chosen.noisy)
+        ledger = Ledger(domain, wanted, feasibility_tol, chosen.worst)
+        settings = Settings.of(ledger, chosen, budget, limits)
         spends = chosen.spends_budget and max_evals is not None
         planner = Planner(ledger, chosen, start, generator)
         run = Run(ledger, settings, planner, file, spends_budget=spends)

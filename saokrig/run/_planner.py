@@ -115,7 +115,7 @@ class Planner:
         ids = np.array(
             [event.id for event in events if isinstance(event, ev.Ask | ev.Cancel | ev.Told)]
         )
-        rows = [ledger.X[:n], ledger.values[:n], ledger.allowed[:n]]
+        rows = [ledger.X[:n], ledger.values[:n], ledger.F[:n, 1:], ledger.worst, ledger.allowed[:n]]
         tolerances = [ledger.stated_tolerances, ledger.chooses_tolerances]
         return fingerprint([self._origin, self._start, ids, tolerances, *rows], [])
 

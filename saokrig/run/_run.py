@@ -206,7 +206,7 @@ class Run(Tally):
         If `brief`, it lacks the standard errors of a fit, which take a model.
         """
         ledger, strategy = self.ledger, self._planner.strategy
-        best = self._answer(history := ledger.history(self._planner.regions))
+        best, front = self._answer(history := ledger.history(self._planner.regions))
         all_seen = status == Status.EXHAUSTED and ledger.domain.is_covered_by(
             ledger.U[ledger.allowed & ~history.failed]
         )
@@ -218,12 +218,9 @@ class Run(Tally):
         if status is not None and self._journal is not None and ev.last_stop(self._events) != stop:
             with suppress(OSError, ValueError):  # no evaluation depends on it
                 self._commit(stop)
-        result = self._result(history, best, stop, brief=brief)
+        result = self._result(history, best, front, stop, brief=brief)
         if refused := [(paid.x.copy(), paid.outcome) for paid in self.refused.values()]:
-            result.refused = [
-                (x, as_returned(o.outputs) if o.outputs else Response(o.f, o.g, o.h, o.info))
-                for x, o in refused
-            ]
+            result.refused = [(x, _as_given(outcome)) for x, outcome in refused]
         return result
 
     def close(self) -> None:
@@ -383,3 +380,9 @@ class Run(Tally):
             f"The evaluation is kept in the result's `refused`, and in the journal "
             f"{self._journal.path}. If that is the journal of another problem, use a new path."
         )
+
+
+def _as_given(outcome: Outcome) -> object:
+    if outcome.outputs:
+        return as_returned(outcome.outputs)
+    return Response(outcome.objectives or outcome.f, outcome.g, outcome.h, outcome.info)

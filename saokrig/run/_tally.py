@@ -21,6 +21,7 @@ from saokrig.problem import (
 )
 from saokrig.run import _events as ev
 from saokrig.run._fit import add_statistics
+from saokrig.run._front import Front
 from saokrig.run._lines import Header, read_journal
 from saokrig.run._message import compose_message
 from saokrig.trust import Samples, choose_answer
@@ -74,12 +75,21 @@ class Tally:
             self.ledger.add(*rows.values())
             self.ids += rows
 
-    def _answer(self, history: History) -> Answer | None:
+    def _answer(self, history: History) -> tuple[Answer | None, Front | None]:
         with own_algebra():
-            return choose_answer(self.ledger, history, noisy=self.settings.noisy)
+            if not self.ledger.several:
+                return choose_answer(self.ledger, history, noisy=self.settings.noisy), None
+            front = Front(self.ledger, history, noisy=self.settings.noisy)
+        return front.answer, front
 
     def _result(
-        self, history: History, best: Answer | None, stop: ev.Stop, *, brief: bool = False
+        self,
+        history: History,
+        best: Answer | None,
+        front: Front | None,
+        stop: ev.Stop,
+        *,
+        brief: bool = False,
     ) -> OptimizeResult:
         space, ledger = self.space, self.ledger
         stand_in = best is not None and bool(Samples.of(ledger).failed[best.row])
@@ -101,6 +111,8 @@ class Tally:
             nit=stop.nit,
             history=history,
         )
+        if front is not None:
+            front.describe(result, ledger, brief=brief)
         if best is not None and (outputs := ledger.outcomes[best.row].outputs):
             result.outputs = as_returned(outputs)
             if self.measurements is not None and not brief:
@@ -120,7 +132,7 @@ class StoredRun(Tally):
         space.use_logs(np.array(settings.logs, dtype=bool)[space.free])
         domain = Domain(space, (), None, np.random.default_rng(0))
         tolerances = None if settings.scaled_tol else settings.feasibility_tol
-        super().__init__(Ledger(domain, None, tolerances), settings)
+        super().__init__(Ledger(domain, None, tolerances, settings.worst), settings)
         if (measured := ev.measurements(events)) is not None:
             self.measurements = Measurements.from_json(measured)
 
@@ -141,4 +153,4 @@ class StoredRun(Tally):
     def result(self) -> OptimizeResult:
         """Return the result that the run gave, or would give if it were stopped now."""
         history = self.ledger.history()
-        return self._result(history, self._answer(history), self._stop)
+        return self._result(history, *self._answer(history), self._stop)

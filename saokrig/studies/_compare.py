@@ -12,7 +12,7 @@ from saokrig._progress import progress_bar
 from saokrig.evaluation import Lost, Parcel, run_jobs
 from saokrig.studies._folder import Folder, Index
 from saokrig.studies._job import Job, pose, probed, read_problem
-from saokrig.studies._solvers import SOLVERS, solver_name
+from saokrig.studies._solvers import FOR_FRONTS, SOLVERS, solver_name
 from saokrig.studies._study import SOLVED_TOL, Results
 from saokrig.studies._task import Solver
 from saokrig.studies.problems import Problem
@@ -24,7 +24,8 @@ class Study(Results):
     """What `compare` and `load_study` return.
 
     A run's *error* is its best feasible f less the optimum and, under constraints, relative
-    to the optimum's size. Where `f_opt` is unknown, the study's best f stands in for it.
+    to the optimum's size. Where `f_opt` is unknown, the study's best f stands in for it. With
+    several objectives, it is the share that a run lacks of the hypervolume of all runs together.
 
     Attributes:
         problems, solvers: Their labels.
@@ -62,7 +63,8 @@ def compare(
             such as "pymoo:g6"; or a dict of them by label.
         solvers: A list of callables that take a `Task`, and names: "auto", "sao-krig",
             "sao-pr", "mm-krig", "cobyqa", "slsqp", "differential-evolution", "pymoo-ga",
-            "pymoo-de" and "pymoo-cma-es"; or a dict of them by label.
+            "pymoo-de", "pymoo-cma-es" and "pymoo-nsga2"; or a dict of them by label. The first
+            and the last take several objectives too.
         seeds: The seeds, or their number.
         max_evals: Each run's budget, or a function of the number d of free variables that
             gives it. The default is 100 (d + 1).
@@ -90,6 +92,9 @@ def compare(
     for name, problem in posed.items():
         with _blamed_on(name):
             wanted.setups[name] = pose(name, problem, max_evals, tol, restart=restart)
+            unfit = {*wanted.solvers.values()} - {None, *FOR_FRONTS}
+            for solver in sorted(map(str, unfit)) if problem.objectives > 1 else ():
+                raise ValueError(f"{solver} takes one objective. Use {' or '.join(FOR_FRONTS)}.")
     for label, thing in (*posed.items(), *given.items()) if workers > 1 else ():
         Parcel(thing, repr(label)).pack()
     callables = {k: SOLVERS.get(wanted.solvers[k] or "", entry) for k, entry in given.items()}

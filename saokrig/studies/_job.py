@@ -10,7 +10,7 @@ import numpy as np
 
 from saokrig._checks import as_count, check_limit
 from saokrig.evaluation import Caller, Evaluator, Terminated, peak_memory
-from saokrig.problem import History, Space, describe, read_constraints
+from saokrig.problem import MAX_OBJECTIVES, History, Space, describe, read_constraints
 from saokrig.studies._folder import Folder, Key
 from saokrig.studies._records import Ending, PaidCall, Setup
 from saokrig.studies._task import Recorder, Solver, StopSolver, Task
@@ -45,13 +45,17 @@ def evaluator_of(problem: Problem) -> Evaluator:
     """Return the problem's function and constraints as one call."""
     if not callable(problem.fun):
         raise TypeError(f"fun must be callable, not {problem.fun!r}.")
-    return Evaluator(problem.fun, (), read_constraints(problem.constraints, "constraints"))
+    constraints = read_constraints(problem.constraints, "constraints")
+    return Evaluator(problem.fun, (), constraints, several=problem.objectives > 1)
 
 
 def pose(
     name: str, problem: Problem, max_evals: Any, feasibility_tol: float, *, restart: bool
 ) -> Setup:
     """Check a problem without evaluating it, and return its set-up."""
+    check_limit(as_count("objectives", problem.objectives), MAX_OBJECTIVES, "objectives")
+    if problem.objectives > 1 and problem.f_opt is not None:
+        raise ValueError("Several objectives have no f_opt.")
     evaluator_of(problem)
     space = Space(problem.bounds)
     if not space.d:
@@ -92,6 +96,8 @@ def probed(setup: Setup, problem: Problem, first_seed: int) -> Setup:
         outcome, error = evaluate(x)
         probes.append(PaidCall(tuple(x.tolist()), outcome, time.perf_counter() - began))
         if outcome.cause is None:
+            if (count := len(outcome.objectives) or 1) != problem.objectives:
+                raise ValueError(f"It has {count} objectives, and says {problem.objectives}.")
             return replace(setup, probes=tuple(probes))
         first_error = first_error or error
     raise ValueError(

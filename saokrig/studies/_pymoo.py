@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -32,29 +33,28 @@ def named_problem(name: str) -> Problem:
 def as_problem(problem: Any) -> Problem:
     """Return a pymoo problem as ours. It has no start, so each seed draws one."""
     name = problem.name()
-    if problem.n_obj != 1:
-        raise ValueError(f"{name} has {problem.n_obj} objectives, and a study takes one.")
     if getattr(problem, "vars", None) or np.dtype(problem.vtype or float).kind != "f":
         raise ValueError(f"{name} has discrete variables, and a study takes continuous ones.")
     if not problem.has_bounds():
         raise ValueError(f"{name} has no bounds: give it xl and xu.")
-    front = problem.pareto_front()
+    front = problem.pareto_front() if problem.n_obj == 1 else None
     return Problem(
         name=name,
         fun=_Function(problem),
         bounds=tuple(zip(*problem.bounds(), strict=True)),
         f_opt=None if front is None else float(np.min(front)),
+        objectives=problem.n_obj,
     )
 
 
 def solve(name: str, scaled: Scaled) -> None:
-    """Run "ga", "de" or "cma-es" until it stops or the budget is spent."""
+    """Run "ga", "de", "nsga2" or "cma-es" until it stops or the budget is spent."""
     if name == "cma-es":
         problem, algorithm = _Unconstrained(scaled), CMAES(x0=scaled.z0, sigma=0.4)
     else:
         first = scaled.population(_USUAL_POPULATION)
         problem = _Constrained(scaled)
-        algorithm = {"ga": GA, "de": DE}[name](pop_size=len(first), sampling=first)
+        algorithm = {"ga": GA, "de": DE, "nsga2": NSGA2}[name](pop_size=len(first), sampling=first)
     minimize(problem, algorithm, NoTermination(), seed=scaled.task.seed, copy_algorithm=False)
 
 
@@ -64,14 +64,14 @@ class _Function:
 
     def __call__(self, x: Array) -> Response:
         f, g, h = self.problem.evaluate(x, return_values_of=["F", "G", "H"])
-        return Response(f.item(), g, h)
+        return Response(f if f.size > 1 else f.item(), g, h)
 
 
 class _Constrained(PymooProblem):  # type: ignore[misc]
     """A task whose violation beyond the study's tolerance is one inequality."""
 
     def __init__(self, scaled: Scaled, n_ieq_constr: int = 1) -> None:
-        super().__init__(n_var=len(scaled.z0), n_obj=1, n_ieq_constr=n_ieq_constr, xl=-1.0, xu=1.0)
+        super().__init__(len(scaled.z0), scaled.task.n_f, n_ieq_constr, xl=-1.0, xu=1.0)
         self._scaled = scaled
 
     def _evaluate(self, Z: Array, out: dict[str, Array]) -> None:

@@ -71,6 +71,10 @@ class Setup:
         entry["probes"] = tuple(map(PaidCall.from_json, entry["probes"]))
         return cls(**entry)
 
+    def objectives_of(self, outcome: Outcome) -> list[float]:
+        """Return an outcome's one objective or several, with NaN for any that it lacks."""
+        return [outcome.objectives.get(n, np.nan) for n in self.layout.objectives] or [outcome.f]
+
     def history(self, evaluations: Sequence[PaidCall]) -> History:
         """Return the record of these evaluations."""
         outcomes, n = [evaluation.outcome for evaluation in evaluations], len(evaluations)
@@ -81,9 +85,13 @@ class Setup:
         failed = np.array([cause is not None for cause in causes], dtype=bool)
         missed = violations(Y[:, 1:], np.arange(m) >= n_g).max(axis=1, initial=0.0)
         maxcv: Array = np.where(failed, np.nan, missed)
+        f_names = tuple(self.layout.objectives) or ("f",)
+        F = np.reshape([self.objectives_of(outcome) for outcome in outcomes], (n, len(f_names)))
         return History(
             X=np.reshape([evaluation.x for evaluation in evaluations], (n, len(self.bounds))),
-            f=Y[:, 0],
+            f=F[:, 0],
+            _others=F[:, 1:],
+            f_names=f_names,
             g=Y[:, 1 : 1 + n_g],
             h=Y[:, 1 + n_g :],
             maxcv=maxcv,

@@ -78,7 +78,7 @@ def exhibits(study: Results, setup: Setup) -> Iterator[Exhibit]:
         "marks where the median run stopped.",
     )
     runs = [runs[0] for solver in study.solvers if (runs := study.select(setup.name, solver))]
-    if study._dimension(setup.name) == 2 and runs:
+    if study._dimension(setup.name) == 2 and runs and not setup.layout.objectives:
         known = get_problem(setup.catalogue) if setup.catalogue in problem_names() else None
         fun = known.fun if known is not None and "static" in known.tags else None
         yield _paths(runs, setup, fun)

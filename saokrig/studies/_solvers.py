@@ -16,6 +16,7 @@ from scipy import optimize
 
 from saokrig import gradient
 from saokrig.minimize import minimize_sao
+from saokrig.pareto import minimize_pareto
 from saokrig.studies._task import Scaled, Solver, Task
 from saokrig.trust import METHODS
 
@@ -41,7 +42,7 @@ class _Peer:
 
 
 def _ours(method: str, task: Task) -> object:
-    return minimize_sao(
+    return (minimize_pareto if task.n_f > 1 else minimize_sao)(
         task._recorder,  # whose failures keep their causes
         task._variables,
         x0=task.x0,
@@ -107,7 +108,9 @@ SOLVERS: dict[str, Solver] = {
     "slsqp": _Peer(_slsqp),
     "differential-evolution": _Peer(_differential_evolution),
     **{f"pymoo-{name}": _Peer(partial(_from_pymoo, name)) for name in ("ga", "de", "cma-es")},
+    "pymoo-nsga2": _Peer(partial(_from_pymoo, "nsga2")),
 }
+FOR_FRONTS = ("auto", "pymoo-nsga2")
 
 
 def solver_name(entry: Any) -> str | None:

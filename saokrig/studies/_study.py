@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
+from saokrig.problem import MARGIN, front_rows, hypervolume, hypervolumes, scaled
 from saokrig.studies._folder import Index
 from saokrig.studies._records import Run, Setup
 from saokrig.studies._summary import as_text, doubts, mishaps
@@ -70,6 +72,11 @@ class Results:
         self.seeds = tuple(index.seeds)
         self._runs: dict[tuple[str, str], list[Run]] = {}
         self._optima = {name: setup.f_opt for name, setup in index.setups.items()}
+        self._fronts = {
+            name: _Fronts([run for run in runs if run.problem == name])
+            for name, setup in index.setups.items()
+            if setup.layout.objectives
+        }
         for run in runs:
             self._runs.setdefault((run.problem, run.solver), []).append(run)
             if index.setups[run.problem].f_opt is None and run.history.feasible.any():
@@ -97,6 +104,10 @@ class Results:
         """
         runs, optimum = self.select(problem, solver), self._optima[problem] or 0.0
         values = np.full((len(runs), self._index.setups[problem].max_evals), np.inf)
+        if problem in self._fronts:
+            for row, run in zip(values, runs, strict=True):
+                row[: len(run.history)] = self._fronts[problem].shortfalls(run)
+            return np.minimum.accumulate(values, axis=1)
         for row, run in zip(values, runs, strict=True):
             row[: len(run.history)] = np.where(run.history.feasible, run.history.f, np.inf)
         setup, scale = self._index.setups[problem], 1.0
@@ -128,6 +139,11 @@ class Results:
     def _notes(self, tol: float) -> list[str]:
         """Return what a reader must know before trusting the table."""
         notes = mishaps(self.runs)
+        if self._fronts:
+            notes.append(
+                f"On {', '.join(self._fronts)}, with several objectives, f is the share that a run "
+                "lacks of the hypervolume of all the runs together."
+            )
         for problem in self.problems:
             notes += doubts(
                 problem, np.vstack([self.errors(problem, s) for s in self.solvers]), tol
@@ -142,12 +158,16 @@ class Results:
         return bool((layout.g or layout.h) and self._optima[problem])
 
     def _error_name(self, problem: str) -> str:
+        if problem in self._fronts:
+            return "missing share of the hypervolume"
         optimum = "best found" if self._index.setups[problem].f_opt is None else "optimum"
         return "relative " * self._is_relative(problem) + f"excess of f over the {optimum}"
 
     def _row(self, problem: str, solver: str, tol: float) -> tuple[Any, ...]:
         runs, setup = self.select(problem, solver), self._index.setups[problem]
-        finals, within = np.array(list(map(_final, runs))), self.errors(problem, solver) <= tol
+        errors = self.errors(problem, solver)
+        finals = errors[:, -1] if problem in self._fronts else np.array([*map(_final, runs)])
+        within = errors <= tol
         calls_to_solve = 1 + within.argmax(axis=1)[within[:, -1]]
         values = finals.min(), np.median(finals), finals.max()
         return (
@@ -168,3 +188,23 @@ class Results:
 
 def _final(run: Run) -> float:
     return float(run.history.f[run.history.feasible].min(initial=np.inf))
+
+
+class _Fronts:
+    """Measures each run of one problem against the front of them all."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        F = np.vstack([run.history.F[run.history.feasible] for run in runs] or [np.empty((0, 2))])
+        self._front = F[front_rows(F)]
+
+    @cached_property
+    def _volume(self) -> float:
+        return hypervolume(scaled(self._front, self._front), 1 + MARGIN)
+
+    def shortfalls(self, run: Run) -> Array:
+        """Return what is missing after each evaluation: infinite before a feasible one."""
+        F, feasible = run.history.F, run.history.feasible
+        if not feasible.any():
+            return np.full(len(F), np.inf)
+        missing = 1 - hypervolumes(scaled(F, self._front), feasible) / self._volume
+        return np.where(np.cumsum(feasible) > 0, np.maximum(missing, 0), np.inf)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,6 +92,8 @@ class Recorder:
         try:
             outcome = self._evaluate(x)[0]
             if outcome.cause is None:
+                if outcome.objectives.keys() != self.setup.layout.objectives.keys():
+                    raise ValueError(f"The objectives have changed to {list(outcome.objectives)}.")
                 outcome.check_columns(tuple(self.setup.layout.g), tuple(self.setup.layout.h))
         except ValueError as error:  # outputs of another shape than the probe's
             outcome = Outcome(error=describe(error))
@@ -111,7 +113,7 @@ class Task:
         max_evals: The evaluations that this call may spend.
         seed: For all of the solver's randomness, so that an interrupted run can be replayed.
         feasibility_tol: The violation up to which a point counts.
-        n_g, n_h: The numbers of constraints g <= 0 and h == 0.
+        n_f, n_g, n_h: The numbers of objectives, and of constraints g <= 0 and h == 0.
     """
 
     def __init__(self, recorder: Recorder, variables: BoundsLike, x0: Array, seed: int) -> None:
@@ -121,18 +123,23 @@ class Task:
         self.bounds: Array = np.array(recorder.setup.bounds)
         self.x0, self.seed, self.max_evals = x0, seed, recorder.left
         self.feasibility_tol = recorder.setup.feasibility_tol
+        self.n_f = len(recorder.setup.layout.objectives) or 1
         self.n_g, self.n_h = map(len, self._names)
 
     def evaluate(self, x: ArrayLike) -> Response:
-        """Return f and the arrays g and h at x. If the evaluation fails, all are infinite."""
+        """Return f and the arrays g and h at x. If the evaluation fails, all are infinite.
+
+        With several objectives, f is an array too.
+        """
         outcome = self._recorder(self._space.on_levels(self._recorder.point(x)))
-        y = np.array(outcome.row(*self._names))
+        y = np.r_[self._recorder.setup.objectives_of(outcome), outcome.row(*self._names)[1:]]
         if outcome.cause is not None:
             y[:] = np.inf
-        return Response(float(y[0]), y[1 : 1 + self.n_g], y[1 + self.n_g :])
+        f, g, h = np.split(y, [self.n_f, self.n_f + self.n_g])
+        return Response(f if self.n_f > 1 else float(f[0]), g, h)
 
-    def f(self, x: ArrayLike) -> float:
-        """Return the objective at x."""
+    def f(self, x: ArrayLike) -> Any:
+        """Return the objective at x, or an array of several."""
         return self.evaluate(x).f
 
     @property
@@ -163,7 +170,7 @@ class Scaled:
 
     def f(self, z: Array) -> float:
         """Return the objective."""
-        return self(z).f
+        return float(self(z).f)
 
     def constraints(self, tol: float = 0.0) -> list[NonlinearConstraint]:
         """Return the constraints in scipy's form, loosened by tol."""

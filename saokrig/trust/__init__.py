@@ -25,7 +25,8 @@ Without noise, `_exact` and `_confirming` fill in the search and `_basins` the s
 does both with noise. `_scales` chooses the variables' scales, `_edge` learns where evaluations
 fail, `_neighbours` tries other levels of discrete variables, and `_tuning` has the constants.
 `_models` picks the samples, `_entries` models arrays, `_formula` splits peaks into pieces, and
-`_jacobian` gives a calibration its slopes. `_shin` holds the methods of Shin et al. (2005).
+`_jacobian` gives a calibration its slopes. `_shin` holds the methods of Shin et al. (2005),
+and `_fronts` that for several objectives.
 
 Notation, for n samples, d free variables and m limits:
     u, U     (d,), (n, d)  a point and the samples, in the unit cube
@@ -36,10 +37,10 @@ Notation, for n samples, d free variables and m limits:
     row                    the number of a sample
 """
 
-from saokrig.trust._answer import choose_answer
+from saokrig.trust._answer import choose_answer, estimate_objectives
 from saokrig.trust._design import control_point
 from saokrig.trust._jacobian import Slopes, slopes_at
-from saokrig.trust._methods import METHODS, Method
+from saokrig.trust._methods import METHODS, Method, Pareto
 from saokrig.trust._strategy import Finding, Prepared, Proposal, Samples
 
 __all__: list[str] = []

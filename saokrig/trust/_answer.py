@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from saokrig import gp
-from saokrig._arrays import Array, Indices
+from saokrig._arrays import Array, Indices, Mask
 from saokrig.problem import Answer, History, Ledger, best_answer, violations
 from saokrig.trust._approximation import is_exact
 from saokrig.trust._merit import Merit
@@ -37,7 +37,7 @@ def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | 
         return answer and replace(answer, f_std=np.nan)
     rows = _window(samples, t)
     Z = _sites(samples, rows)
-    columns = [_smooth(samples, rows, Z, j, t) for j in range(samples.values.shape[1])]
+    columns = [_smooth(samples, y, Z, j, t) for j, y in enumerate(samples.values[rows].T)]
     Y, errors = (np.column_stack(part) for part in zip(*columns, strict=True))
     worst = Y + t.confidence * errors * np.r_[True, ~samples.equal]
     feasible = samples.within_tolerance(worst) & history.feasible[rows]
@@ -47,6 +47,20 @@ def choose_answer(ledger: Ledger, history: History, *, noisy: bool) -> Answer | 
     return Answer(
         int(rows[i]), float(Y[i, 0]), float(errors[i, 0]), float(missed[i]), bool(feasible[i])
     )
+
+
+def estimate_objectives(ledger: Ledger, history: History) -> tuple[Array, Array, Mask]:
+    """Return several noisy objectives' estimates, their errors, and the rows surely feasible."""
+    t, samples = Tuning.under_noise(), Samples.of(ledger)
+    rows = np.flatnonzero(samples.usable)[-_MOST_POINTS:]
+    (F, errors), Z = np.full((2, *samples.F.shape), np.nan), _sites(samples, rows)
+    for j, y in enumerate(samples.F[rows].T):
+        F[rows, j], errors[rows, j] = _smooth(samples, y, Z, 0, t)
+    worst = np.full_like(samples.values, np.nan)
+    for j, y in enumerate(samples.values[rows, 1:].T, 1):
+        estimates, stds = _smooth(samples, y, Z, j, t)
+        worst[rows, j] = estimates + t.confidence * stds * ~samples.equal[j - 1]
+    return F, errors, samples.within_tolerance(worst) & history.feasible & np.isfinite(F[:, 0])
 
 
 def _window(samples: Samples, t: Tuning) -> Indices:
@@ -75,11 +89,8 @@ def _window(samples: Samples, t: Tuning) -> Indices:
     return rows
 
 
-def _smooth(
-    samples: Samples, rows: Indices, Z: Array, column: int, t: Tuning
-) -> tuple[Array, Array]:
+def _smooth(samples: Samples, y: Array, Z: Array, column: int, t: Tuning) -> tuple[Array, Array]:
     """Return an output's estimates and their standard errors."""
-    y = samples.values[rows, column]
     warps = gp.constraint_warps(y) if column else []
     smooth = _fit(_SMOOTH, Z, y, warps, t)
     if is_exact(smooth, column, samples.equal, t):

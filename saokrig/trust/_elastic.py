@@ -31,6 +31,7 @@ def descend(
     bounds: Sequence[tuple[float, float]],
     accuracy: float = ACCURACY,
     owners: Indices | None = None,
+    iterations: int = 40,
 ) -> tuple[Array, Array]:
     """Return a local minimum of f plus the priced violations, and the constraints' multipliers.
 
@@ -80,7 +81,7 @@ def descend(
         method="SLSQP",
         bounds=[*bounds, *((0 if j else None, None) for j in np.flatnonzero(relaxed))],
         constraints={"type": "ineq", "fun": limits, "jac": jacobian},
-        options={"maxiter": 40, "ftol": accuracy},
+        options={"maxiter": iterations, "ftol": accuracy},
     )
     # At an optimum no multiplier exceeds its slack's price; after a breakdown they can.
     duals = np.minimum(np.nan_to_num(found.multipliers[: len(rows)]), price)

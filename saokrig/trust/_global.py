@@ -6,6 +6,7 @@ Every other step goes there first.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -26,16 +27,18 @@ _LENGTH_SD = 0.8  # of the logarithm of each length scale, about their mean
 _FRESH_EVERY = 4  # samples, after which the additive model is fitted from scratch
 _EXCLUDED = 1e9  # lowers a score below any other, yet keeps the excluded in order
 
+_Chance = Callable[[Array], Array]
+
 
 class GlobalSearch:
     """Looks for a better basin than those that local searches have found."""
 
-    _cache: tuple[int, gp.OutputModel, gp.FailureClassifier | None] | None = (
-        None  # for so many rows
-    )
+    # For so many rows: the model, and the chance of success.
+    _cache: tuple[int, gp.OutputModel, _Chance | None] | None = None
 
     def __init__(self, context: Context) -> None:
         self._domain, self._tuning, self._rng = context.domain, context.tuning, context.rng
+        self._context = context
         self._spacing = context.tuning.spacing * context.domain.d**0.5
         self._params: dict[str, Array] = {}  # of the last models
 
@@ -47,11 +50,11 @@ class GlobalSearch:
         kept = self._thin(samples.U, np.sort(ranked) if self._tuning.noisy else ranked)
         kept = ranked[np.isin(ranked, kept)]
         if self._cache is None or self._cache[0] != len(merits):
-            model = self._fit(self._sites(samples.U[kept]), merits[kept])
-            self._cache = len(merits), model, self._classifier(samples)
+            model = self._fit(_sites(samples.U[kept]), merits[kept])
+            self._cache = len(merits), model, failure_chance(samples, self._context)
         _, model, classifier = self._cache
         awaited = samples.pending[self._thin(samples.pending, np.arange(len(samples.pending)))]
-        posterior = model.posterior.believing(self._sites(awaited))
+        posterior = model.posterior.believing(_sites(awaited))
         latent = posterior.mean(posterior.Z) if self._tuning.noisy else posterior.y
         worth: gp.Acquisition = gp.LogImprovement(latent.min())
         shunned = np.vstack([minima, samples.pending])
@@ -60,7 +63,7 @@ class GlobalSearch:
         least_chance = 1 - 0.5 / (1 + streak)
 
         def score(T: Array) -> Array:
-            scores = worth(posterior, self._sites(T))
+            scores = worth(posterior, _sites(T))
             room = _gaps(T, samples.taken) / self._spacing
             # Where the model expects nothing, doubt the model, and go to the largest gap.
             np.maximum(
@@ -68,7 +71,7 @@ class GlobalSearch:
             )
             room = np.minimum(room, _gaps(T, shunned) / self._spacing / 2)
             if classifier is not None:
-                log_chance = classifier.log_chance(self._sites(T))
+                log_chance = classifier(T)
                 scores += log_chance
                 room = np.minimum(room, np.exp(log_chance) / least_chance)
             scores[room < 1] = -_EXCLUDED * (2 - room[room < 1])
@@ -138,32 +141,45 @@ class GlobalSearch:
             T = np.vstack([top, around(top.repeat(40, axis=0), width)])
         return best_first(T)
 
-    def _classifier(self, samples: Samples) -> gp.FailureClassifier | None:
-        if not samples.failed.any():
-            return None
-        kinds = (samples.usable, samples.failed)
-        rows = np.concatenate([self._thin(samples.U, np.flatnonzero(kind)[::-1]) for kind in kinds])
-        return gp.FailureClassifier(
-            self._sites(samples.U[rows]), samples.usable[rows], length=1, noise=0.01
-        )
-
     def _thin(self, U: Array, rows: Indices) -> Indices:
-        """Return the rows, in order, less those near an earlier one: clusters would rule a fit."""
-        kept, most = rows[:0], self._tuning.most_global_points
-        for first in range(0, len(rows), most):  # by blocks, since a long run needs only the first
-            block = rows[first : first + most]
-            block = block[_gaps(U[block], U[kept]) > self._spacing]
-            apart, free = cdist(U[block], U[block]) > self._spacing, np.ones(len(block), bool)
-            for i in range(len(block)):
-                if free[i]:
-                    free[i + 1 :] &= apart[i, i + 1 :]
-            if len(kept := np.r_[kept, block[free]]) >= most:
-                break
-        return kept[:most]
+        return thinned(U, rows, self._spacing, self._tuning.most_global_points)
 
-    def _sites(self, U: Array) -> Array:
-        sites: Array = (2 * U - 1) / self._domain.d**0.5
-        return sites
+
+def failure_chance(samples: Samples, context: Context) -> _Chance | None:
+    """Return the log of the chance that evaluations at some points work, if any has failed."""
+    if not samples.failed.any():
+        return None
+    t, kinds = context.tuning, (samples.usable, samples.failed)
+    limits = t.spacing * context.domain.d**0.5, t.most_global_points
+    rows = np.concatenate([thinned(samples.U, np.flatnonzero(k)[::-1], *limits) for k in kinds])
+    classifier = gp.FailureClassifier(
+        _sites(samples.U[rows]), samples.usable[rows], length=1, noise=0.01
+    )
+    return partial(_log_chance, classifier)
+
+
+def _log_chance(classifier: gp.FailureClassifier, T: Array) -> Array:
+    return classifier.log_chance(_sites(T))
+
+
+def thinned(U: Array, rows: Indices, spacing: float, most: int) -> Indices:
+    """Return the rows, in order, less those near an earlier one: clusters would rule a fit."""
+    kept = rows[:0]
+    for first in range(0, len(rows), most):  # by blocks, since a long run needs only the first
+        block = rows[first : first + most]
+        block = block[_gaps(U[block], U[kept]) > spacing]
+        apart, free = cdist(U[block], U[block]) > spacing, np.ones(len(block), bool)
+        for i in range(len(block)):
+            if free[i]:
+                free[i + 1 :] &= apart[i, i + 1 :]
+        if len(kept := np.r_[kept, block[free]]) >= most:
+            break
+    return kept[:most]
+
+
+def _sites(U: Array) -> Array:
+    sites: Array = (2 * U - 1) / U.shape[1] ** 0.5
+    return sites
 
 
 def _gaps(T: Array, U: Array) -> Array:

@@ -1,14 +1,17 @@
 """The methods by name, and the options that each takes."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
-from saokrig.problem import Domain
+from saokrig.problem import Domain, Worst, read_worst
 from saokrig.trust._basins import ExactSchedule
+from saokrig.trust._fronts.constants import FrontTuning
+from saokrig.trust._fronts.search import FrontSearch
 from saokrig.trust._noisy import NoisySchedule
 from saokrig.trust._shin.rules import read_constants
 from saokrig.trust._shin.variants import MmKrig, SaoKrig, SaoPr
@@ -23,17 +26,42 @@ _OF_THE_PAPER: dict[str, Callable[..., Strategy]] = {
 METHODS = ("auto", *_OF_THE_PAPER)
 
 
+@dataclass(frozen=True)
+class Pareto:
+    """Stands as the `method` of a run with several objectives."""
+
+    worst: Worst
+
+    @classmethod
+    def among(cls, options: Mapping[str, Any], worst: Any) -> dict[str, Any]:
+        """Return a run's options, with this as the method."""
+        if options.get("method", "auto") != "auto" or options.get("options"):
+            raise ValueError(
+                "Several objectives have one method, with no options: those of the paper take "
+                "only one objective."
+            )
+        return {**options, "method": cls(read_worst(worst))}
+
+
 class Method:
     """A user's choice of method, checked.
 
     Attributes:
         chooses_logs: Whether it may put a variable on a log scale unasked.
         spends_budget: Whether it goes on after its verdict, if the user has given a budget.
+        worst: For several objectives, the worst values of interest; else None.
     """
 
     def __init__(
-        self, name: str, options: Mapping[str, Any] | None, tol: float | None, *, noisy: bool
+        self,
+        name: str | Pareto,
+        options: Mapping[str, Any] | None,
+        tol: float | None,
+        *,
+        noisy: bool,
     ) -> None:
+        self.worst: Worst | None = name.worst if isinstance(name, Pareto) else None
+        name = "auto" if isinstance(name, Pareto) else name
         check_choice("noisy", noisy, (True, False))
         check_choice("method", name, METHODS)
         if not isinstance(options, Mapping | None):
@@ -52,8 +80,8 @@ class Method:
         """Return the method at the beginning of a run. `start` is x0 in the unit cube."""
         if self.name != "auto":
             return _OF_THE_PAPER[self.name](domain, start, self._constants, rng, noisy=self.noisy)
-        if self.noisy:
-            return NoisySchedule(
-                Context(domain, Tuning.under_noise(), self._tol or 0.0, rng), start
-            )
-        return ExactSchedule(Context(domain, Tuning(), self._tol or 0.0, rng), start)
+        tuning = Tuning.under_noise() if self.noisy else Tuning()
+        context = Context(domain, tuning, self._tol or 0.0, rng)
+        if self.worst is not None:
+            return FrontSearch(context, start, FrontTuning())
+        return (NoisySchedule if self.noisy else ExactSchedule)(context, start)

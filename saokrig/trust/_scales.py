@@ -39,7 +39,7 @@ class ScaleChoice:
         linear, logs = logged & ~space.undecided, logged | space.undecided
         both = [space.on_scales(samples.X, each) for each in (linear, logs)]
         rows = self._rows(samples, merits, both)
-        columns = _deciding(samples, rows, t)
+        Y = np.c_[samples.F[rows], samples.values[rows][:, _deciding(samples, rows, t)]]
         # Each change restarts the local search, so the next must be clearer.
         evidence = t.scale_evidence + t.scale_evidence_per_sample * len(rows) * (1 + self._changes)
         costs: dict[bytes, float] = {}
@@ -47,7 +47,7 @@ class ScaleChoice:
         def cost(scales: Mask) -> float:
             if scales.tobytes() not in costs:
                 U = np.where(scales, both[1][rows], both[0][rows])
-                costs[scales.tobytes()] = _cost(U, samples.values[rows], columns, t)
+                costs[scales.tobytes()] = _cost(U, Y, samples.F.shape[1], t)
             changed = (scales != logged)[self._open]
             return costs[scales.tobytes()] + float(self._inertia[changed].sum())
 
@@ -75,22 +75,22 @@ class ScaleChoice:
 
 
 def _deciding(samples: Samples, rows: Indices, t: Tuning) -> list[int]:
-    """Return the columns of f and of the limits that are nearest to active at the first row."""
+    """Return the columns of the limits that are nearest to active at the first row."""
     C = samples.values[rows, 1:]
     spans = np.median(np.abs(C - C[0]), axis=0)
     room = np.where(samples.equal, 0.0, -C[0]) / np.where(spans > 0, spans, np.inf)
     nearest = np.argsort(np.where(spans > 0, room, np.inf), kind="stable")
-    return [0, *(1 + nearest[: t.scale_limits]).tolist()]
+    return [1 + int(j) for j in nearest[: t.scale_limits]]
 
 
-def _cost(U: Array, Y: Array, columns: list[int], t: Tuning) -> float:
+def _cost(U: Array, Y: Array, objectives: int, t: Tuning) -> float:
     """Return minus the log likelihood of these outputs, each under the best of its warps."""
     d, Z = U.shape[1], U - U[0]
     likelihood = gp.Likelihood(_KERNEL, Z / (float(np.sqrt((Z * Z).sum(axis=1).mean())) or 1.0))
     usual = _KERNEL.params(d, log_w=0.0, log_q=2.0, log_nugget=t.scale_log_nugget)
     start, prior = likelihood.covariance(usual), gp.Prior.of_lengths(usual, d, own_sd=t.axis_sd)
     total = 0.0
-    for j in columns:
-        warps = gp.constraint_warps(Y[:, j]) if j else gp.objective_warps(Y[:, j])
-        total += gp.OutputModel(likelihood, Y[:, j], warps, start, prior, t.scale_fit_steps).cost
+    for j, y in enumerate(Y.T):
+        warps = gp.objective_warps(y) if j < objectives else gp.constraint_warps(y)
+        total += gp.OutputModel(likelihood, y, warps, start, prior, t.scale_fit_steps).cost
     return total

@@ -23,6 +23,7 @@ class Samples:
         U, X: All points, and the same in the user's units.
         values: f and the limits at each.
         cells, outcomes, names, goal, space: As in the ledger, for models of arrays.
+        F, objectives, worst: All the objectives, if there are several, likewise.
         equal, tolerances: Which limits are equalities, and the violation that each may have.
         constrained: Whether there are modelled limits.
         usable: The rows that models may learn from.
@@ -42,6 +43,7 @@ class Samples:
         self.U, self.X, self.values = ledger.U[:n], ledger.X[:n], ledger.values[:n]
         self.cells, self.outcomes, self.goal = ledger.cells, ledger.outcomes, ledger.goal
         self.names, self.space, self.pending = ledger.names, ledger.domain.space, pending
+        self.F, self.objectives, self.worst = ledger.F[:n], ledger.objectives, ledger.worst
         allowed = ledger.allowed[:n].copy()
         allowed[list(outage)] = False
         self.equal, self.tolerances = ledger.equal, ledger.tolerances(n)
@@ -50,7 +52,9 @@ class Samples:
         self.taken = np.vstack([self.U[allowed], pending, spent])
         self.usable: Mask = ledger.succeeded[:n] & allowed
         badness = np.where(np.r_[False, self.equal], np.abs(self.values), self.values)[self.usable]
-        self.usable[self.usable] = ~stand_ins(badness, self.within_tolerance(badness))
+        self.usable[self.usable] = ~stand_ins(
+            np.c_[badness, self.F[self.usable, 1:]], self.within_tolerance(badness)
+        )
         self.failed: Mask = allowed & ~self.usable
         self.feasible: Mask = self.usable & self.within_tolerance(self.values)
 

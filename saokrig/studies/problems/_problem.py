@@ -32,6 +32,7 @@ class Problem:
         x_local: The point that attains `f_local`.
         histories: For a dynamic problem, returns the times and the signed responses at
             x, one a row: the objective's, then each constraint's over its limit.
+        objectives: How many `fun` returns. With several, it is as for `minimize_pareto`.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Problem:
     f_local: float | None = None
     x_local: Point | None = None
     histories: Callable[[Array], tuple[Array, Array]] | None = None
+    objectives: int = 1
 
 
 def box(lower: Point, upper: Point) -> tuple[tuple[float, float], ...]:

@@ -1,0 +1,134 @@
+"""Models of all the objectives and limits, over the whole box or around a point of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from saokrig import gp
+from saokrig._arrays import Array, Indices
+from saokrig.problem import entries_of, form_of, terms_of
+from saokrig.trust._entries import array_prior
+from saokrig.trust._formula import Formula
+from saokrig.trust._fronts.constants import FrontTuning
+from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Tuning
+
+_KERNELS = {
+    "g": gp.Kernel(gp.GAUSSIAN),
+    "m": gp.Kernel(gp.MATERN52),
+    "a": gp.Kernel(gp.Additive(gp.GAUSSIAN)),
+    "r": gp.Kernel(gp.MATERN32),
+}
+
+Fits = dict[int, tuple[str, Array]]  # the kernel and its parameters, by column
+
+
+class FrontModels:
+    """A model of each column: the k objectives, and then the limits.
+
+    Attributes:
+        each: Those models, whose sites come from `sites`.
+    """
+
+    def __init__(
+        self, samples: Samples, rows: Indices, fits: Fits, c: FrontTuning, t: Tuning, *, whole: bool
+    ) -> None:
+        """Fit to these rows, from `fits` and into it. If not `whole`, only to where they lie."""
+        U, self.k, self._c, self._t = samples.U[rows], samples.F.shape[1], c, t
+        self._centre = np.full(U.shape[1], 0.5) if whole else U.mean(axis=0)
+        spread = np.sqrt(3 * ((U - self._centre) ** 2).sum(axis=1).mean())
+        self._radius = U.shape[1] ** 0.5 / 2 if whole else float(spread) or 1.0
+        Z, Y = self.sites(U), np.c_[samples.F, samples.values[:, 1:]][rows]
+        self._likelihood = gp.Likelihood(_KERNELS["g"], Z)
+        turn = len(samples.U)
+        self.each = [self._fit(j, y, fits, turn) for j, y in enumerate(Y.T)]
+        self._posteriors = [model.posterior for model in self.each]
+        cells = [[*samples.objectives[row], *samples.cells[row][1:]] for row in rows]
+        found = map(self._of_entries, zip(*cells, strict=True), self.each)
+        self._arrays = {j: model for j, model in enumerate(found) if model is not None}
+
+    def sites(self, U: Array) -> Array:
+        sites: Array = (U - self._centre) / self._radius
+        return sites
+
+    def believe(self, U: Array) -> None:
+        """Take the predictions at these points for results."""
+        self._posteriors = [each.believing(self.sites(U)) for each in self._posteriors]
+
+    def predict(self, U: Array, columns: Sequence[int]) -> tuple[Array, Array]:
+        """Return the values, and how much each may be less (an objective) or more (a limit)."""
+        Z, (means, errors) = self.sites(U), np.empty((2, len(U), len(columns)))
+        for i, j in enumerate(columns):
+            latent, std = self._posteriors[j].mean_and_std(Z)
+            means[:, i] = self.each[j].output(latent)
+            if j < self.k:
+                errors[:, i] = means[:, i] - self.each[j].output(latent - std)
+            else:  # so that the ratio of the two is that of the latent value
+                gap = latent - self.each[j].latent(0.0)
+                slopes = np.divide(means[:, i], gap, out=np.ones(len(U)), where=gap != 0)
+                errors[:, i] = std * np.abs(slopes)
+            if j in self._arrays:
+                means[:, i], errors[:, i] = self._arrays[j](Z), self._arrays[j].share * errors[:, i]
+        return means, errors
+
+    def _fit(self, j: int, y: Array, fits: Fits, turn: int) -> gp.OutputModel:
+        c, d = self._c, len(self._centre)
+        warps = _warps(y, is_limit=j >= self.k)
+        trials = [(*fits[j], c.warm_steps)] if j in fits else []
+        nugget = self._t.global_log_nugget
+        usual = {name: _KERNELS[name].params(d, c.log_w, c.log_q, nugget) for name in c.kernels}
+        if j not in fits or (turn + j) % c.fresh_every == 0:
+            trials += [(name, params, c.cold_steps) for name, params in usual.items()]
+        models = []
+        for name, params, steps in trials:
+            likelihood = self._likelihood.with_kernel(_KERNELS[name])
+            prior = gp.Prior.of_lengths(usual[name], d, own_sd=c.length_sd)
+            start = likelihood.covariance(params)
+            models.append((gp.OutputModel(likelihood, y, warps, start, prior, steps), name))
+        model, name = min(models, key=lambda pair: pair[0].cost)
+        fits[j] = name, model.posterior.params
+        return model
+
+    def _of_entries(self, cells: Sequence[float], own: gp.OutputModel) -> "_ByEntries | None":
+        """Return a model of the arrays behind a column, if that predicts it better."""
+        if not terms_of(cells[0]) or any(form_of(cell) != form_of(cells[0]) for cell in cells):
+            return None
+        model = _ByEntries(self._likelihood.Z, cells, own.errors(np.array(cells)), self._t)
+        return model if model.share < 1 else None
+
+
+class _ByEntries:
+    """Predicts a value by its formula.
+
+    Attributes:
+        share: Its typical error at a left-out sample, over that of the value's own model.
+    """
+
+    def __init__(self, Z: Array, cells: Sequence[float], own_errors: Array, t: Tuning) -> None:
+        E, prior = np.array([*map(entries_of, cells)]), array_prior(Z.shape[1], t)
+        self._size, self._formula = float(np.ptp(E, axis=0).max()) or 1.0, Formula(cells[0])
+        self._model = gp.ArrayModel(
+            Z, E / self._size, prior.centre, prior, t.cold_fit_steps, t.components
+        )
+        self._base = E[0] + self._size * self._model.smoothing()[0] - self._changes(Z[0])
+        misses, luck = self._model.leave_one_out()
+        errors = np.abs(self._formula(E + self._size * misses) - cells) * np.maximum(luck, 1)
+        self.share = float(np.exp(np.log((errors + 1e-300) / (own_errors + 1e-300)).mean()))
+
+    def __call__(self, Z: Array) -> Array:
+        return self._formula(self._base + self._changes(Z))
+
+    def _changes(self, Z: Array) -> Array:
+        return self._size * self._model.features(Z) @ self._model.coefficients
+
+
+def _warps(y: Array, *, is_limit: bool) -> list[gp.Warp]:
+    """Return the usual warps, and the logarithms that make a power law linear."""
+    least = float(y.min())
+    if not is_limit:
+        return gp.objective_warps(y) + [gp.Log(least, least)] * (least > 0)
+    # A limit may be a ratio less 1. Any warp of it must reach down to 0.
+    gap = float(np.median(y)) - least
+    knees = [least + 1, *(max(least, 0) + share * gap for share in (1, 0.2, 0.03))]
+    logs = [gp.Log(least, knee) for knee in knees if knee > max(least, 1e-200 * np.ptp(y))]
+    return gp.constraint_warps(y) + logs
