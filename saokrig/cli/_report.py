@@ -3,11 +3,19 @@
 import time
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from saokrig.cli._files import reader_may_leave
-from saokrig.cli._summary import describe_with_outputs, listing, printable, table_with_outputs
+from saokrig.cli._summary import (
+    FRONT_TABLE,
+    describe_with_outputs,
+    front_table,
+    listing,
+    printable,
+    table_with_outputs,
+)
 from saokrig.problem import Space
 from saokrig.run import StoredRun
 from saokrig.tables import write_csv
@@ -55,13 +63,24 @@ def _pending(stored: StoredRun) -> str:
 
 
 def _save(result: OptimizeResult, space: Space, folder: Path, journal: Path) -> list[str]:
-    # matplotlib is slow to load
-    from saokrig.plots import blank_figure, draw_variables, plot_convergence, plot_fit, save
+    from saokrig.plots import save  # matplotlib is slow to load
 
-    if (folder / "history.csv").resolve() == journal.resolve():
-        raise ValueError("The table would replace the journal. Give another folder as --out.")
+    tables = {"history.csv": table_with_outputs(result.history)}
+    tables |= {FRONT_TABLE: front_table(result)} if len(result.get("F", ())) else {}
+    if journal.resolve() in [(folder / name).resolve() for name in tables]:
+        raise ValueError("A table would replace the journal. Give another folder as --out.")
     folder.mkdir(parents=True, exist_ok=True)
-    write_csv(folder / "history.csv", table_with_outputs(result.history))
+    for name, rows in tables.items():
+        write_csv(folder / name, rows)
+    figures = _of_a_front(result) if "F" in result else _of_a_minimum(result, space)
+    for name, figure in figures.items():
+        save(figure, folder / name)
+    return [*tables, *figures]
+
+
+def _of_a_minimum(result: OptimizeResult, space: Space) -> dict[str, Any]:
+    from saokrig.plots import blank_figure, draw_variables, plot_convergence, plot_fit
+
     figures = {"convergence.png": blank_figure()}
     plot_convergence(result.history, ax=figures["convergence.png"].subplots())
     if space.d:
@@ -69,6 +88,22 @@ def _save(result: OptimizeResult, space: Space, folder: Path, journal: Path) -> 
         draw_variables(figure, result.history, space, result.x, result.fun)
     if "measurements" in result:
         figures["fit.png"] = plot_fit(result, figure=blank_figure())
-    for name, figure in figures.items():
-        save(figure, folder / name)
-    return ["history.csv", *figures]
+    return figures
+
+
+def _of_a_front(result: OptimizeResult) -> dict[str, Any]:
+    from saokrig.plots import blank_figure, plot_front, plot_hypervolume, plot_parallel
+
+    if result.history.failed.all():
+        return {}
+    k, width = result.F.shape[1], max(6.4, result.F.shape[1] + result.X.shape[1])
+    figures = {
+        "convergence.png": blank_figure(),
+        "parallel.png": blank_figure((min(width, 30), 4.8)),
+    }
+    plot_hypervolume(result, ax=figures["convergence.png"].subplots())
+    plot_parallel(result, ax=figures["parallel.png"].subplots())
+    if k <= 3:
+        figures["front.png"] = figure = blank_figure((6.4, 3.6 + 0.7 * k))
+        plot_front(result, ax=figure.add_subplot(projection="3d" if k == 3 else None))
+    return figures

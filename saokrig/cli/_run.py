@@ -9,9 +9,17 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from saokrig import Program, Status, minimize_sao
+from saokrig import Program, Status, minimize_pareto, minimize_sao
 from saokrig.cli._files import reader_may_leave
-from saokrig.cli._summary import describe_with_outputs, exit_status, listing, printable
+from saokrig.cli._summary import (
+    FRONT_TABLE,
+    describe_with_outputs,
+    exit_status,
+    front_table,
+    listing,
+    printable,
+    warn,
+)
 from saokrig.evaluation import Signals, Terminated
 from saokrig.problem import USUAL_TOLERANCE
 from saokrig.program import (
@@ -26,6 +34,7 @@ from saokrig.program import (
     read_earlier,
     write,
 )
+from saokrig.tables import write_csv
 from saokrig.trust import METHODS
 
 _MOST_LINES = 5
@@ -58,20 +67,40 @@ def run(options: Namespace) -> int:
 
 def _optimize(program: Program) -> int:
     try:
-        result = minimize_sao(program, program.bounds, **program.options)
+        minimize = minimize_pareto if len(program._study.targets.aims) > 1 else minimize_sao
+        result = minimize(program, program.bounds, **program.options)
     except (KeyboardInterrupt, Exception) as error:
         result = getattr(error, "result", None)
         if result is None or not (isinstance(error, KeyboardInterrupt) or _all_failed(result)):
             raise
+    front = _save_front(program._study, result)
     with reader_may_leave():
         print(describe_with_outputs(result))
+        if front is not None:
+            print(f"\nThe whole front: {printable(str(front))}")
         if (journal := program._study.journal) is not None:
             print(f"\nJournal: {printable(str(journal))}")
-            if "measurements" in result:
-                print(f"To plot the fit: saokrig report {printable(shlex.quote(str(journal)))}")
+            if "measurements" in result or front:
+                command = f"saokrig report {printable(shlex.quote(str(journal)))}"
+                print(f"To plot the {'front' if front else 'fit'}: {command}")
         if _all_failed(result):
             print("\nTo see one evaluation in full, add --check.", file=sys.stderr)
     return 1 if _all_failed(result) else exit_status(result)
+
+
+def _save_front(study: StudyFile, result: OptimizeResult) -> Path | None:
+    """Write the front's table where `saokrig report` would, if there is one."""
+    if not len(result.get("F", ())):
+        return None
+    named = study.journal or study.folder
+    path = named.with_name(f"{named.stem}-report") / FRONT_TABLE
+    try:
+        path.parent.mkdir(exist_ok=True)
+        write_csv(path, front_table(result))
+    except OSError as error:  # as when a spreadsheet has it open
+        warn(f"Cannot write {path}: {error.strerror}.")
+        return None
+    return path
 
 
 def _all_failed(result: OptimizeResult) -> bool:

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Indices
 from saokrig._status import Status
-from saokrig.problem import History
+from saokrig.problem import History, as_stated
 from saokrig.program import FOLDER_NAME, ROUNDED, SIGNATURE, outputs_in
 
 # What differs between failures of one cause: the folder, and numbers other than an exit code.
@@ -20,6 +20,7 @@ _PARTICULARS = re.compile(
     rf"{FOLDER_NAME.pattern}|(?<!code )(?<!signal )(?<![\w.])[-+]?\.?\d[\d.]*(?:[eEdD][-+]?\d+)?"
 )
 _LAST_WORDS = re.compile(r'(?<= ends with ").*(?=.{40})')  # where a log was cut differs too
+FRONT_TABLE = "front.csv"
 _MOST_CAUSES = 5
 _MOST_ROWS = 8
 _LONGEST_CAUSE = 200
@@ -31,7 +32,9 @@ def describe_result(result: OptimizeResult) -> str:
     """Return why the run stopped, its best design by name, and its counts and failures."""
     history: History = result.history
     parts = [printable(result.message)]
-    if np.isfinite(result.x).all():
+    if len(result.get("F", ())):
+        parts.append(_front(result))
+    elif np.isfinite(result.x).all():
         parts += _best(result, history)
     parts.append(_counts(history, result.nfev))
     if history.failed.any():
@@ -79,7 +82,13 @@ def warn(text: str) -> None:
 def _best(result: OptimizeResult, history: History) -> list[str]:
     rows = answer_rows(result)
     title = "Best design" if history.feasible[rows].any() else "Least infeasible design"
-    spread = f" +/- {result.fun_std:.2g} (standard error)" if result.fun_std else ""
+    if "F" in result:
+        names, signs = as_stated(history.f_names)
+        title = "Nearest design" if history.feasible[rows].any() else title
+        value = ", ".join(f"{n} = {f:.7g}" for n, f in zip(names, signs * result.fun, strict=True))
+    else:
+        spread = f" +/- {result.fun_std:.2g} (standard error)" if result.fun_std else ""
+        value = f"f = {result.fun:.10g}{spread}"
     values = [
         (name, f"{value:.10g}") for name, value in zip(history.x_names, result.x, strict=True)
     ]
@@ -88,7 +97,7 @@ def _best(result: OptimizeResult, history: History) -> list[str]:
     for i, error in enumerate(result.get("std_errors", ())):
         if 0 < error < np.inf:
             values[i] = values[i][0], f"{result.x[i]:.7g} +/- {error:.2g} (standard error)"
-    parts = [listing(f"{title}: f = {result.fun:.10g}{spread}", values)]
+    parts = [listing(f"{title}: {value}", values)]
     if "correlation" in result and (pairs := _correlated(result.correlation, history.x_names)):
         parts.append(listing("Strongest correlations", pairs))
     limits = [
@@ -102,6 +111,39 @@ def _best(result: OptimizeResult, history: History) -> list[str]:
     if limits:
         parts.append(listing(f"Constraints: largest violation {result.maxcv:.2g}", limits))
     return parts
+
+
+def front_table(result: OptimizeResult) -> list[list[Any]]:
+    """Return a row for each point of the front: its objectives, variables and other outputs."""
+    history, (names, signs) = result.history, as_stated(result.history.f_names)
+    notes: list[list[str]] = [[] for _ in result.F]
+    notes[result.compromise].append("compromise")
+    for name, place in zip(names, result.best, strict=True):
+        notes[place].append(f"best {name}")
+    infos: list[Any] = [
+        info if _is_a_programs(info := history.info[row]) else {} for row in result.rows
+    ]
+    others = [n for n in {n: None for info in infos for n in outputs_in(info)} if n not in names]
+    header = ["evaluation", *names, *history.x_names, *others, "note"]
+    numbers = np.c_[signs * result.F, result.X].tolist()
+    return [header] + [
+        [int(row) + 1, *values, *map(info.get, others), ", ".join(note)]
+        for row, values, info, note in zip(result.rows, numbers, infos, notes, strict=True)
+    ]
+
+
+def _front(result: OptimizeResult) -> str:
+    """Return the marked points of the front, and some evenly among the rest."""
+    header, *rows = front_table(result)
+    even = np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int)
+    shown = [row for i, row in enumerate(rows) if row[-1] or i in even]
+    width = 1 + result.F.shape[1] + min(result.X.shape[1], _MOST_ROWS)
+    cells = [[*header[:width], ""], *([*(f"{v:.6g}" for v in r[:width]), r[-1]] for r in shown)]
+    cells = [[*map(printable, row)] for row in cells]
+    widths = [*(max(len(row[j]) for row in cells) for j in range(width)), 0]
+    lines = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in cells]
+    title = "The front" + f": {len(shown)} of its {len(rows)} points" * (len(shown) < len(rows))
+    return "\n".join([title, *lines])
 
 
 def _correlated(correlation: Array, names: Sequence[str]) -> list[tuple[str, str]]:
@@ -137,6 +179,12 @@ def describe_with_outputs(result: OptimizeResult) -> str:
     infos = list(filter(_is_a_programs, (result.history.info[row] for row in answer_rows(result))))
     if not infos:
         return describe_result(result)
+    if "F" in result:
+        names, signs = as_stated(result.history.f_names)
+        aims = (
+            f"{'maximize' if s < 0 else 'minimize'} {n}" for n, s in zip(names, signs, strict=True)
+        )
+        return printable(f"Objectives: {', '.join(aims)}") + f"\n\n{describe_result(result)}"
     objective = infos[0][SIGNATURE]["f"]
     sense, sign = ("Maximizing", -1) if objective.startswith("-") else ("Minimizing", 1)
     means = [

@@ -11,6 +11,7 @@ from saokrig.plots._files import (
     save_quietly,
 )
 from saokrig.plots._fit import plot_fit
+from saokrig.plots._front import plot_front, plot_hypervolume, plot_parallel
 from saokrig.plots._maps import plot_regions, plot_surrogate
 from saokrig.plots._models import model_figures, plot_predictions, plot_slices, plot_sobol
 from saokrig.plots._responses import plot_responses
@@ -22,6 +23,8 @@ __all__ = [
     "plot_data_profile",
     "plot_design",
     "plot_fit",
+    "plot_front",
+    "plot_parallel",
     "plot_predictions",
     "plot_regions",
     "plot_responses",

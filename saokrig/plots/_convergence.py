@@ -27,6 +27,8 @@ def plot_convergence(
         f_opt: A known optimum. The plot then shows the distance to it, on a log scale.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
+    if len(history.f_names) > 1:
+        raise ValueError("This run has several objectives: use plot_front or plot_parallel.")
     ax = new_figure().subplots() if ax is None else ax
     count = np.arange(1.0, len(history) + 1)
     values = history.f

@@ -30,6 +30,7 @@ _BUILT_IN: dict[str, tuple[str, tuple[float, ...]]] = {
     "pymoo-ga": (GREY, _DASHED),
     "pymoo-de": (SKY, _DOTTED),
     "pymoo-cma-es": (RED, _SOLID),
+    "pymoo-nsga2": (ORANGE, _DASHED),
 }
 
 

@@ -22,6 +22,7 @@ from saokrig.problem._front import (
     MARGIN,
     MAX_OBJECTIVES,
     Worst,
+    as_stated,
     compromise,
     front_rows,
     hypervolume,

@@ -48,6 +48,12 @@ def worst_values(worst: Worst, names: Sequence[str]) -> Array:
     return np.array([np.inf if value is None else value for value in values])
 
 
+def as_stated(names: Sequence[str]) -> tuple[list[str], Array]:
+    """Return objectives' names and signs for people: "-gain" is a gain that is maximized."""
+    signs = np.array([-1.0 if name.startswith("-") else 1.0 for name in names])
+    return [name.removeprefix("-") for name in names], signs
+
+
 def front_rows(F: Array, among: Mask | None = None) -> Indices:
     """Return the rows that no other beats, by rising first objective. Of equal ones, the first."""
     from moocore import is_nondominated  # slow to load

@@ -39,7 +39,7 @@ Line = tuple[int, str]  # with its number
 class _Table(NamedTuple):
     head: list[Line]
     rows: list[Line]
-    passed_over: list[int]  # comments among the rows, and the line that ends them
+    passed_over: list[int]  # the lines of text that come straight after a row
 
 
 def output_from_keys(name: str, keys: Keys) -> Output:
@@ -206,7 +206,7 @@ def _table(lines: list[Line], start: int, *, to_end: bool) -> _Table:
                 )
             table.rows.append((number, line))
         elif line.strip() not in recurring and re.search(r"\w", line):
-            table.passed_over.append(number)
+            table.passed_over.extend([number] * bool(_ROW.match(lines[i - 1][1])))
             if not _FILLER.match(line):
                 # The next table would be set off by more than one line, if this one is.
                 amid_rows = all(_ROW.match(row) for _, row in lines[i - 1 : i + 2 : 2])

@@ -191,6 +191,7 @@ class Program:
     """An external program as a function of x, which runs it in a folder of its own.
 
     ``minimize_sao(program, program.bounds, **program.options)`` does what ``saokrig run`` does.
+    With several objectives, call `minimize_pareto` in its place.
 
     Args:
         path: A study file. Without one, paths start at the current directory.

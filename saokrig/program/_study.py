@@ -29,7 +29,7 @@ from saokrig.program._keys import (
 )
 from saokrig.program._outputs import OUTPUT_KEYS
 from saokrig.program._supervisor import STDERR, STDOUT
-from saokrig.program._targets import LIMIT_KEYS, Targets
+from saokrig.program._targets import LIMIT_KEYS, MISFIT, Targets
 from saokrig.program._templates import HERE
 
 _VERSION = 1
@@ -45,7 +45,7 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "retry_failed": as_flag,
 }
 _KEYS = (
-    *("version", "variables", "outputs", "minimize", "maximize", "fit", *INPUT_KEYS),
+    *("version", "variables", "outputs", "minimize", "maximize", "worst", "fit", *INPUT_KEYS),
     *("fails_on", "timeout", "folder", "keep", "journal", "data", *_OPTIONS),
 )
 _MISPLACED = "This key belongs above the first [table] of the file."
@@ -92,6 +92,10 @@ class StudyFile:
             for key, read in _OPTIONS.items()
             if key in keys
         }
+        if (worst := keys.get("worst", self.targets.as_worst)) or len(self.targets.aims) > 1:
+            self.options["worst"] = worst
+            if self.options.get("method", "auto") != "auto":
+                raise keys.mistake("method", 'Only "auto" takes several objectives.')
 
     def values(self, x: Array) -> dict[str, float]:
         """Return a point by the variables' names."""
@@ -107,7 +111,7 @@ class StudyFile:
         targets, sources = self.targets, {output.name: output.source for output in self.outputs}
         reading: list[object] = [sources[name] for name in sorted(targets.outputs)]
         return {
-            "f": "-" * targets.maximize + targets.objective,
+            "f": ", ".join(targets.signed_aims),
             "inputs": digest(self.inputs.model(hashes or self.inputs.hashes()), 8),
             "reading": digest(reading + [self.fails_on] * bool(self.fails_on), 8),
             "goal": digest(targets.meaning(), 8),
@@ -154,14 +158,14 @@ class StudyFile:
         self.targets = targets = Targets(tables, self.outputs, self.space.names)
         keys.exclude("fit", "minimize", "maximize")
         if "fit" in keys:
+            targets.aims[MISFIT] = False
             read = [output.name for output in self.outputs]
             targets.measurements = keys.need(
                 "fit", lambda fit: read_fit(fit, read, targets.axes, self._as_path)
             )
         elif "minimize" in keys or "maximize" in keys:
-            keys.exclude("minimize", "maximize")
-            sense = "minimize" if "minimize" in keys else "maximize"
-            keys.need(sense, partial(targets.aim_at, sense))
+            for sense in ("minimize", "maximize"):
+                keys.get(sense, partial(targets.aim_at, sense))
         else:
             raise keys.mistake("minimize", "There is no objective. Give minimize, maximize or fit.")
         if not targets.outputs:

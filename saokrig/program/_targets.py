@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import Goal, Measurements, Response
+from saokrig.problem import MAX_OBJECTIVES, Goal, Measurements, Response
 from saokrig.program._formulas import Curve, Formula, Value
-from saokrig.program._keys import Keys, among, as_number, as_positive, as_text, suggest
+from saokrig.program._keys import (
+    Keys,
+    among,
+    as_list,
+    as_number,
+    as_positive,
+    as_table,
+    as_text,
+    suggest,
+)
 from saokrig.program._outputs import Output
 from saokrig.program._templates import write
 
@@ -47,16 +56,15 @@ class Limit:
 
 
 class Targets:
-    """The output to make least or greatest, and the limits on any.
+    """The outputs to make least or greatest, and the limits on any.
 
     Attributes:
-        objective: The name of an output, a formula, or `MISFIT`.
+        aims: Whether each objective is maximized. It is an output, a formula or `MISFIT`.
         formulas: The outputs that are computed, in their order.
         axes: For each curve that is read, the output that it runs along, or None.
         measurements: What a fit is to match.
     """
 
-    objective, maximize = MISFIT, False
     measurements: Measurements | None = None
 
     def __init__(
@@ -64,6 +72,7 @@ class Targets:
     ) -> None:
         """Take each output's keys. Those that are not `read` have a formula."""
         self._variables, self._read = tuple(variables), [output.name for output in read]
+        self.aims: dict[str, bool] = {}
         self.limits = [limit for name in tables for limit in _read_limits(name, tables[name])]
         curves = [output.name for output in read if output.pick == "all"]
         self.axes = {name: tables[name].get("along", among(curves)) for name in curves}
@@ -77,8 +86,26 @@ class Targets:
             if "equal" in keys and isinstance(self._trial()[name], Curve):
                 raise keys.mistake("equal", "A curve takes only min and max. Or make it a fit.")
 
-    def aim_at(self, sense: str, text: Any) -> None:
-        """Set the objective: an output or a formula to "minimize" or to "maximize"."""
+    def aim_at(self, sense: str, given: Any) -> None:
+        """Add one objective or a list: outputs or formulas to "minimize" or to "maximize"."""
+        for text in [given] if isinstance(given, str) else as_list(given):
+            self._add_aim(text, maximize=sense == "maximize")
+        if not 0 < len(self.aims) <= MAX_OBJECTIVES:
+            raise ValueError(f"There must be 1 to {MAX_OBJECTIVES} objectives.")
+
+    @property
+    def signed_aims(self) -> list[str]:
+        """The objectives' names, with a minus before each that is maximized."""
+        return ["-" * maximize + name for name, maximize in self.aims.items()]
+
+    def as_worst(self, given: Any) -> dict[str, float]:
+        """Return the option `worst`, given values in the outputs' own signs."""
+        if len(self.aims) < 2:
+            raise ValueError("It is for several objectives. With one, give the output a limit.")
+        values = {among(self.aims)(name): as_number(v) for name, v in as_table(given).items()}
+        return {"-" * self.aims[n] + n: -v if self.aims[n] else v for n, v in values.items()}
+
+    def _add_aim(self, text: Any, *, maximize: bool) -> None:
         if (text := as_text(text).strip()) not in [*self._read, *self.formulas]:
             if text.isidentifier() and text not in self._variables:
                 among([*self._read, *self.formulas])(text)
@@ -87,12 +114,14 @@ class Targets:
             self.formulas[text] = formula
         if isinstance(self._trial()[text], Curve):
             raise ValueError(f"{text} is a curve. Make one number of it, as in 'max({text})'.")
-        self.objective, self.maximize = text, sense == "maximize"
+        if text in self.aims:
+            raise ValueError(f"{text} is an objective twice.")
+        self.aims[text] = maximize
 
     @property
     def outputs(self) -> list[str]:
         """The outputs that are read and count, the objective's first."""
-        names = [self.objective] * (self.measurements is None)
+        names = [*self.aims] * (self.measurements is None)
         names += [limit.output for limit in self.limits]
         names += [series.name for series in self.measurements.series] if self.measurements else []
         names += [name for formula in self.formulas.values() for name in formula.names]
@@ -104,7 +133,8 @@ class Targets:
         """The run's goal, unless the outputs serve as they are."""
         if not (self.formulas or self.axes or self.measurements):
             return None
-        return Goal(self._goal, not (self.axes or self.measurements), self.measurements)
+        on_predictions, several = not (self.axes or self.measurements), len(self.aims) > 1
+        return Goal(self._goal, on_predictions, self.measurements, several)
 
     def values(self, x: Array, outputs: Mapping[str, Any]) -> dict[str, Value]:
         """Return all that has a name, and what the formulas make of that."""
@@ -123,9 +153,11 @@ class Targets:
         return values
 
     def response(self, values: Mapping[str, Any], info: Any) -> Response:
-        f = values[self.objective]
+        signed = [
+            -values[name] if maximize else values[name] for name, maximize in self.aims.items()
+        ]
         return Response(
-            -f if self.maximize else f,
+            dict(zip(self.signed_aims, signed, strict=True)) if len(signed) > 1 else signed[0],
             g={str(c): c.column(values) for c in self.limits if c.relation != "=="},
             h={str(c): c.column(values) for c in self.limits if c.relation == "=="},
             info=info,
@@ -136,7 +168,11 @@ class Targets:
         limits = sorted((c.output, c.relation, c.value, c.scale) for c in self.limits)
         formulas = {name: formula.text for name, formula in self.formulas.items()}
         others = [formulas, self.axes, self.measurements and self.measurements.to_json()]
-        return [self.objective, self.maximize, limits, *(others if any(others) else ())]
+        return [
+            *(each for aim in self.aims.items() for each in aim),
+            limits,
+            *(others if any(others) else ()),
+        ]
 
     def _goal(self, x: Array, outputs: Mapping[str, Any]) -> Response:
         """Return the response, with the numbers that were computed on the way as `info`."""

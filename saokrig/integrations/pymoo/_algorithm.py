@@ -17,15 +17,17 @@ from pymoo.termination.collection import TerminationCollection
 from pymoo.termination.default import DefaultTermination
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.termination.max_gen import MaximumGenerationTermination
+from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 from scipy.optimize import OptimizeResult
 
-from saokrig._checks import as_count
+from saokrig._checks import as_count, check_limit
 from saokrig._loop import attach_result
 from saokrig._status import MESSAGES, Status
 from saokrig.integrations.pymoo._variables import coding_of
-from saokrig.problem import Response, as_floats, read_outcome
+from saokrig.problem import MAX_OBJECTIVES, Response, as_floats, read_outcome
 from saokrig.run import open_run
+from saokrig.trust import Pareto
 
 _OF_ANY_ALGORITHM = frozenset(signature(Algorithm).parameters) - {"kwargs"}
 
@@ -44,10 +46,13 @@ class SAO(Algorithm):  # type: ignore[misc]
         batch_size: The points of a generation, which the problem may evaluate in parallel.
         x0: A point to evaluate first, in the form that the problem takes.
         method, options, tol, journal, retry_failed: As for `minimize_sao`.
+        worst: As for `minimize_pareto`, whose method serves a problem of several objectives.
         kwargs: Those of any pymoo algorithm, such as `seed` or `callback`.
     """
 
     termination: Any
+    output: Any
+    worst: Any = None  # a checkpoint may lack it
 
     def __init__(
         self,
@@ -59,6 +64,7 @@ class SAO(Algorithm):  # type: ignore[misc]
         tol: float | None = None,
         journal: str | PathLike[str] | None = None,
         retry_failed: bool = False,
+        worst: Any = None,
         **kwargs: Any,
     ) -> None:
         if unknown := sorted(kwargs.keys() - _OF_ANY_ALGORITHM):  # pymoo would pass over them
@@ -72,7 +78,7 @@ class SAO(Algorithm):  # type: ignore[misc]
             self.termination = NoTermination()
         self.batch_size, self.x0 = batch_size, x0
         self.method, self.options, self.tol = method, options, tol
-        self.journal, self.retry_failed = journal, retry_failed
+        self.journal, self.retry_failed, self.worst = journal, retry_failed, worst
         self._evaluated: list[Individual] = []  # one for each row of the run's history
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -110,18 +116,25 @@ class SAO(Algorithm):  # type: ignore[misc]
             result.success, result.message = ours.success, ours.message
         return result
 
+    def setup(self, problem: Any, **kwargs: Any) -> Any:
+        """Take the problem, as any pymoo algorithm does."""
+        if problem.n_obj > 1 and type(self.output) is SingleObjectiveOutput:
+            self.output = MultiObjectiveOutput()
+        return super().setup(problem, **kwargs)
+
     def _setup(self, problem: Any, **kwargs: Any) -> None:
-        if problem.n_obj != 1:
-            raise ValueError(
-                f"SAO minimizes one objective, and {problem.name()} has {problem.n_obj}. Combine "
-                "them, or fit models and run NSGA-II on a SurrogateProblem."
-            )
+        method: Any = self.method
+        if problem.n_obj > 1:
+            check_limit(problem.n_obj, MAX_OBJECTIVES, "objectives")
+            method = Pareto.among({"method": method, "options": self.options}, self.worst)["method"]
+        elif self.worst is not None:
+            raise ValueError(f"worst is for several objectives, and {problem.name()} has one.")
         self.batch_size = as_count("batch_size", self.batch_size)
         self._coding, self.start_time = coding_of(problem), time.time()
         self._run = open_run(
             self._coding.bounds,
             x0=None if self.x0 is None else self._coding.encode(self.x0),
-            method=self.method,
+            method=method,
             options=self.options,
             max_evals=self._budget(),
             tol=self.tol,
@@ -141,8 +154,10 @@ class SAO(Algorithm):  # type: ignore[misc]
         earlier = self._run.result()
         self.evaluator.n_eval += earlier.nfev
         history = earlier.history
-        for x, f, g, h in zip(history.X, history.f, history.g, history.h, strict=True):
-            individual = Individual(X=self._coding.decode(x), F=f, G=g, H=h)
+        for x, f, g, h in zip(history.X, history.F, history.g, history.h, strict=True):
+            individual = Individual(
+                X=self._coding.decode(x), F=np.resize(f, self.problem.n_obj), G=g, H=h
+            )
             self._read(individual, "The journal")
             individual.evaluated.update("FGH")
             self._keep(individual)
@@ -162,7 +177,7 @@ class SAO(Algorithm):  # type: ignore[misc]
         # All are read first, so that a batch that is refused can be mended and told again.
         results = [(self._coding.encode(i.X), self._read(i, "An individual")) for i in told]
         for individual, (x, response) in zip(told, results, strict=True):
-            run.tell(x, read_outcome(response))
+            run.tell(x, read_outcome(response, several=run.ledger.several))
             if len(run.ledger) > len(self._evaluated):  # unless the journal had it already
                 self._keep(individual)
         self.pop = Population(self._evaluated)
@@ -188,7 +203,7 @@ class SAO(Algorithm):  # type: ignore[misc]
     def _read(self, individual: Individual, source: str) -> Response:
         """Return an individual's outputs, and leave them in the shapes that pymoo needs."""
         problem = self.problem
-        sizes = {"F": 1, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+        sizes = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
         for key, size in sizes.items():
             given = individual.get(key)
             values = as_floats(() if given is None else given, key)
@@ -200,11 +215,11 @@ class SAO(Algorithm):  # type: ignore[misc]
                     f"{problem.name()} has {size}."
                 )
             individual.set(key, values)
-        return Response(individual.F.item(), individual.G, individual.H)
+        return Response(individual.F, individual.G, individual.H)
 
     def _keep(self, individual: Individual) -> None:
         """Add the next row. pymoo would take a NaN, or a point out of bounds, for the best."""
-        failed = read_outcome(Response(individual.F, individual.G, individual.H)).cause is not None
+        failed = not np.isfinite(np.r_[individual.F, individual.G, individual.H]).all()
         if failed or self._run.ledger.off_limits[len(self._evaluated)]:
             individual.CV = np.array([np.inf])
         self._evaluated.append(individual)

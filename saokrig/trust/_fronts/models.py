@@ -13,21 +13,17 @@ from saokrig.trust._fronts.constants import FrontTuning
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Tuning
 
-_KERNELS = {
-    "g": gp.Kernel(gp.GAUSSIAN),
-    "m": gp.Kernel(gp.MATERN52),
-    "a": gp.Kernel(gp.Additive(gp.GAUSSIAN)),
-    "r": gp.Kernel(gp.MATERN32),
-}
+_KERNELS = (gp.Kernel(gp.GAUSSIAN), gp.Kernel(gp.MATERN52))
+_LEAST_SHARE = 1e-4  # of the median: a smaller value may be a rounded 0, which has no logarithm
 
-Fits = dict[int, tuple[str, Array]]  # the kernel and its parameters, by column
+Fits = dict[int, tuple[int, Array]]  # which kernel and its parameters, by column
 
 
 class FrontModels:
     """A model of each column: the k objectives, and then the limits.
 
     Attributes:
-        each: Those models, whose sites come from `sites`.
+        misses: The most by which each objective's model misses a sample that is left out.
     """
 
     def __init__(
@@ -38,55 +34,54 @@ class FrontModels:
         self._centre = np.full(U.shape[1], 0.5) if whole else U.mean(axis=0)
         spread = np.sqrt(3 * ((U - self._centre) ** 2).sum(axis=1).mean())
         self._radius = U.shape[1] ** 0.5 / 2 if whole else float(spread) or 1.0
-        Z, Y = self.sites(U), np.c_[samples.F, samples.values[:, 1:]][rows]
-        self._likelihood = gp.Likelihood(_KERNELS["g"], Z)
-        turn = len(samples.U)
-        self.each = [self._fit(j, y, fits, turn) for j, y in enumerate(Y.T)]
-        self._posteriors = [model.posterior for model in self.each]
+        Z, Y = self._sites(U), np.c_[samples.F, samples.values[:, 1:]][rows]
+        self._likelihood = gp.Likelihood(_KERNELS[0], Z)
+        self._each = [self._fit(j, y, fits, len(samples.U)) for j, y in enumerate(Y.T)]
+        self.misses = np.array([self._each[j].errors(Y[:, j]).max() for j in range(self.k)])
+        self._posteriors = [model.posterior for model in self._each]
         cells = [[*samples.objectives[row], *samples.cells[row][1:]] for row in rows]
-        found = map(self._of_entries, zip(*cells, strict=True), self.each)
+        found = map(self._of_entries, zip(*cells, strict=True), self._each)
         self._arrays = {j: model for j, model in enumerate(found) if model is not None}
-
-    def sites(self, U: Array) -> Array:
-        sites: Array = (U - self._centre) / self._radius
-        return sites
 
     def believe(self, U: Array) -> None:
         """Take the predictions at these points for results."""
-        self._posteriors = [each.believing(self.sites(U)) for each in self._posteriors]
+        self._posteriors = [each.believing(self._sites(U)) for each in self._posteriors]
 
     def predict(self, U: Array, columns: Sequence[int]) -> tuple[Array, Array]:
         """Return the values, and how much each may be less (an objective) or more (a limit)."""
-        Z, (means, errors) = self.sites(U), np.empty((2, len(U), len(columns)))
+        Z, (means, errors) = self._sites(U), np.empty((2, len(U), len(columns)))
         for i, j in enumerate(columns):
             latent, std = self._posteriors[j].mean_and_std(Z)
-            means[:, i] = self.each[j].output(latent)
+            means[:, i] = self._each[j].output(latent)
             if j < self.k:
-                errors[:, i] = means[:, i] - self.each[j].output(latent - std)
+                errors[:, i] = means[:, i] - self._each[j].output(latent - std)
             else:  # so that the ratio of the two is that of the latent value
-                gap = latent - self.each[j].latent(0.0)
+                gap = latent - self._each[j].latent(0.0)
                 slopes = np.divide(means[:, i], gap, out=np.ones(len(U)), where=gap != 0)
                 errors[:, i] = std * np.abs(slopes)
             if j in self._arrays:
                 means[:, i], errors[:, i] = self._arrays[j](Z), self._arrays[j].share * errors[:, i]
         return means, errors
 
+    def _sites(self, U: Array) -> Array:
+        return np.asarray((U - self._centre) / self._radius)
+
     def _fit(self, j: int, y: Array, fits: Fits, turn: int) -> gp.OutputModel:
         c, d = self._c, len(self._centre)
         warps = _warps(y, is_limit=j >= self.k)
         trials = [(*fits[j], c.warm_steps)] if j in fits else []
         nugget = self._t.global_log_nugget
-        usual = {name: _KERNELS[name].params(d, c.log_w, c.log_q, nugget) for name in c.kernels}
+        usual = [kernel.params(d, 0.0, 0.0, nugget) for kernel in _KERNELS]
         if j not in fits or (turn + j) % c.fresh_every == 0:
-            trials += [(name, params, c.cold_steps) for name, params in usual.items()]
+            trials += [(kind, params, c.cold_steps) for kind, params in enumerate(usual)]
         models = []
-        for name, params, steps in trials:
-            likelihood = self._likelihood.with_kernel(_KERNELS[name])
-            prior = gp.Prior.of_lengths(usual[name], d, own_sd=c.length_sd)
+        for kind, params, steps in trials:
+            likelihood = self._likelihood.with_kernel(_KERNELS[kind])
+            prior = gp.Prior.of_lengths(usual[kind], d, own_sd=c.length_sd)
             start = likelihood.covariance(params)
-            models.append((gp.OutputModel(likelihood, y, warps, start, prior, steps), name))
-        model, name = min(models, key=lambda pair: pair[0].cost)
-        fits[j] = name, model.posterior.params
+            models.append((gp.OutputModel(likelihood, y, warps, start, prior, steps), kind))
+        model, kind = min(models, key=lambda pair: pair[0].cost)
+        fits[j] = kind, model.posterior.params
         return model
 
     def _of_entries(self, cells: Sequence[float], own: gp.OutputModel) -> "_ByEntries | None":
@@ -123,12 +118,15 @@ class _ByEntries:
 
 
 def _warps(y: Array, *, is_limit: bool) -> list[gp.Warp]:
-    """Return the usual warps, and the logarithms that make a power law linear."""
+    """Return the logarithms that would make a power law linear, and a limit's usual warps.
+
+    The sharper warps of one objective would hide the possibility of anything far below its best.
+    """
     least = float(y.min())
     if not is_limit:
-        return gp.objective_warps(y) + [gp.Log(least, least)] * (least > 0)
+        return [gp.Log(least, least)] if least > _LEAST_SHARE * abs(np.median(y)) else []
     # A limit may be a ratio less 1. Any warp of it must reach down to 0.
     gap = float(np.median(y)) - least
     knees = [least + 1, *(max(least, 0) + share * gap for share in (1, 0.2, 0.03))]
-    logs = [gp.Log(least, knee) for knee in knees if knee > max(least, 1e-200 * np.ptp(y))]
+    logs = [gp.Log(least, knee) for knee in knees if knee > max(least, _LEAST_SHARE * gap, 0)]
     return gp.constraint_warps(y) + logs
