@@ -9,6 +9,7 @@ from benchmarks import (
     designs,
     everyday,
     failures,
+    fronts,
     gradient,
     kriging,
     mixed,
@@ -52,7 +53,11 @@ ALONE = {
     "steps": steps.measure,
     "unbudgeted": unbudgeted.measure,
 }
-BESIDE_A_PEER = {"mixed": mixed, "noisy": noisy}
+BESIDE_PEERS = {
+    "fronts": (fronts, fronts.SOLVERS),
+    "mixed": (mixed, ("saokrig", mixed.PEER)),
+    "noisy": (noisy, ("saokrig", noisy.PEER)),
+}
 
 
 def main() -> None:
@@ -61,7 +66,7 @@ def main() -> None:
     parser.add_argument(
         "--rerun",
         nargs="*",
-        choices=[*SOLVERS, "scikit-learn", "SMT"],
+        choices=[*SOLVERS | fronts.SOLVERS, "scikit-learn", "SMT"],
         default=["saokrig"],
         help="default: saokrig",
     )
@@ -73,7 +78,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         nargs="+",
-        choices=[*ALONE, *BESIDE_A_PEER, "kriging"],
+        choices=[*ALONE, *BESIDE_PEERS, "kriging"],
         help="measure these instead",
     )
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
@@ -101,8 +106,8 @@ def measure_extra(name: str, options: argparse.Namespace) -> list[dict]:
         return list(ALONE[name](options.jobs))
     if name == "kriging":
         return kriging.measure(options.rerun)
-    module, stored, rows = BESIDE_A_PEER[name], results.read(results.extra(name)), []
-    for solver in ("saokrig", module.PEER):
+    (module, solvers), stored, rows = BESIDE_PEERS[name], results.read(results.extra(name)), []
+    for solver in solvers:
         kept = [row for row in stored if row["solver"] == solver and solver not in options.rerun]
         rows += kept or module.measure(solver, options.jobs)
     return rows

@@ -5,11 +5,12 @@ from importlib.metadata import version
 import numpy as np
 from pymoo.problems import get_problem
 
+from benchmarks import results
 from benchmarks.front_peers import PEERS
-from benchmarks.runner import UNFINISHED
+from benchmarks.results import lead, mean, score
+from benchmarks.runner import run_study
 from benchmarks.solvers import Solver
 from saokrig.problem import hypervolumes
-from saokrig.studies import compare
 from saokrig.studies._solvers import SOLVERS as BUILT_IN
 
 SOLVERS = {
@@ -49,17 +50,10 @@ def problem(name: str):
     return found
 
 
-def measure(solver: str, jobs: int, seeds=None, names=TRUTH) -> list[dict]:
-    """Return a row for each run. A peer's go on after an interruption."""
-    study = compare(
-        {name: problem(name) for name in names},
-        {solver: SOLVERS[solver]},
-        seeds=seeds or range(1, 1 + SEEDS.get(solver, 1)),
-        max_evals=lambda d: 10 * (d + 2),
-        restart=True,
-        workers=jobs,
-        out=None if solver == "saokrig" else UNFINISHED / f"{solver}-fronts",
-    )
+def measure(solver: str, jobs: int) -> list[dict]:
+    """Return a row for each run."""
+    problems, seeds = {name: problem(name) for name in TRUTH}, range(1, 1 + SEEDS.get(solver, 1))
+    study = run_study([solver], problems, seeds, lambda d: 10 * (d + 2), jobs, "fronts", SOLVERS)
     return [_row(run) for run in study.runs]
 
 
@@ -81,3 +75,46 @@ def _row(run) -> dict:
         "cpu_ms": round(1e3 * run.cpu_time / max(len(history), 1), 1),
         "crashes": run.crashes,
     }
+
+
+def tables() -> dict[str, str]:
+    runs = _stored()
+    scores = [
+        [
+            name,
+            f"{SOLVERS[name].package} {own[0]['version']}",
+            str(len(own) // len(TRUTH)),
+            score(own),
+            *(
+                "" if name == "saokrig" else lead(runs["saokrig"], own, c)
+                for c in ("final", "area")
+            ),
+            f"{mean(own, 'cpu_ms'):,.0f}",
+        ]
+        for name, own in runs.items()
+    ]
+    by_problem = []
+    for name in TRUTH:
+        finals = [mean([r for r in own if r["problem"] == name], "final") for own in runs.values()]
+        by_problem.append(
+            [name, *(f"**{f:.3f}**" if f > finals[0] else f"{f:.3f}" for f in finals)]
+        )
+    header = ["Solver", "Package", "Seeds", "Final / area", "Our lead in final", "In area"]
+    return {
+        "fronts": results.markdown([*header, "ms an evaluation"], scores),
+        "fronts_by_problem": results.markdown(["Problem", *runs], by_problem),
+    }
+
+
+def headline() -> list[str]:
+    """Return the suite's row in the README."""
+    peers = _stored()
+    ours = peers.pop("saokrig")
+    name = max(peers, key=lambda peer: mean(peers[peer], "final"))
+    theirs = f"{score(peers[name])} ({name}{', one seed' * (name not in SEEDS)})"
+    return ["fronts", score(ours), theirs, lead(ours, peers[name], "final")]
+
+
+def _stored() -> dict[str, list[dict]]:
+    rows = results.read(results.extra("fronts"))
+    return {n: own for n in SOLVERS if (own := [row for row in rows if row["solver"] == n])}

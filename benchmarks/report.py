@@ -3,14 +3,14 @@
 import math
 import re
 from pathlib import Path
-from statistics import fmean, median, stdev
+from statistics import fmean, median
 
 import numpy as np
-from scipy import stats
 
 from benchmarks import (
     array_costs,
     designs,
+    fronts,
     profiles,
     report_everyday,
     report_extras,
@@ -19,7 +19,7 @@ from benchmarks import (
     report_optimizer,
     results,
 )
-from benchmarks.results import markdown
+from benchmarks.results import lead, markdown, mean, score, seeds_of
 from benchmarks.solvers import SOLVERS
 from benchmarks.suites import BBOB, GROUPS, OF_ARRAYS, OF_NUMBERS, SUITES, cases, complete
 
@@ -30,6 +30,7 @@ PAGES = (
     ROOT / "docs" / "benchmarks-conditions.md",
     ROOT / "docs" / "benchmarks-designs.md",
     ROOT / "docs" / "benchmarks-everyday.md",
+    ROOT / "docs" / "benchmarks-fronts.md",
     ROOT / "docs" / "benchmarks-kriging.md",
     *(ROOT / "docs" / f"{n}.md" for n in ("benchmarks", "gradient", "paper", "surrogates")),
 )
@@ -54,7 +55,7 @@ def refreshed(text: str) -> str:
         "arrays": arrays_table(rows),
         "precise": _precise(rows),
         "array_costs": array_costs.table(),
-        "solved": _by_suite(rows, lambda runs: f"{_mean(runs, 'solved'):.0%}"),
+        "solved": _by_suite(rows, lambda runs: f"{mean(runs, 'solved'):.0%}"),
         "profiles": profiles.left_out(rows),
         "groups": groups_table(rows),
         "losses": _losses(rows),
@@ -64,6 +65,7 @@ def refreshed(text: str) -> str:
         "paper": _paper(results.read(results.PAPER)),
         "constrained": _constrained(results.read(results.PAPER_ON_DESIGN)),
         **designs.tables(),
+        **fronts.tables(),
         **report_everyday.tables(),
         **report_extras.tables(rows),
         **report_gradient.tables(),
@@ -79,12 +81,12 @@ def refreshed(text: str) -> str:
 
 
 def scores_table(rows: list[dict]) -> str:
-    return _by_suite(rows, _score)
+    return _by_suite(rows, score)
 
 
 def arrays_table(rows: list[dict]) -> str:
     body = [
-        [suite, name, _score(runs), f"{_mean(runs, 'solved'):.0%}"]
+        [suite, name, score(runs), f"{mean(runs, 'solved'):.0%}"]
         for suite in OF_ARRAYS
         for name, runs in _by_solver(rows, suite).items()
     ]
@@ -128,15 +130,15 @@ def _beside_peers(runs: dict[str, list[dict]]) -> list[str]:
     def cell(own: list[dict] | None) -> str:
         if not own:
             return "-"
-        leads = ours and any(_mean(own, key) > _mean(ours, key) for key in ("final", "area"))
-        return f"**{_score(own)}**" if leads else _score(own)
+        leads = ours and any(mean(own, key) > mean(ours, key) for key in ("final", "area"))
+        return f"**{score(own)}**" if leads else score(own)
 
     best = _best({name: own for name, own in runs.items() if name not in ("saokrig", "COBYQA")})
     return [cell(ours), cell(runs.get("COBYQA")), f"{cell(runs[best])} ({best})" if best else "-"]
 
 
 def _best(runs: dict[str, list[dict]], column: str = "final") -> str | None:
-    return max(runs, key=lambda name: _mean(runs[name], column), default=None)
+    return max(runs, key=lambda name: mean(runs[name], column), default=None)
 
 
 def _by_suite(rows: list[dict], cell) -> str:
@@ -149,22 +151,7 @@ def _by_suite(rows: list[dict], cell) -> str:
 
 
 def _if_fewer(runs: list[dict], suite: str) -> str:
-    return f" ({len(_seeds(runs))})" if len(runs) < len(cases(suite)) else ""
-
-
-def _seeds(runs: list[dict]) -> set[int]:
-    return {int(run["seed"]) for run in runs}
-
-
-def lead(ours: list[dict], theirs: list[dict], column: str) -> str:
-    """Return the mean difference over the seeds that both have, and its 95% interval."""
-    gaps = [
-        fmean(float(run[column]) for run in ours if int(run["seed"]) == seed)
-        - fmean(float(run[column]) for run in theirs if int(run["seed"]) == seed)
-        for seed in _seeds(ours) & _seeds(theirs)
-    ]
-    margin = stats.t.ppf(0.975, len(gaps) - 1) * stdev(gaps) / len(gaps) ** 0.5
-    return f"{fmean(gaps):+.3f} ± {margin:.3f}"
+    return f" ({len(seeds_of(runs))})" if len(runs) < len(cases(suite)) else ""
 
 
 def _leads(rows: list[dict]) -> str:
@@ -185,7 +172,7 @@ def _early(rows: list[dict]) -> str:
             for runs in (complete(rows, name, suite) for name in ("saokrig", "COBYQA"))
         ]
         if all(pair):
-            body.append([suite, *(f"{_mean(r, 'early'):.3f}" for r in pair), lead(*pair, "early")])
+            body.append([suite, *(f"{mean(r, 'early'):.3f}" for r in pair), lead(*pair, "early")])
     return markdown(["Suite", "saokrig", "COBYQA", "Lead"], body)
 
 
@@ -194,9 +181,10 @@ def _headline(rows: list[dict]) -> str:
     for suite in SUITES:
         runs = _by_solver(rows, suite)
         if (ours := runs.pop("saokrig", None)) and (best := _best(runs)):
-            theirs = f"{_score(runs[best])} ({best})"
-            own = _score(ours) + _if_fewer(ours, suite)
+            theirs = f"{score(runs[best])} ({best})"
+            own = score(ours) + _if_fewer(ours, suite)
             body.append([suite, own, theirs, lead(ours, runs[best], "final")])
+    body.append(fronts.headline())
     return markdown(["Suite", "saokrig", "Peer with the best final score", "Lead in that"], body)
 
 
@@ -206,7 +194,7 @@ def _losses(rows: list[dict]) -> str:
         solvers = _by_solver(rows, suite)
         for problem in dict.fromkeys(case.name for case in cases(suite)):
             finals = {
-                name: _mean([run for run in runs if run["problem"] == problem], "final")
+                name: mean([run for run in runs if run["problem"] == problem], "final")
                 for name, runs in solvers.items()
             }
             best = max(finals, key=finals.get, default=None)
@@ -219,7 +207,7 @@ def _losses(rows: list[dict]) -> str:
 
 def _cost(rows: list[dict]) -> str:
     body = [
-        [suite, f"{_mean(runs, 'cpu_ms'):.1f}", str(max(int(run["peak_mb"]) for run in runs))]
+        [suite, f"{mean(runs, 'cpu_ms'):.1f}", str(max(int(run["peak_mb"]) for run in runs))]
         if (runs := complete(rows, "saokrig", suite))
         else [suite, "-", "-"]
         for suite in SUITES
@@ -229,7 +217,7 @@ def _cost(rows: list[dict]) -> str:
 
 def _timing(rows: list[dict]) -> str:
     names = [name for name in SOLVERS if any(row["solver"] == name for row in rows)]
-    times = {name: _mean([r for r in rows if r["solver"] == name], "cpu_ms") for name in names}
+    times = {name: mean([r for r in rows if r["solver"] == name], "cpu_ms") for name in names}
     body = [[name, f"{ms:.1f}", f"{ms / max(times.values()):.3f}"] for name, ms in times.items()]
     return markdown(["Solver", "CPU ms an evaluation", "Ratio"], body)
 
@@ -268,11 +256,3 @@ def _successes(row: dict) -> list[str]:
 
 def _by_solver(rows: list[dict], suite: str) -> dict[str, list[dict]]:
     return {name: runs for name in SOLVERS if (runs := complete(rows, name, suite))}
-
-
-def _score(runs: list[dict]) -> str:
-    return f"{_mean(runs, 'final'):.3f} / {_mean(runs, 'area'):.3f}"
-
-
-def _mean(runs: list[dict], column: str) -> float:
-    return fmean(float(run[column]) for run in runs)

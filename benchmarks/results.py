@@ -2,6 +2,9 @@
 
 import csv
 from pathlib import Path
+from statistics import fmean, stdev
+
+from scipy import stats
 
 SCORES = Path(__file__).with_name("scores.csv")
 TIMING = Path(__file__).with_name("timing.csv")
@@ -38,3 +41,30 @@ def key(row: dict) -> tuple[str, str, str, int]:
 
 def markdown(header: list[str], body: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *body])
+
+
+def mean(runs: list[dict], column: str) -> float:
+    return fmean(float(run[column]) for run in runs)
+
+
+def score(runs: list[dict]) -> str:
+    return f"{mean(runs, 'final'):.3f} / {mean(runs, 'area'):.3f}"
+
+
+def seeds_of(runs: list[dict]) -> set[int]:
+    return {int(run["seed"]) for run in runs}
+
+
+def lead(ours: list[dict], theirs: list[dict], column: str) -> str:
+    """Return the mean difference over the seeds that both have, and its 95% interval.
+
+    A peer's only seed stands for all of ours.
+    """
+
+    def at(runs: list[dict], seed: int) -> float:
+        return mean([run for run in runs if int(run["seed"]) == seed] or runs, column)
+
+    seeds = seeds_of(ours) & seeds_of(theirs if len(seeds_of(theirs)) > 1 else ours)
+    gaps = [at(ours, seed) - at(theirs, seed) for seed in seeds]
+    margin = stats.t.ppf(0.975, len(gaps) - 1) * stdev(gaps) / len(gaps) ** 0.5
+    return f"{fmean(gaps):+.3f} ± {margin:.3f}"

@@ -26,6 +26,7 @@ def run_study(
     max_evals: Callable[[int], int],
     jobs: int,
     label: str,
+    known: Mapping[str, Callable] = SOLVERS,
 ) -> Study:
     """Return these solvers' runs, with restarts.
 
@@ -33,7 +34,7 @@ def run_study(
     Ours start afresh, since the code may have changed.
     """
     out = None if "saokrig" in names else UNFINISHED / f"{'-'.join(names)}-{label}"
-    solvers = {name: SOLVERS[name] for name in names}
+    solvers = {name: known[name] for name in names}
     study = compare(
         problems, solvers, seeds=seeds, max_evals=max_evals, restart=True, workers=jobs, out=out
     )

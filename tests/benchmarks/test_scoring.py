@@ -60,7 +60,7 @@ def test_the_groups_share_out_the_functions_and_mark_a_peer_that_leads():
 def test_a_lead_is_paired_by_seed_and_a_seed_counts_only_if_it_is_whole():
     ours = [row | {"final": 0.5 + row["seed"] / 10} for row in stored("saokrig", "bbob-2")]
     peer = complete(stored("COBYQA", "bbob-2")[: 3 * 24 + 5], "COBYQA", "bbob-2")
-    assert report.lead(ours, peer, "final") == "+0.200 ± 0.248"  # t = 4.30 for three seeds
+    assert results.lead(ours, peer, "final") == "+0.200 ± 0.248"  # t = 4.30 for three seeds
     assert "| 0.500 / 0.250 (3) |" in report.scores_table(ours + peer)
 
 

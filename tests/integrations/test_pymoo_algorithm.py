@@ -9,6 +9,7 @@ from pymoo.core.population import Population
 from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.termination import TerminateIfAll, TerminateIfAny
 from pymoo.optimize import minimize
+from pymoo.problems import get_problem
 from pymoo.problems.static import StaticProblem
 from pymoo.termination import get_termination as stop
 from pymoo.termination.collection import TerminationCollection
@@ -246,3 +247,14 @@ def test_bad_input_costs_no_evaluation(problem, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         minimize(task := Task(**problem), SAO(**options))
     assert not task.calls
+
+
+def test_several_objectives_give_a_front_that_a_journal_resumes(tmp_path, capsys):
+    problem, journal = get_problem("bnh"), tmp_path / "run.jsonl"
+    minimize(problem, SAO(journal=journal), ("n_eval", 6), seed=0)
+    res = minimize(
+        problem, SAO(journal=journal, batch_size=2), ("n_eval", 14), seed=0, verbose=True
+    )
+    assert "n_nds" in capsys.readouterr().out
+    assert (res.success, len(res.pop), len(res.F) > 6) == (True, 14, True)
+    assert np.array_equal(res.F[np.argsort(res.F[:, 0])], res.data["sao"].F)

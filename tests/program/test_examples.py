@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.optimize import curve_fit
 
-from saokrig import Program, minimize_sao
+from saokrig import Program, minimize_pareto, minimize_sao
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -167,3 +167,16 @@ def test_the_first_study_of_the_manual_sees_all_27_points_of_a_shell(tmp_path):
 
 def is_stress(row):
     return len(row) >= 8 and row[0].isdigit() and row[1].isdigit()
+
+
+@needs("ccx", "calculix-ccx")
+def test_the_plates_trade_off_is_within_its_limit_and_follows_beam_theory(tmp_path):
+    study = EXAMPLES / "stepped_plate" / "tradeoff.toml"
+    program = Program(study, folder=tmp_path, journal=tmp_path / "run.jsonl")
+    result = minimize_pareto(program, program.bounds, **program.options)
+    stresses = np.array([result.history.info[row]["max(mises)"] for row in result.rows])
+    assert len(stresses) > 20
+    assert 118 < stresses[result.best[0]] <= stresses.max() <= 120 * (1 + 1e-6)
+    # Between the limits on stress and thickness, the best shape only scales.
+    mass, deflection = result.F[(stresses < 110) & (result.X.max(axis=1) < 19.9)].T
+    assert np.median(deflection * mass**3) < 1.03 * (deflection * mass**3).min()

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from saokrig import Optimizer, Program, minimize_sao
@@ -367,3 +368,29 @@ def test_each_line_of_the_journal_is_read_once(bench, monkeypatch):
     )
     optimize(bench, max_evals=10)
     assert len(read) == len(set(read)) > 15
+
+
+def test_several_objectives_are_shown_and_written_in_their_own_signs(bench, capsys):
+    bench.add('maximize = ["sum"]\nworst = { sum = 0 }\nmax_evals = 12')
+    status, out = run(bench, capsys)
+    assert (status, "minimize cost, maximize sum" in out) == (0, True)
+    front = pd.read_csv(bench.home / "study-report" / "front.csv")
+    assert np.allclose(front["sum"], front["a"] + front["b"])
+    assert 0 <= front["sum"].min() <= front["sum"].max() <= 2 + 1e-5
+    assert run(bench, capsys) == (0, out)
+    assert len(bench.calls) == 12
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"maximize": "cost"}, "maximize: cost is an objective twice"),
+        ({"minimize": []}, "minimize: There must be 1 to 6"),
+        ({"worst": {"cost": 1}}, "worst: It is for several"),
+        ({"maximize": "sum", "worst": {"cots": 1}}, "Did you mean cost"),
+        ({"maximize": "sum", "method": "sao-pr"}, 'method: Only "auto"'),
+    ],
+)
+def test_a_mistake_among_several_objectives_is_named(bench, keys, words):
+    with pytest.raises(ValueError, match=words):
+        Program(bench.path, **keys)

@@ -25,7 +25,7 @@ TEMPLATES = 'templates = ["in.txt"]'
         ("seed = 0", 'folder = "in.txt/runs"', "folder: "),
         ("seed = 0", 'data = "old.csv"', "data: Cannot use"),
         ("seed = 0", 'stdin = "other"', "stdin: other is not among"),
-        ("seed = 0", 'maximize = "sum"', "maximize: This key does not go with minimize"),
+        ("seed = 0", 'maximize = "cost"', "maximize: cost is an objective twice"),
         ("seed = 0", 'files = ["mesh"]', "files (mesh): Cannot use"),
         ("seed = 0", 'files = ["in.txt"]', "files (in.txt): in.txt is listed twice"),
         ("seed = 0", 'files = ["../mesh"]', "files: '../mesh' is not a name within"),

@@ -30,9 +30,10 @@ class FrontTuning:
     """Distances are in the unit cube, and objectives on the scale of the front."""
 
     # The schedule
-    usual: Outlook = Outlook(0.03, (0.05, 0.003, 0.0002), pessimism=1.5, shyness=6.0)
+    usual: Outlook = Outlook(0.03, (0.05, 0.003, 0.0002), pessimism=1.5, shyness=2.0)
     bold: Outlook = Outlook(0.5, (0.3, 0.075, 0.02), unseen=1.0)
-    bold_every: int = 4  # steps
+    bold_every: int = 4  # steps,
+    bold_backoff: float = 1.4  # and the factor on that after each that misses the front
     ends_from: Count = Count(8, 4)  # steps, after which the ends are looked at,
     ends_every: int = 4
     least_end_gain: float = 0.005  # for a step there to be taken

@@ -14,6 +14,7 @@ from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Tuning
 
 _KERNELS = (gp.Kernel(gp.GAUSSIAN), gp.Kernel(gp.MATERN52))
+_ON_LIMIT = 1e-2  # of the size that d + 1 samples reach
 _LEAST_SHARE = 1e-4  # of the median: a smaller value may be a rounded 0, which has no logarithm
 
 Fits = dict[int, tuple[int, Array]]  # which kernel and its parameters, by column
@@ -68,18 +69,19 @@ class FrontModels:
 
     def _fit(self, j: int, y: Array, fits: Fits, turn: int) -> gp.OutputModel:
         c, d = self._c, len(self._centre)
-        warps = _warps(y, is_limit=j >= self.k)
-        trials = [(*fits[j], c.warm_steps)] if j in fits else []
-        nugget = self._t.global_log_nugget
-        usual = [kernel.params(d, 0.0, 0.0, nugget) for kernel in _KERNELS]
+        warps = _warps(y, d, is_limit=j >= self.k)
+        trials = [(*fits[j], warps, c.warm_steps)] if j in fits else []
+        usual = [kernel.params(d, 0.0, 0.0, self._t.global_log_nugget) for kernel in _KERNELS]
         if j not in fits or (turn + j) % c.fresh_every == 0:
-            trials += [(kind, params, c.cold_steps) for kind, params in enumerate(usual)]
+            trials += [(kind, params, warps, c.cold_steps) for kind, params in enumerate(usual)]
+            # A warp is chosen before the fit, which alone shows that a plain polynomial is exact.
+            trials += [(0, usual[0], [], c.cold_steps)] * bool(warps)
         models = []
-        for kind, params, steps in trials:
+        for kind, params, choices, steps in trials:
             likelihood = self._likelihood.with_kernel(_KERNELS[kind])
             prior = gp.Prior.of_lengths(usual[kind], d, own_sd=c.length_sd)
             start = likelihood.covariance(params)
-            models.append((gp.OutputModel(likelihood, y, warps, start, prior, steps), kind))
+            models.append((gp.OutputModel(likelihood, y, choices, start, prior, steps), kind))
         model, kind = min(models, key=lambda pair: pair[0].cost)
         fits[j] = kind, model.posterior.params
         return model
@@ -117,7 +119,7 @@ class _ByEntries:
         return self._size * self._model.features(Z) @ self._model.coefficients
 
 
-def _warps(y: Array, *, is_limit: bool) -> list[gp.Warp]:
+def _warps(y: Array, d: int, *, is_limit: bool) -> list[gp.Warp]:
     """Return the logarithms that would make a power law linear, and a limit's usual warps.
 
     The sharper warps of one objective would hide the possibility of anything far below its best.
@@ -125,6 +127,8 @@ def _warps(y: Array, *, is_limit: bool) -> list[gp.Warp]:
     least = float(y.min())
     if not is_limit:
         return [gp.Log(least, least)] if least > _LEAST_SHARE * abs(np.median(y)) else []
+    # Samples on an active limit are all but 0, and say nothing of its scale.
+    y = y[np.abs(y) >= _ON_LIMIT * np.sort(np.abs(y))[-d - 1 :][0]]
     # A limit may be a ratio less 1. Any warp of it must reach down to 0.
     gap = float(np.median(y)) - least
     knees = [least + 1, *(max(least, 0) + share * gap for share in (1, 0.2, 0.03))]

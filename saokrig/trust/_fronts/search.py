@@ -21,7 +21,7 @@ from scipy.spatial.distance import cdist
 from saokrig._arrays import Array, Indices
 from saokrig.problem import front_rows, hypervolume, violations
 from saokrig.trust._design import FirstDesign, first_new, without_model
-from saokrig.trust._fronts.constants import FrontTuning
+from saokrig.trust._fronts.constants import FrontTuning, Outlook
 from saokrig.trust._fronts.models import Fits, FrontModels
 from saokrig.trust._fronts.worth import Scale, Worth
 from saokrig.trust._global import thinned
@@ -38,6 +38,7 @@ class FrontStep(Proposal):
 
     means: Array
     errors: Array
+    is_bold: bool
 
 
 class FrontSearch:
@@ -52,6 +53,7 @@ class FrontSearch:
         self._fits: Fits = {}
         self._flattery = np.zeros(1)
         self._misses, self._most_misses = 0, float(c.most_misses)
+        self._bold_interval, self._last_bold = float(c.bold_every), -1
         self._kept = np.empty((0, self._d))  # the last step's best candidates
         self._chosen: list[int] = []  # the rows of the steps
 
@@ -66,26 +68,21 @@ class FrontSearch:
             self._misses, self._most_misses = 0, self._c.miss_growth * self._most_misses
             if (u := first_new(self._gaps(samples), domain, samples)) is not None:
                 return Proposal(u)
-        worth, ranked = self._appraise(samples)
+        is_bold = self.model_steps - self._last_bold >= self._bold_interval
+        self._last_bold = self.model_steps if is_bold else self._last_bold
+        worth, ranked = self._appraise(samples, self._c.bold if is_bold else self._c.usual)
         if (u := first_new(self._candidates(samples, worth, ranked), domain, samples)) is not None:
             means, errors = worth.models.predict(u[None], range(worth.models.k))
-            return FrontStep(u, means[0], errors[0])
+            return FrontStep(u, means[0], errors[0], is_bold)
         u = without_model(domain, samples, self._context.rng)
         return None if u is None else Proposal(u)
 
     def observe(self, samples: Samples, proposal: Proposal | None) -> None:
         if not self.model_steps:
             return
-        F, row, domain = samples.F, len(samples.U) - 1, self._context.domain
+        domain = self._context.domain
         if isinstance(proposal, FrontStep):
-            self._chosen.append(row)
-            self._misses = 0 if row in front_rows(F, samples.feasible) else self._misses + 1
-            if samples.usable[row]:
-                errors = proposal.errors + 1e-6 * np.ptp(F[samples.usable], axis=0) + 1e-150
-                surprise = np.clip((F[row] - proposal.means) / errors, *_SURPRISES)
-                self._flattery = self._flattery + self._c.flattery_rate * (
-                    surprise - self._flattery
-                )
+            self._judge(samples, proposal)
         self.verdict = self._review(samples)
         if self._scales.is_due(samples):
             logged = self._scales.review(domain.space, samples, _ranking(samples))
@@ -98,6 +95,21 @@ class FrontSearch:
 
     def finding_at(self, U: Array, row: int) -> Finding:
         return Finding(converged=self.verdict is not None)
+
+    def _judge(self, samples: Samples, step: FrontStep) -> None:
+        """Learn from whether a step has reached the front, and from how it was predicted."""
+        c, F, row = self._c, samples.F, len(samples.U) - 1
+        self._chosen.append(row)
+        has_missed = row not in front_rows(F, samples.feasible)
+        self._misses = self._misses + 1 if has_missed else 0
+        if step.is_bold:
+            self._bold_interval = (
+                c.bold_backoff * self._bold_interval if has_missed else c.bold_every
+            )
+        if samples.usable[row]:
+            errors = step.errors + 1e-6 * np.ptp(F[samples.usable], axis=0) + 1e-150
+            surprise = np.clip((F[row] - step.means) / errors, *_SURPRISES)
+            self._flattery = self._flattery + c.flattery_rate * (surprise - self._flattery)
 
     def _review(self, samples: Samples) -> str | None:
         """Return why the run may stop, if it may."""
@@ -127,7 +139,7 @@ class FrontSearch:
             f"{100 * tol:g}% to its hypervolume."
         )
 
-    def _appraise(self, samples: Samples) -> tuple[Worth, Indices]:
+    def _appraise(self, samples: Samples, outlook: Outlook) -> tuple[Worth, Indices]:
         """Return the worth of points by models of the whole box, and the samples, best first."""
         c, t = self._c, self._context.tuning
         ranked = rows = np.argsort(_ranking(samples), kind="stable")[: samples.usable.sum()]
@@ -135,7 +147,6 @@ class FrontSearch:
         while len(rows) > c.most_points:
             rows, spacing = thinned(samples.U, ranked, spacing, c.most_points + 1), 1.3 * spacing
         models = FrontModels(samples, rows, self._fits, c, t, whole=True)
-        outlook = c.usual if self.model_steps % c.bold_every != c.bold_every - 1 else c.bold
         return Worth(samples, models, self._context, c, outlook, self._flattery), ranked
 
     def _candidates(self, samples: Samples, worth: Worth, ranked: Indices) -> Iterator[Array]:
