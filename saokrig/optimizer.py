@@ -71,7 +71,7 @@ class Optimizer:
     def for_pareto(cls, bounds: BoundsLike, *, worst: Any = None, **options: Any) -> Self:
         """Return the optimizer behind `minimize_pareto`, to which you tell several objectives.
 
-        `worst` is as in `minimize_pareto`, and the further `options` are those of `Optimizer`.
+        `bounds` and `worst` are as in `minimize_pareto`, and the `options` as in `Optimizer`.
         """
         return cls(bounds, **Pareto.among(options, worst))
 

@@ -11,7 +11,7 @@ from saokrig._arrays import Array, Mask
 from saokrig.plots._style import BLACK, BLUE, ORANGE, RED, SKY, literal, new_figure
 from saokrig.problem import History, as_stated
 
-_VIEW = 1.0  # in spans of the front: how far beyond it the axes reach, if there are points
+_VIEW = {2: 1.0, 3: 0.3}  # in spans of the front: how far beyond it the axes may reach
 _LABEL_WIDTH = 24
 
 
@@ -33,7 +33,7 @@ def plot_front(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
     if (ax.name == "3d") != (len(names) == 3):
         raise ValueError('Three objectives need axes with projection="3d", and two plain ones.')
     F, front = history.F, result.F
-    reach = _VIEW * np.ptp(front, axis=0) if len(front) > 1 else np.inf
+    reach = _VIEW[len(names)] * np.ptp(front, axis=0) if len(front) > 1 else np.inf
     shown = ~history.failed
     if len(front):
         shown &= ((front.min(axis=0) - reach <= F) & (front.max(axis=0) + reach >= F)).all(axis=1)
@@ -56,6 +56,8 @@ def plot_front(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
     labels = zip(("xlabel", "ylabel", "zlabel"), names, strict=False)
     ax.set(**{key: literal(name, _LABEL_WIDTH) for key, name in labels})
     ax.grid(alpha=0.3)
+    if len(names) == 3:
+        _face(ax, signs, signs * np.vstack([F[shown], front]))
     _add_legend(ax)
     return ax
 
@@ -86,7 +88,14 @@ def plot_parallel(
     ax = new_figure((max(6.4, 1.0 * len(labels)), 4.8)).subplots() if ax is None else ax
     for label, rows, _, colour in _kinds(result):
         style = {"linestyle": {"infeasible": "--", "failed": ":"}.get(label, "-"), "alpha": 0.6}
-        _draw_lines(ax, heights[rows], f"{label}: {rows.sum()}", colour, linewidth=0.7, **style)
+        _draw_lines(
+            ax,
+            heights[rows],
+            f"{label}: {rows.sum()}",
+            colour,
+            linewidth=1.6 if label == "failed" else 0.7,
+            **style,
+        )
     _draw_lines(ax, heights[result.rows], f"front: {len(result.F)}", BLUE, linewidth=1, alpha=0.8)
     if len(result.F):
         _draw_lines(ax, heights[result.rows[[result.compromise]]], "compromise", BLACK, linewidth=3)
@@ -130,6 +139,14 @@ def _kinds(result: OptimizeResult) -> list[tuple[str, Mask, str, str]]:
         ("infeasible", ~history.feasible & ~history.failed, "x", ORANGE),
         ("failed", history.failed, "|", RED),
     ]
+
+
+def _face(ax: Any, signs: Array, points: Array) -> None:
+    """Look at a front from above, and about square on rather than along its edge."""
+    east, north, _ = signs * signs[2]
+    ax.view_init(elev=28, azim=np.degrees(np.arctan2(north, east)) + 10)
+    ax.auto_scale_xyz(*points.T, had_data=False)  # a kind with no point in view would add 0 to 1
+    ax.locator_params(nbins=5)
 
 
 def _draw_lines(ax: Axes, heights: Array, label: str, colour: str, **style: Any) -> None:

@@ -201,7 +201,7 @@ def read_outcome(value: object, *, for_goal: bool = False, several: bool = False
     if for_goal:
         return _read_outputs(value)
     response: Any = value if isinstance(value, Response) else Response(value)
-    if several:
+    if several and not (isinstance(response.f, float) and not math.isfinite(response.f)):
         if response.f is None:
             raise ValueError("Expected the objectives, as a sequence or a dict, but got None.")
         g, h = _columns(response.g, "g"), _columns(response.h, "h")

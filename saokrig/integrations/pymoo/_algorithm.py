@@ -117,7 +117,7 @@ class SAO(Algorithm):  # type: ignore[misc]
         return result
 
     def setup(self, problem: Any, **kwargs: Any) -> Any:
-        """Take the problem, as any pymoo algorithm does."""
+        """Take the `problem`, and in `kwargs` the options that any pymoo algorithm does."""
         if problem.n_obj > 1 and type(self.output) is SingleObjectiveOutput:
             self.output = MultiObjectiveOutput()
         return super().setup(problem, **kwargs)
