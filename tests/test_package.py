@@ -33,6 +33,7 @@ PUBLIC = {
         "SumOfSquares",
         "TrustRegion",
         "calibrate",
+        "minimize_pareto",
         "minimize_sao",
     },
     "saokrig.doe": {
@@ -65,6 +66,8 @@ PUBLIC = {
         "plot_data_profile",
         "plot_design",
         "plot_fit",
+        "plot_front",
+        "plot_parallel",
         "plot_predictions",
         "plot_regions",
         "plot_responses",

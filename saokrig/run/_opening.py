@@ -53,7 +53,6 @@ def open_run(
     goal: object = None,
 ) -> Run:
     """Return a run, resumed if the journal has one. The options are as in `Optimizer`."""
-    began = time.time()  # a batch job's clock runs while a journal is replayed, too
     chosen = Method(method, options, tol, noisy=noisy)
     space = Space(bounds, size=None if x0 is None else np.size(x0), integrality=integrality)
     budget = 100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
@@ -83,7 +82,7 @@ def open_run(
         if file is not None:
             file.close()
         raise
-    run.deadline = began + seconds
+    run.deadline = time.time() + seconds
     return run
 
 

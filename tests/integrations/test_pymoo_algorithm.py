@@ -230,7 +230,7 @@ def test_mixed_variables_arrive_in_their_own_types():
 @pytest.mark.parametrize(
     ("problem", "options", "message"),
     [
-        ({"n_obj": 2}, {}, "one objective"),
+        ({"n_obj": 2}, {"method": "sao-krig"}, "one objective"),
         ({"xl": None}, {}, "give Task n_var, xl and xu"),
         ({"xu": np.inf}, {}, "must be finite"),
         ({"xu": np.ones(3)}, {}, "n_var = 2 entries"),

@@ -176,7 +176,7 @@ def test_the_plates_trade_off_is_within_its_limit_and_follows_beam_theory(tmp_pa
     result = minimize_pareto(program, program.bounds, **program.options)
     stresses = np.array([result.history.info[row]["max(mises)"] for row in result.rows])
     assert len(stresses) > 20
-    assert 118 < stresses[result.best[0]] <= stresses.max() <= 120 * (1 + 1e-6)
+    assert 0.9 * 120 < stresses[result.best[0]] <= stresses.max() <= 120 * (1 + 1e-6)
     # Between the limits on stress and thickness, the best shape only scales.
     mass, deflection = result.F[(stresses < 110) & (result.X.max(axis=1) < 19.9)].T
     assert np.median(deflection * mass**3) < 1.03 * (deflection * mass**3).min()

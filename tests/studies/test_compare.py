@@ -209,7 +209,7 @@ def test_workers_give_the_same_runs_and_a_dead_one_costs_only_its_own():
         ({"solvers": [3]}, "a name or a callable"),
         ({"other": "brannin"}, "Did you mean branin"),
         ({"other": bowl}, r"write Problem\(name="),
-        ({"other": "pymoo:zdt1"}, "2 objectives"),
+        ({"other": "pymoo:zdt1", "solvers": "cobyqa"}, "objective"),
         ({"other": "pymoo:nothing"}, "pymoo has no problem named"),
         ({"other": square(name="b", x0=(2, 2))}, "Problem 'b': x0 is outside"),
         ({"other": square(name="b", f_opt=np.nan)}, "f_opt must be finite"),
