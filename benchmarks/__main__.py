@@ -6,6 +6,8 @@ from itertools import groupby
 
 from benchmarks import (
     array_costs,
+    categories,
+    cheaper,
     designs,
     everyday,
     failures,
@@ -19,6 +21,7 @@ from benchmarks import (
     profiles,
     report,
     results,
+    slopes,
     steps,
     surrogates,
     unbudgeted,
@@ -39,6 +42,7 @@ ON_REQUEST_ONLY = {  # these are slow: egobox takes hours
 }
 ALONE = {
     "array_costs": array_costs.measure,
+    "cheaper": cheaper.measure,
     "designs": designs.measure,
     "everyday": everyday.measure,
     "failures": failures.measure,
@@ -54,6 +58,8 @@ ALONE = {
     "unbudgeted": unbudgeted.measure,
 }
 BESIDE_PEERS = {
+    "categories": (categories, categories.SOLVERS),
+    "slopes": (slopes, slopes.SOLVERS),
     "fronts": (fronts, fronts.SOLVERS),
     "mixed": (mixed, ("saokrig", mixed.PEER)),
     "noisy": (noisy, ("saokrig", noisy.PEER)),
@@ -108,7 +114,11 @@ def measure_extra(name: str, options: argparse.Namespace) -> list[dict]:
         return kriging.measure(options.rerun)
     (module, solvers), stored, rows = BESIDE_PEERS[name], results.read(results.extra(name)), []
     for solver in solvers:
-        kept = [row for row in stored if row["solver"] == solver and solver not in options.rerun]
+        kept = [
+            row
+            for row in stored
+            if row["solver"] == solver and solver.split(",")[0] not in options.rerun
+        ]
         rows += kept or module.measure(solver, options.jobs)
     return rows
 

@@ -78,7 +78,7 @@ def _row(run) -> dict:
 
 
 def tables() -> dict[str, str]:
-    runs = _stored()
+    runs = results.by_solver("fronts", SOLVERS)
     scores = [
         [
             name,
@@ -108,13 +108,8 @@ def tables() -> dict[str, str]:
 
 def headline() -> list[str]:
     """Return the suite's row in the README."""
-    peers = _stored()
+    peers = results.by_solver("fronts", SOLVERS)
     ours = peers.pop("saokrig")
     name = max(peers, key=lambda peer: mean(peers[peer], "final"))
     theirs = f"{score(peers[name])} ({name}{', one seed' * (name not in SEEDS)})"
     return ["fronts", score(ours), theirs, lead(ours, peers[name], "final")]
-
-
-def _stored() -> dict[str, list[dict]]:
-    rows = results.read(results.extra("fronts"))
-    return {n: own for n in SOLVERS if (own := [row for row in rows if row["solver"] == n])}

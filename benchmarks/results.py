@@ -24,6 +24,12 @@ def read(path: Path) -> list[dict]:
         return list(csv.DictReader(file))
 
 
+def by_solver(name: str, solvers) -> dict[str, list[dict]]:
+    """Return a measurement's rows for each of these solvers that has any."""
+    rows = read(extra(name))
+    return {n: own for n in solvers if (own := [row for row in rows if row["solver"] == n])}
+
+
 def write(path: Path, rows: list[dict]) -> None:
     """Replace the file in one step, so that an interruption leaves it whole."""
     draft = path.with_suffix(".tmp")

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares, minimize
 from threadpoolctl import threadpool_limits
 
 from benchmarks.suites import OF_NUMBERS, SUITES, UNCONSTRAINED
-from saokrig.problem import terms_of
+from saokrig.problem import Category, terms_of
 from saokrig.problem._variables import Variable, levels_of
 from saokrig.studies import Task
 from saokrig.studies._solvers import SOLVERS as BUILT_IN
@@ -51,6 +51,8 @@ def _egobox_variable(variable: Variable):
 
     if (levels := levels_of(variable)) is None:
         return XSpec(XType.FLOAT, [variable.lo, variable.hi])
+    if isinstance(variable, Category):
+        return XSpec(XType.ENUM, tags=list(variable.labels))
     if getattr(variable, "step", None) == 1:
         return XSpec(XType.INT, [variable.lo, variable.hi])
     return XSpec(XType.ORD, levels.values(np.arange(levels.count)).tolist())

@@ -6,6 +6,7 @@ from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
 from saokrig.pareto import minimize_pareto
 from saokrig.problem import (
+    Category,
     Choice,
     History,
     Integer,
@@ -19,6 +20,7 @@ from saokrig.problem import (
 from saokrig.program import Program
 
 __all__ = [
+    "Category",
     "Choice",
     "History",
     "Integer",

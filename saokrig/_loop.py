@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig._progress import summary
@@ -77,7 +78,7 @@ class Loop:
             return False
         self.signals.check()
         for x in points:
-            self.pool.submit(x)
+            self.pool.submit(np.append(x, self.run.level(x)) if self.run.cheaper else x)
         return len(points) > 0
 
     def _record(self, reports: list[Report]) -> None:
@@ -88,7 +89,7 @@ class Loop:
             results += [self._tell(report) for report in failures]
         for result in filter(None, results):
             if self.show is not None:
-                self.show(result.nfev, summary(result))
+                self.show(int(result.get("cost", result.nfev)), summary(result))
             if self.callback is not None:
                 try:
                     self.signals.allow(self.callback, result)
@@ -104,7 +105,7 @@ class Loop:
             return None
         self.first_error = self.first_error or report.error
         try:
-            self.run.tell(report.x, report.outcome, report.duration)
+            self.run.tell(report.x[: len(self.run.space.names)], report.outcome, report.duration)
         except Exception as mishap:
             self._wind_down(mishap)
             return None

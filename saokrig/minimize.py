@@ -15,8 +15,15 @@ from saokrig._checks import check_callable, check_choice
 from saokrig._loop import Loop
 from saokrig._progress import progress_bar
 from saokrig.evaluation import Evaluator, Signals, make_pool
-from saokrig.problem import BoundsLike, Constraint, ConstraintsLike, History, read_constraints
-from saokrig.run import open_run, run_options
+from saokrig.problem import (
+    BoundsLike,
+    Constraint,
+    ConstraintsLike,
+    History,
+    PointLike,
+    read_constraints,
+)
+from saokrig.run import open_run, read_space, run_options
 from saokrig.trust import Pareto
 
 __all__ = ["minimize_sao"]
@@ -28,11 +35,12 @@ def minimize_sao(
     fun: Callable[..., object],
     bounds: BoundsLike,
     *,
-    x0: ArrayLike | None = None,
+    x0: PointLike | None = None,
     args: Any = (),
     goal: Callable[..., object] | None = None,
     constraints: ConstraintsLike = (),
     known_constraints: ConstraintsLike = (),
+    cheaper: Sequence[tuple[Callable[..., object], float]] = (),
     method: str = "auto",
     options: Mapping[str, Any] | None = None,
     max_evals: int | None = None,
@@ -57,9 +65,10 @@ def minimize_sao(
             one number or a `Response`. Where a number comes from an array, return it as a
             `SumOfSquares`, a `Max` or a `MaxAbs`. A NaN, an infinity or an exception is a failed
             evaluation, which the search steers away from.
-        bounds: A (lower, upper) pair, a `Real`, an `Integer` or a `Choice` for each variable,
-            or scipy's `Bounds`. They must be finite; equal ones fix a variable.
-        x0: A point to evaluate first.
+        bounds: A (lower, upper) pair, a `Real`, an `Integer`, a `Choice` or a `Category` for each
+            variable, or scipy's `Bounds`. They must be finite; equal ones fix a variable. If they
+            are a dict by name, then `fun`, `goal` and the constraints get a dict in place of x.
+        x0: A point to evaluate first, as an array or by name.
         args: Further arguments of `fun`.
         goal: A cheap formula, ``goal(x, outputs)``. `fun` then returns its outputs as a dict of
             numbers and arrays, and `goal` returns what `fun` otherwise would. The search also
@@ -68,6 +77,9 @@ def minimize_sao(
             ones count as expensive: each is called once a point, and modelled.
         known_constraints: Cheap formulas, of the same types. `fun` never sees a point that
             violates one of these or a `LinearConstraint`.
+        cheaper: Cheaper versions of `fun`, each with its cost as a share of one call of `fun`:
+            ``[(coarse, 0.05)]``. `max_evals` then limits the total cost. The answer is always an
+            evaluation of `fun`, and a version that does not help is dropped.
         method: "auto", which needs the fewest evaluations, or one of Shin et al. (2005):
             "sao-krig", "sao-pr" or "mm-krig".
         options: Constants of the paper's methods, by name, such as ``{"eta1": 0.1}``.
@@ -106,7 +118,9 @@ def minimize_sao(
         infeasible, and `fun` and `maxcv` are its value and violation. `success` says that it
         is feasible and the run ended in good order; `converged`, that it has passed a test
         for a local minimum. The rest are `status`, `message`, `nfev`, `nit` and `history`;
-        with a `goal`, also the `outputs` at x.
+        with a `goal`, also the `outputs` at x; and with bounds by name or a `Category`, `params`,
+        which is x as a dict. With `cheaper`, `cost` is the total, and `cheaper` has each
+        version's history.
 
     Raises:
         Exception: The first error of `fun`, if the first 2d + 1 evaluations all fail. Whatever
@@ -119,10 +133,17 @@ def minimize_sao(
         check_callable(callback, "callback", "the result so far")
     check_choice("progress", progress, (None, True, False))
     given = read_constraints(constraints, "constraints")
-    expensive = [constraint for constraint in given if constraint.matrix is None]
+    of_run["bounds"] = space = read_space(bounds, x0, integrality)
+    expensive = [space.adapted_constraint(c) for c in given if c.matrix is None]
+    functions, of_run["costs"] = _read_cheaper(cheaper, expensive)
     arguments = args if isinstance(args, tuple) else (args,)
     evaluator = Evaluator(
-        fun, arguments, expensive, for_goal=goal is not None, several=isinstance(method, Pareto)
+        space.adapted(fun),
+        arguments,
+        expensive,
+        for_goal=goal is not None,
+        several=isinstance(method, Pareto),
+        cheaper=[*map(space.adapted, functions)],
     )
     signals = Signals(signal.SIGINT) if journal is None else Signals(signal.SIGINT, signal.SIGTERM)
     pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
@@ -135,6 +156,19 @@ def minimize_sao(
         _check_recorded(expensive, run.ledger.history())
         lag = 0.0 if journal is None else _LAG
         return Loop(run, pool, signals, show, callback, lag).carry_out()
+
+
+def _read_cheaper(cheaper: Any, expensive: Sequence[Constraint]) -> tuple[list[Any], list[Any]]:
+    """Return the functions and their costs."""
+    pairs: Any = cheaper if isinstance(cheaper, list | tuple) else [cheaper] * (cheaper is not None)
+    if not all(isinstance(p, list | tuple) and len(p) == 2 and callable(p[0]) for p in pairs):
+        raise TypeError(f"cheaper must be a list of pairs, [(function, cost)], not {cheaper!r}.")
+    if pairs and expensive:
+        raise ValueError(
+            f"cheaper has no version of {expensive[0].label}. Let each function return its own "
+            "limits, in a Response."
+        )
+    return [function for function, _ in pairs], [cost for _, cost in pairs]
 
 
 def _check_recorded(constraints: Sequence[Constraint], history: History) -> None:

@@ -1,15 +1,22 @@
 """`Optimizer`: a run, behind ask and tell."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import Any, Self, overload
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Seed
 from saokrig._checks import as_count
-from saokrig.problem import BoundsLike, ConstraintsLike, Measurements, fitting, read_outcome
+from saokrig.problem import (
+    BoundsLike,
+    ConstraintsLike,
+    Measurements,
+    PointLike,
+    fitting,
+    read_outcome,
+)
 from saokrig.run import open_run, run_options
 from saokrig.trust import Pareto
 
@@ -22,17 +29,20 @@ class Optimizer:
     The options are those of `minimize_sao`, except that `constraints` takes only
     `LinearConstraint`s: expensive ones come in the `Response` that you tell. `max_time`
     counts from construction. It holds its `journal` until `close`, or the end of a `with`
-    block. An optimizer pickles, within one version of saokrig.
+    block. With bounds by name, a point is a dict, and several are a list of them.
+    `cheaper` lists only the costs, and `level` says which model a point is for.
+    An optimizer pickles, within one version of saokrig.
     """
 
     def __init__(
         self,
         bounds: BoundsLike,
         *,
-        x0: ArrayLike | None = None,
+        x0: PointLike | None = None,
         goal: Callable[..., object] | None = None,
         constraints: ConstraintsLike = (),
         known_constraints: ConstraintsLike = (),
+        cheaper: Sequence[float] = (),
         method: str = "auto",
         options: Mapping[str, Any] | None = None,
         max_evals: int | None = None,
@@ -46,7 +56,7 @@ class Optimizer:
         retry_failed: bool = False,
         rng: Seed = None,
     ) -> None:
-        self._run = open_run(**run_options(locals()))
+        self._run = open_run(**run_options(locals()), costs=cheaper)
 
     @classmethod
     def for_calibration(
@@ -82,22 +92,16 @@ class Optimizer:
         self.close()
 
     @property
-    def pending(self) -> Array:
+    def pending(self) -> Any:
         """The points that were asked for, and neither told nor cancelled, one a row."""
-        return self._run.points(self._run.pending)
+        return self._stated(self._run.points(self._run.pending))
 
     @property
     def done(self) -> bool:
         """Whether the run has ended: no result is awaited, and there is nothing to ask for."""
         return not self._run.goes_on()
 
-    @overload
-    def ask(self) -> Array: ...
-
-    @overload
-    def ask(self, n: int) -> Array: ...
-
-    def ask(self, n: int | None = None) -> Array:
+    def ask(self, n: int | None = None) -> Any:
         """Return one point to evaluate, or up to n points as rows.
 
         Points that a journal shows as pending come first. `ask(n)` gives fewer when the budget
@@ -107,9 +111,13 @@ class Optimizer:
         X = self._run.ask(1 if n is None else 0 if n == 0 else as_count("n", n))
         if n is None and not len(X):
             raise RuntimeError(self._run.why_no_point())
-        return X[0] if n is None else X
+        return self._stated(X)[0] if n is None else self._stated(X)
 
-    def tell(self, x: ArrayLike, value: object) -> None:
+    def level(self, x: PointLike) -> int:
+        """Return the model that the pending x is for: 0 for the real one, k for the kth cheaper."""
+        return self._run.level(x)
+
+    def tell(self, x: PointLike, value: object) -> None:
         """Report the `value` at x: what `fun` would return, or the exception that it raised.
 
         This settles the pending point that x is, or is a rounding of. Any other x is extra
@@ -118,7 +126,7 @@ class Optimizer:
         ledger = self._run.ledger
         self._run.tell(x, read_outcome(value, for_goal=bool(ledger.goal), several=ledger.several))
 
-    def cancel(self, x: ArrayLike) -> None:
+    def cancel(self, x: PointLike) -> None:
         """Give up the pending point x, and free its budget. Only under noise may it come again."""
         self._run.cancel(x)
 
@@ -129,3 +137,7 @@ class Optimizer:
     def close(self) -> None:
         """Release the journal, if there is one. `result` still works afterwards."""
         self._run.close()
+
+    def _stated(self, X: Array) -> Any:
+        space = self._run.space
+        return [*map(space.params, X)] if space.by_name else X

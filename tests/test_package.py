@@ -20,6 +20,7 @@ PAGES = {
 # A released name must stay. Add to these; never remove.
 PUBLIC = {
     "saokrig": {
+        "Category",
         "Choice",
         "History",
         "Integer",
@@ -89,6 +90,7 @@ PUBLIC = {
         "ExpectedImprovement",
         "Kriging",
         "LowerConfidenceBound",
+        "MultiFidelityKriging",
         "PolynomialRegression",
         "PredictedMean",
         "SobolIndices",

@@ -28,13 +28,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     many: dict[str, Any] = one | {"action": "extend", "nargs": "+"}
     parser.add_argument("--output", required=True, help="to model; repeat it for several", **one)
     inputs = parser.add_mutually_exclusive_group()
-    inputs.add_argument("--inputs", help="default: the other columns of numbers", **many)
+    inputs.add_argument("--inputs", help="default: the other columns of numbers or labels", **many)
     inputs.add_argument("--ignore", help="columns that are no inputs", **many)
+    parser.add_argument("--categories", help="inputs without an order, though numbers", **many)
     parser.add_argument("--noise", help="each run's known standard deviation, if any", **one)
     parser.add_argument(
         "--model", choices=("kriging", "polynomial"), default="kriging", help="default: kriging"
     )
     parser.add_argument("--degree", type=int, metavar="N", help="of a polynomial (default: 2)")
+    parser.add_argument(
+        "--max-points", type=int, metavar="N", help="the most rows that kriging holds, for speed"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="default: NAME-model, beside the table"
@@ -47,6 +51,8 @@ def run(options: Namespace) -> int:
     as_generator(options.seed, "--seed")
     if options.degree is not None and options.model != "polynomial":
         raise ValueError("--degree is for --model polynomial.")
+    if options.max_points is not None and options.model != "kriging":
+        raise ValueError("--max-points is for --model kriging.")
     runs = read_runs(options)
     path, plots = _destinations(options, runs.outputs)
     with reader_may_leave():
@@ -94,7 +100,11 @@ def _destinations(options: Namespace, outputs: list[str]) -> tuple[Path, list[li
 def _fit(options: Namespace, runs: Runs) -> Any:
     model: Any
     if options.model == "kriging":
-        model = surrogates.Kriging(random_state=options.seed)
+        model = surrogates.Kriging(
+            random_state=options.seed,
+            categories=runs.categories or None,
+            max_points=options.max_points,
+        )
     else:
         model = surrogates.PolynomialRegression(2 if options.degree is None else options.degree)
     model.fit(runs.X, runs.Y, runs.noise)
@@ -111,7 +121,10 @@ def _variables(model: Any, k: int, verdict: "Validation", indices: "SobolIndices
     if hasattr(model, "length_scales_"):
         lengths = np.atleast_2d(model.length_scales_)[k]
         header += "  length scale"
-        rows = [f"{row}  {lengths[i]:12.3g}" for row, i in zip(rows, indices._ranking, strict=True)]
+        rows = [
+            f"{row}  {lengths[i]:12.3g}".removesuffix("nan").rstrip()
+            for row, i in zip(rows, indices._ranking, strict=True)
+        ]
     varies = np.ptp(model.X_train_, axis=0)[indices._ranking] > 0
     title = "Sobol indices, as shares of the variance"
     if verdict.grade not in ("good", "rough"):

@@ -69,8 +69,8 @@ def run(options: Namespace) -> int:
             print_csv(lines, delimiter)
     with reader_may_leave():
         if others := np.setdiff1d([row.number for row in table.rows], rows).tolist():
-            where = name_rows(others)
-            warn(f"No prediction for {where}: not a point, or an input is not a number.")
+            where, unknown = name_rows(others), " or a known label" * bool(model._units.categories)
+            warn(f"No prediction for {where}: not a point, or an input is not a number{unknown}.")
         _warn_outside(model, X, rows, {i: table.names[j] for i, j in columns.items()})
     return 0
 
@@ -125,6 +125,8 @@ def _points(table: tables.Table, columns: dict[int, int], model: Any) -> tuple[A
     """Return the points that can be predicted, and the numbers of their rows."""
     if not (used := list(columns.values())):
         raise ValueError(f"{table.label} has no column for {tables.listed(variable_names(model))}.")
+    categories = model._units.categories
+    table = table.with_labels({j: categories[i] for i, j in columns.items() if i in categories})
     table = tables.records(table, used)
     readable = [row for row in table.rows if all(tables.readings(row.at(j)) for j in used)]
     X = np.tile(model.X_train_[0], (len(readable), 1))

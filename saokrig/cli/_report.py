@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from saokrig.cli._files import reader_may_leave
 from saokrig.cli._summary import (
     FRONT_TABLE,
+    as_figure,
     describe_with_outputs,
     front_table,
     listing,
@@ -53,7 +54,7 @@ def _pending(stored: StoredRun) -> str:
     rows = [
         (
             time.strftime("since %Y-%m-%d %H:%M:%S", time.localtime(ask.time)),
-            ", ".join(f"{n} = {v:.7g}" for n, v in zip(stored.space.names, ask.x, strict=True)),
+            ", ".join(f"{n} = {as_figure(v, 7)}" for n, v in stored.space.params(ask.x).items()),
         )
         for ask in list(stored.pending.values())[:_MOST_PENDING]
     ]

@@ -122,7 +122,8 @@ def _check(study: StudyFile) -> int:
         print(f"Time: {found.ending.seconds:.3g} s")
     read = {name: reading.value for name, reading in found.readings.items()}
     rows = [(name, f"not read: {remark}") for name, (_, remark) in found.readings.items()]
-    fault, known = found.fault, {}
+    unread = (f"No {name}" for name in sorted(found.optional) if read[name] is None)
+    fault, known = found.fault or next(unread, None) or study.targets.gradients.mismatch(read), {}
     try:
         known = study.targets.values(study.start, read) if fault is None else {}
         if fault is None and (goal := study.targets.goal) is not None:

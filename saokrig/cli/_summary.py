@@ -37,6 +37,11 @@ def describe_result(result: OptimizeResult) -> str:
     elif np.isfinite(result.x).all():
         parts += _best(result, history)
     parts.append(_counts(history, result.nfev))
+    if "cheaper" in result:
+        calls = " and ".join(str(len(each)) for each in result.cheaper)
+        parts[-1] += (
+            f"\nOf cheaper levels: {calls}, for a total cost of {result.cost:.4g} evaluations"
+        )
     if history.failed.any():
         parts.append(_failures(history))
     return "\n\n".join(parts)
@@ -59,6 +64,11 @@ def answer_rows(result: OptimizeResult) -> Indices:
 def printable(text: str) -> str:
     """Return a user's text on one line, with nothing in it that a terminal would act on."""
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def as_figure(value: object, digits: int) -> str:
+    """Return a number to so many digits, or a label as it is."""
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 def listing(title: str, rows: Sequence[tuple[str, str]]) -> str:
@@ -90,7 +100,8 @@ def _best(result: OptimizeResult, history: History) -> list[str]:
         spread = f" +/- {result.fun_std:.2g} (standard error)" if result.fun_std else ""
         value = f"f = {result.fun:.10g}{spread}"
     values = [
-        (name, f"{value:.10g}") for name, value in zip(history.x_names, result.x, strict=True)
+        (name, as_figure(value, 10))
+        for name, value in zip(history.x_names, history._labelled(result.x), strict=True)
     ]
     for info in filter(_is_a_programs, (history.info[row] for row in rows[:1])):
         values = [(name, info.get(ROUNDED, {}).get(name, text)) for name, text in values]
@@ -125,7 +136,10 @@ def front_table(result: OptimizeResult) -> list[list[Any]]:
     ]
     others = [n for n in {n: None for info in infos for n in outputs_in(info)} if n not in names]
     header = ["evaluation", *names, *history.x_names, *others, "note"]
-    numbers = np.c_[signs * result.F, result.X].tolist()
+    numbers = [
+        [*f.tolist(), *history._labelled(x)]
+        for f, x in zip(signs * result.F, result.X, strict=True)
+    ]
     return [header] + [
         [int(row) + 1, *values, *map(info.get, others), ", ".join(note)]
         for row, values, info, note in zip(result.rows, numbers, infos, notes, strict=True)
@@ -138,7 +152,10 @@ def _front(result: OptimizeResult) -> str:
     even = np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int)
     shown = [row for i, row in enumerate(rows) if row[-1] or i in even]
     width = 1 + result.F.shape[1] + min(result.X.shape[1], _MOST_ROWS)
-    cells = [[*header[:width], ""], *([*(f"{v:.6g}" for v in r[:width]), r[-1]] for r in shown)]
+    cells = [
+        [*header[:width], ""],
+        *([*(as_figure(v, 6) for v in r[:width]), r[-1]] for r in shown),
+    ]
     cells = [[*map(printable, row)] for row in cells]
     widths = [*(max(len(row[j]) for row in cells) for j in range(width)), 0]
     lines = ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in cells]

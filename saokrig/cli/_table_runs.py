@@ -16,6 +16,7 @@ from saokrig.problem import BOOKKEEPING, CLOCK, DATE, history_notes
 from saokrig.surrogates import is_switch
 
 _FEWEST_RUNS = 3
+_MOST_CAPPED = 200_000  # rows, for a model that holds only some
 _COUNTER = re.compile(
     r"(iter(ation)?|eval(uation)?|design|exp(eriment)?|test|sim(ulation)?|(run|std) ?order)"
     r"[ _]?(id|no\.?|nr\.?|number|#)?|unnamed: \d+|seed|pttype|centerpt|blocks"
@@ -25,6 +26,7 @@ _FEWEST_COUNTED = 5  # rows, for 1, 2, 3, ... to pass for run numbers
 _FOLLOWS_Q2 = 0.85
 _MOST_TESTED = 20  # columns at the right, where results usually are
 _MOST_TERMS = 100
+_RUNS_A_LABEL, _MOST_LABELS = 2.5, 30  # at least and at most, for words to pass for a category
 _GLANCE = 5  # rows
 
 
@@ -36,6 +38,7 @@ class Runs:
         X, Y, noise: A column for each input; for each output; and for each output, if known.
         rows, skipped: The numbers of the rows that are used and that are not, as in a spreadsheet.
         left_out, doubts: A reason by the name of a column.
+        categories: The labels of the inputs that have them, by their place. X holds the indices.
         omissions: What there is to say of rows that are no runs.
     """
 
@@ -50,6 +53,7 @@ class Runs:
     left_out: list[tuple[str, str]]
     doubts: list[tuple[str, str]]
     omissions: str | None
+    categories: dict[int, list[str]]
 
     def __str__(self) -> str:
         head = printable(f"{self.label}: {len(self.rows)} runs")
@@ -57,6 +61,8 @@ class Runs:
             rows = name_rows(self.skipped.tolist())
             head += f", and {len(self.skipped)} skipped that failed or lack a number ({rows})"
         ranges = [(name, _range(x)) for name, x in zip(self.inputs, self.X.T, strict=True)]
+        for i, labels in self.categories.items():
+            ranges[i] = self.inputs[i], f"one of {tables.listed(labels)}"
         parts = [head, *map(printable, filter(None, [self.omissions])), listing("Inputs", ranges)]
         if self.left_out:
             parts.append(listing("Left out (--inputs overrules this)", self.left_out))
@@ -92,17 +98,57 @@ def read_runs(options: Namespace) -> Runs:
         raise ValueError(f"The column {twice[0]!r} is given twice.")
     reading = table_options(options)
     table = tables.read_table(
-        options.table, named, reading, max_rows=MAX_POINTS, optional=options.ignore
+        options.table,
+        named,
+        reading,
+        max_rows=_MOST_CAPPED if options.max_points else MAX_POINTS,
+        optional=options.ignore,
     )
     if not table.rows:
         raise ValueError(f"{table.label} has no rows below its headings.")
     outputs = table.columns(options.output)
     noise = [table.columns([name])[0] for name in options.noise]
+    if options.model != "kriging" and options.categories:
+        raise ValueError("Categories need --model kriging.")
+    ignored, chosen = _ignored(table, options.ignore), table.columns(options.inputs)
+    likely = [j for j in range(max(outputs)) if j not in (*outputs, *noise, *ignored)]
+    found = [j for j in chosen or likely if _is_category(table, j, outputs, sure=bool(chosen))]
+    columns = [*table.columns(options.categories), *found * (options.model == "kriging")]
+    table = table.with_labels({j: _labels(table, j, outputs) for j in columns})
     if options.inputs:
         guess = Guess(table.columns([*options.output, *options.inputs])[len(outputs) :])
     else:
-        guess = guess_inputs(table, outputs, [*noise, *_ignored(table, options.ignore)])
+        guess = guess_inputs(table, outputs, [*noise, *ignored])
     return _runs(table, guess, outputs, noise)
+
+
+def _labels(table: tables.Table, column: int, outputs: Sequence[int]) -> list[str]:
+    """Return a column's texts in the rows that have a result, once each whatever their case."""
+    texts = _texts_of_runs(table, column, outputs)
+    return sorted({tables.fold(text): text for text in reversed(texts)}.values())
+
+
+def _texts_of_runs(table: tables.Table, column: int, outputs: Sequence[int]) -> list[str]:
+    runs = [row for row in table.rows if any(tables.readings(row.at(j)) for j in outputs)]
+    runs = [row for row in runs if not tables.is_summary(row.label)]
+    return [text.strip() for text in replace(table, rows=runs).texts(column) if text.strip()]
+
+
+def _is_category(table: tables.Table, column: int, outputs: Sequence[int], *, sure: bool) -> bool:
+    """Whether a column is of words. Unless it is `sure` to be an input, they must also recur."""
+    if _why_no_variable(table, column) != "text":
+        return False
+    name, texts = tables.fold(table.names[column]), _texts_of_runs(table, column, outputs)
+    count, runs = (
+        len({*map(tables.fold, texts)}),
+        sum(bool(tables.readings(c)) for c in table.cells(outputs[0])),
+    )
+    is_note = not name or _NEVER_INPUT.fullmatch(name) or BOOKKEEPING.fullmatch(name)
+    return sure or (
+        not is_note
+        and 2 <= count <= min(len(texts) / _RUNS_A_LABEL, _MOST_LABELS)
+        and len(texts) > 0.9 * runs
+    )
 
 
 def _ignored(table: tables.Table, names: list[str]) -> list[int]:
@@ -150,6 +196,9 @@ def _runs(table: tables.Table, guess: Guess, outputs: list[int], noise: list[int
         left_out=left_out,
         doubts=[(names[j], why) for j, why in guess.doubts.items()],
         omissions=table.omissions(),
+        categories={
+            i: [*map(str, table.labels[j])] for i, j in enumerate(inputs) if j in table.labels
+        },
     )
 
 
@@ -228,6 +277,8 @@ def _read(table: tables.Table, columns: Sequence[int]) -> Array:
 
 
 def _why_no_variable(table: tables.Table, column: int) -> str | None:
+    if column in table.labels:
+        return None
     name = tables.fold(table.names[column]).lstrip("% ")
     cells = [cell for cell in table.cells(column) if not tables.has_no_value(cell)]
     if not cells:

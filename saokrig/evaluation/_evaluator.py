@@ -44,14 +44,16 @@ class Evaluator:
     caller: Caller = operator.call
     for_goal: bool = False  # whether `fun` returns outputs, of which a goal will make f
     several: bool = False  # whether it has several objectives
+    cheaper: Sequence[Callable[..., object]] = ()  # if there are any, each x ends with its level
 
     def __call__(self, x: Array) -> tuple[Outcome, Exception | None]:
         """Return the outcome at x, and the exception that made it fail, if one did.
 
         A result of the wrong shape is a mistake rather than a failure, and raises.
         """
+        fun, x = ([self.fun, *self.cheaper][int(x[-1])], x[:-1]) if self.cheaper else (self.fun, x)
         try:
-            returned = self.caller(self.fun, x.copy(), *self.args)
+            returned = self.caller(fun, x.copy(), *self.args)
         except MistakeError:
             raise
         except Exception as error:
@@ -66,7 +68,19 @@ class Evaluator:
                 return replace(outcome, error=f"{constraint.label} raised {describe(error)}"), error
             g, h = constraint.columns(returned)
             outcome = replace(outcome, g=outcome.g | g, h=outcome.h | h)
+        if outcome.cause is None and outcome.gradients:  # else the user may not want to pay for any
+            for constraint in self.constraints:
+                outcome = self._with_jac(constraint, x, outcome)
         return outcome, None
+
+    def _with_jac(self, constraint: Constraint, x: Array, outcome: Outcome) -> Outcome:
+        if constraint.jac is None:
+            return outcome
+        try:
+            found = constraint.gradients(self.caller(constraint.jac, x.copy(), *constraint.args), x)
+        except Exception as error:
+            return replace(outcome, unread=f"jac of {constraint.label} gave {describe(error)}")
+        return replace(outcome, gradients=outcome.gradients | found)
 
     def report(self, x: Array, caller: Caller = operator.call) -> Report:
         """Evaluate x, and time it."""

@@ -2,7 +2,8 @@
 
 A `Kernel` and some sites make a `Likelihood`, `maximize` finds its parameters, and a `Posterior`
 predicts. An `Acquisition` says what that makes a point worth. `OutputModel` adds units and a warp,
-and `ArrayModel` serves all the entries of an array at once.
+and `ArrayModel` serves all the entries of an array at once. `with_labels` gives a kernel
+categories, and a `SlopeLikelihood` observes derivatives too.
 """
 
 from saokrig.gp._acquisition import Acquisition, ConfidenceBound, LogImprovement, Predictor
@@ -18,11 +19,13 @@ from saokrig.gp._correlations import (
 )
 from saokrig.gp._hypervolume import LogHypervolumeGain
 from saokrig.gp._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, LOG_Q, ROUNDING, Kernel
+from saokrig.gp._labels import with_label_columns, with_labels
 from saokrig.gp._likelihood import KnownNoise, Likelihood
 from saokrig.gp._maximize import Prior, evolve, maximize
-from saokrig.gp._metric import SCALES, SHAPE, JointMean, MetricKernel, Stretch
+from saokrig.gp._metric import LOG_W, SCALES, SHAPE, JointMean, MetricKernel, Stretch
 from saokrig.gp._model import Log, OutputModel, Warp, constraint_warps, objective_warps
 from saokrig.gp._polynomials import DEGREES, Polynomial, Trend
 from saokrig.gp._posterior import Posterior, standardize
+from saokrig.gp._slopes import SlopeLikelihood, Slopes, condition
 
 __all__: list[str] = []

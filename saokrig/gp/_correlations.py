@@ -28,8 +28,8 @@ class Derivatives(NamedTuple):
 
     # Takes a symmetric G's upper triangle, with zeros below, to each tr(G dR). It may overwrite G.
     traces: Callable[[Array], Array]
-    # Takes a vector v to dR v, a column for each parameter.
-    times: Callable[[Array], Array]
+    # Takes a vector v to dR v, a column for each parameter; None if that would cost too much.
+    times: Callable[[Array], Array] | None = None
 
 
 class Correlation(Protocol):
@@ -52,6 +52,8 @@ class Radial(Correlation):
     """A correlation that depends on the weighted distance alone."""
 
     profile: Callable[[Array], tuple[Array, Array]]  # square -> (correlation, slope), new arrays
+    # If it is smooth enough for observed derivatives: the slope's own slope, and that one's.
+    bends: Callable[[Array], tuple[Array, Array]] | None = None
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         return self._evaluate(params, T, Z)[0]
@@ -166,7 +168,7 @@ class Additive(Correlation):
             parts.append(derivatives)
         return R / d, Derivatives(
             lambda G: np.concatenate([part.traces(G.copy()) for part in parts]) / d,
-            lambda v: np.hstack([part.times(v) for part in parts]) / d,
+            lambda v: np.hstack([part.times(v) for part in parts if part.times]) / d,
         )
 
     def gradient(self, params: Array, T: Array, Z: Array, alpha: Array) -> Array:
@@ -263,7 +265,14 @@ def _matern52(square: Array) -> tuple[Array, Array]:
     return first_order + 5 / 3 * square * decay, 5 / 3 * first_order
 
 
-GAUSSIAN, MATERN32, MATERN52 = Radial(_gaussian), Radial(_matern32), Radial(_matern52)
+def _matern52_bends(square: Array) -> tuple[Array, Array]:
+    s = np.sqrt(5 * square)
+    bend = 25 / 3 * _decay(s)
+    return bend, 5 * bend / np.maximum(s, 1e-8)  # whose pole meets a zero of higher order
+
+
+GAUSSIAN, MATERN32 = Radial(_gaussian, _gaussian), Radial(_matern32)
+MATERN52 = Radial(_matern52, _matern52_bends)
 CORRELATIONS: dict[str, Correlation] = {
     "gaussian": GAUSSIAN,
     "matern52": MATERN52,

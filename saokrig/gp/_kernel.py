@@ -86,6 +86,7 @@ class Kernel:
             return np.append(of_r.traces(G), by_q)
 
         def times(v: Array) -> Array:
+            assert of_r.times is not None
             by_q = q * (sites.quadratic @ v) if self.quadratic else 0 * v
             return np.column_stack([of_r.times(v), by_q])
 
@@ -94,6 +95,18 @@ class Kernel:
     def of_correlation(self, params: Array) -> Array:
         """Return the parameters of R."""
         return params[:LOG_Q]
+
+    def stretch(self, params: Array, d: int) -> Array:
+        """Return the matrix that the points are multiplied by."""
+        return np.eye(d)
+
+    def stretch_precisions(self) -> Array:
+        """Return the prior's for any parameters between those of R and log q."""
+        return np.empty(0)
+
+    def chain(self, params: Array, by_log_w: Array, by_stretch: Array) -> Array:
+        """Return a derivative by the parameters before log q, given those by what they set."""
+        return by_log_w
 
     def between(self, params: Array, T: Array, Z: Array) -> Array:
         """Return the covariances of noise-free values at the targets with the sites."""

@@ -72,6 +72,14 @@ class Factors:
         alpha = solve_lower(self.L, residual, transposed=True)
         return beta, alpha, max(float(residual @ residual) / len(y), _LEAST_VARIANCE)
 
+    def coefficient(self, y: Array, regressor: Array) -> float:
+        """Return a further regressor's in y, beside the trend, or 1 if it shows nothing new."""
+        whitened = solve_lower(self.L, np.c_[y - regressor, regressor])
+        excess, own = (whitened - self.Q @ (self.Q.T @ whitened)).T
+        return 1 + float(
+            excess @ own / (own @ own + 1e-20 * whitened[:, 1] @ whitened[:, 1] + 1e-300)
+        )
+
     def lower_inverse(self) -> Array:
         """Return the lower triangle of K^-1."""
         inverse: Array = lapack.dpotri(self.L, lower=1)[0]
@@ -112,6 +120,16 @@ class Likelihood:
         self.kernel, self.Z, self.trend = kernel, Z, trend or Trend()
         self._sites, self._F = Sites(Z), self.trend.basis(Z)
 
+    @property
+    def size(self) -> int:
+        """The number of observations."""
+        return len(self._F)
+
+    @property
+    def has_information(self) -> bool:
+        """Whether `information` can be had."""
+        return not self.kernel.many_parameters
+
     def with_kernel(self, kernel: Kernel) -> Self:
         """Return the likelihood of another kernel, which shares what depends on the sites alone."""
         other = copy(self)
@@ -128,7 +146,7 @@ class Likelihood:
 
     def covariance(self, params: Array) -> Covariance:
         """Return the sites' covariance at these parameters."""
-        K, derivatives, stretch = self.kernel.among(params, self._sites)
+        K, derivatives, stretch = self._among(params)
         L = cholesky(K, self.nugget(params) + ROUNDING * K.diagonal())
         return Covariance(params, stretch, Factors.of(L, self._F), derivatives)
 
@@ -172,11 +190,15 @@ class Likelihood:
         """
         _, (params, _, factors, derivatives), alpha, variance, _ = estimate
         assert derivatives is not None
+        assert derivatives.times is not None
         V = np.empty((len(alpha), len(params)), order="F")
         V[:, :LOG_NUGGET], V[:, LOG_NUGGET] = derivatives.times(alpha), self.nugget(params) * alpha
         U = solve_lower(factors.L, V)
         U = self._with_variance(U - factors.Q @ (factors.Q.T @ U), alpha @ factors.L)
         return U.T @ U / (2 * variance)
+
+    def _among(self, params: Array) -> tuple[Array, Derivatives, Array]:
+        return self.kernel.among(params, self._sites)
 
     def _by_covariance(self, estimate: Estimate) -> Array:
         """Return the upper half of twice d cost / dK (Rasmussen and Williams 2006, eq. 5.9)."""

@@ -4,7 +4,7 @@ From a cold start this takes some nine factorizations with the average informati
 Where that costs too much, BFGS learns the curvature from the steps instead.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
 
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from saokrig._arrays import Array, Mask
-from saokrig.gp._kernel import LOG_NUGGET, LOG_Q, LOG_Q_SD
+from saokrig.gp._kernel import LOG_NUGGET, LOG_Q, LOG_Q_SD, Kernel
 from saokrig.gp._likelihood import Covariance, Estimate, Likelihood
 from saokrig.microga import MicroGA
 
@@ -39,6 +39,12 @@ class Prior:
         precision[:d, :d] = (np.eye(d) - 1 / d) / own_sd**2 + 1 / (d * common_sd) ** 2
         precision[LOG_Q, LOG_Q], precision[LOG_NUGGET, LOG_NUGGET] = LOG_Q_SD**-2, nugget_sd**-2
         return cls(centre, precision)
+
+    def with_stretch(self, kernel: Kernel) -> Self:
+        """Return a prior of lengths that also holds the parameters of this kernel's stretch."""
+        own = kernel.stretch_precisions()
+        diagonal = np.r_[np.zeros(len(self.centre) + LOG_Q - len(own)), own, 0, 0]
+        return replace(self, precision=self.precision + np.diag(diagonal))
 
     def penalty(self, params: Array) -> tuple[float, Array]:
         """Return minus the log density, less a constant, and its gradient."""
@@ -78,7 +84,7 @@ class _Bfgs:
     tolerance = _TOLERANCE / 10
 
     def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
-        (n, d), precision = likelihood.Z.shape, prior.precision
+        n, d, precision = likelihood.size, likelihood.Z.shape[1], prior.precision
         # Some 32 samples settle a parameter to a third of its reach, unless the prior is tighter.
         by_data = n / 32 * (3 / likelihood.kernel.reach(d)) ** 2
         self._variances = 1 / np.maximum(
@@ -100,7 +106,7 @@ class _Bfgs:
             _, y, bend = self._pairs[-1]
             step *= self._variances * bend / (y * self._variances @ y)
         else:  # one standard error long, at most
-            step *= self._variances / max(np.sqrt(step * self._variances @ step), 1.0)
+            step *= self._variances / max(float(np.sqrt(step * self._variances @ step)), 1.0)
         for s, y, bend in self._pairs:
             step += (shares.pop() - y @ step / bend) * s
         return step * free
@@ -115,15 +121,19 @@ def maximize(
     steps: int = _MOST_STEPS,
     bfgs: bool = False,
     rival: float = np.inf,
+    care: float = 1.0,
 ) -> tuple[Covariance, float]:
     """Return the maximum nearest to a trial, or the best within so many steps, and its cost.
 
     The cost includes the prior's. The climb gives up once it has no hope of one below the rival.
+    With more `care`, it goes on for smaller gains.
     """
     kernel, d = likelihood.kernel, likelihood.Z.shape[1]
-    hessian = (_Bfgs if bfgs or kernel.many_parameters else _Information)(likelihood, prior)
+    hessian = (_Information if likelihood.has_information and not bfgs else _Bfgs)(
+        likelihood, prior
+    )
     (lower, upper), reach = kernel.limits(d), kernel.reach(d)
-    best, least, tolerance = trial, np.inf, hessian.tolerance * len(y)
+    best, least, tolerance = trial, np.inf, hessian.tolerance * len(y) / care
     gradient, share = np.zeros(len(reach)), 1.0
     predicted = np.inf  # the gain that the step to the trial should bring
     for steps_left in range(steps, -1, -1):

@@ -81,6 +81,13 @@ class MetricKernel(Kernel):
     def of_correlation(self, params: Array) -> Array:
         return params[LOG_W:LOG_Q]
 
+    def stretch(self, params: Array, d: int) -> Array:
+        return Stretch(params[SHAPE], d).matrix
+
+    def chain(self, params: Array, by_log_w: Array, by_stretch: Array) -> Array:
+        by_shape = Stretch(params[SHAPE], len(by_log_w)).pull_back(by_stretch)
+        return np.append(by_shape, by_log_w.sum())
+
     def among(self, params: Array, sites: Sites) -> tuple[Array, Derivatives, Array]:
         stretch, (w, q, _) = Stretch(params[SHAPE], sites.Z.shape[1]), np.exp(params[SCALES])
         W = sites.Z @ stretch.matrix
@@ -95,10 +102,7 @@ class MetricKernel(Kernel):
             by_shape = stretch.pull_back(sites.Z.T @ (by_r + by_q))
             return np.append(by_shape, (np.vdot(by_r, W), q * quadratic_trace(G, quadratic)))
 
-        def times(v: Array) -> Array:
-            raise NotImplementedError("This would cost O(n^2 d^2).")
-
-        return R + q * quadratic, Derivatives(traces, times), stretch.matrix
+        return R + q * quadratic, Derivatives(traces), stretch.matrix
 
 
 class JointMean:
@@ -113,7 +117,11 @@ class JointMean:
         w_squared = np.exp([2 * each.params[LOG_W] for each in posteriors])
         self._Z, self._metrics = Z, w_squared[:, None, None] * A @ A
         self._norms = (Z @ self._metrics * Z).sum(axis=2)
-        self._alpha = np.array([each.alpha for each in posteriors])
+        self._alpha = np.array([each.alpha[: len(Z)] for each in posteriors])
+        self._tilts = None
+        if any(each.tilts is not None for each in posteriors):
+            tilts = np.array([0 * Z if each.tilts is None else each.tilts for each in posteriors])
+            self._tilts = tilts @ self._metrics
         parts = zip(*(each.quadratic for each in posteriors), strict=True)
         constant, linear, square = map(np.array, parts)
         self._constant = constant + np.array([each.beta[0] for each in posteriors])
@@ -123,10 +131,14 @@ class JointMean:
         """Return each mean and its gradient, one a row."""
         pulled, bent = self._metrics @ z, self._square @ z
         # The Gaussian correlation is its own slope.
-        terms = self._alpha * GAUSSIAN.profile(self._norms + pulled @ (z - 2 * self._Z).T)[0]
+        R = GAUSSIAN.profile(self._norms + pulled @ (z - 2 * self._Z).T)[0]
+        weights, gradients = self._alpha, self._linear + 2 * bent
+        if self._tilts is not None:
+            weights = weights + (self._tilts * (z - self._Z)).sum(axis=2)
+            gradients += (R[:, None] @ self._tilts)[:, 0]
+        terms = weights * R
         means = terms.sum(axis=1) + self._constant + (self._linear + bent) @ z
-        by_r = self._metrics @ (terms @ (self._Z - z))[:, :, None]
-        return means, by_r[:, :, 0] + self._linear + 2 * bent
+        return means, gradients + (self._metrics @ (terms @ (self._Z - z))[:, :, None])[:, :, 0]
 
 
 def _symmetric_product(upper: Array, B: Array) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig.gp._likelihood import Covariance, Factors, Likelihood
 from saokrig.gp._maximize import Prior, maximize
-from saokrig.gp._posterior import Posterior, standardize
+from saokrig.gp._posterior import standardize
+from saokrig.gp._slopes import SlopeLikelihood, condition
 
 _WARP_EVIDENCE = 0.2  # the log likelihood, for each sample, by which a warp must win
 
@@ -115,12 +116,14 @@ class OutputModel:
     ) -> None:
         """Choose a warp, then improve on the start by so many steps, which may be none."""
         self.constant, self.cost = bool(y.min() == y.max()), 0.0
-        self._warp = Warp() if self.constant else _likeliest_warp(start.factors, y, warps)
-        latent, self._shift, self._scale = standardize(self._warp.forward(y))
+        if isinstance(likelihood, SlopeLikelihood):
+            self.constant = self.constant and not likelihood.slopes.sizes.any()
+        self._warp = _likeliest_warp(likelihood, start.factors, y, [] if self.constant else warps)
+        latent, self._shift, self._scale, log_slopes = _latent(likelihood, y, self._warp)
         if steps and not self.constant:
             start, cost = maximize(likelihood, latent, start, prior, steps=steps)
-            self.cost = cost + len(y) * np.log(self._scale) - np.log(self._warp.slope(y)).sum()
-        self.posterior = Posterior(likelihood, latent, start)
+            self.cost = cost + len(latent) * np.log(self._scale) - log_slopes.sum()
+        self.posterior = condition(likelihood, latent, start)
 
     def latent(self, y: float) -> float:
         """Return the latent value of an output."""
@@ -141,7 +144,7 @@ class OutputModel:
         if self.constant:
             return np.zeros_like(y)
         predicted, expected = self.posterior.leave_one_out()
-        latent = np.maximum(np.abs(predicted - self.posterior.y), expected)
+        latent = np.maximum(np.abs(predicted - self.posterior.y[: len(y)]), expected)
         errors: Array = latent * self._scale / self._warp.slope(y)
         return errors
 
@@ -156,15 +159,30 @@ class OutputModel:
         return float(self._scale / self._warp.slope(np.array(y)))
 
 
-def _likeliest_warp(factors: Factors, y: Array, warps: Sequence[Warp]) -> Warp:
+def _latent(likelihood: Likelihood, y: Array, warp: Warp) -> tuple[Array, float, float, Array]:
+    """Return the latent observations, their shift and scale, and the warp's log slope at each."""
+    latent, shift, scale = standardize(warp.forward(y))
+    factors = warp.slope(y)
+    if isinstance(likelihood, SlopeLikelihood):
+        rows, _, sizes = likelihood.slopes
+        slopes = sizes * factors[rows]
+        # The values may be one, or equal by symmetry, and then only the slopes show the scale.
+        wider = max(scale if latent.any() else 0.0, float(np.abs(slopes).max())) or 1.0
+        latent, scale = np.r_[latent * scale, slopes] / wider, wider
+        factors = np.r_[factors, factors[rows]]
+    return latent, shift, scale, np.log(factors)
+
+
+def _likeliest_warp(
+    likelihood: Likelihood, factors: Factors, y: Array, warps: Sequence[Warp]
+) -> Warp:
     """Return the warp of highest likelihood, Jacobian included (Box and Cox 1964), or none."""
     if not warps:
         return Warp()
 
     def cost_per_sample(warp: Warp) -> float:
-        latent, _, scale = standardize(warp.forward(y))
-        variance = factors.regress(latent)[2]
-        return float(0.5 * np.log(variance) + np.log(scale) - np.log(warp.slope(y)).mean())
+        latent, _, scale, log_slopes = _latent(likelihood, y, warp)
+        return float(0.5 * np.log(factors.regress(latent)[2]) + np.log(scale) - log_slopes.mean())
 
     costs = [cost_per_sample(Warp()) - _WARP_EVIDENCE, *map(cost_per_sample, warps)]
     return [Warp(), *warps][int(np.argmin(costs))]

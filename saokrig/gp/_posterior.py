@@ -20,6 +20,8 @@ def standardize(y: Array) -> tuple[Array, float, float]:
 class Posterior:
     """A Gaussian process conditioned on responses y at the likelihood's sites."""
 
+    tilts: Array | None = None  # with derivatives: each site's directions, weighted by alpha
+
     def __init__(self, likelihood: Likelihood, y: Array, covariance: Covariance) -> None:
         self.kernel, self.trend, self.Z = likelihood.kernel, likelihood.trend, likelihood.Z
         self.y, (self.params, self.stretch, self.factors, _) = y, covariance
@@ -27,7 +29,7 @@ class Posterior:
         self.variance = likelihood.variance(self.params, likeliest)
         self._W = self.Z @ self.stretch
         # Collecting these large, cancelling terms once keeps rounding from roughening the mean.
-        self.quadratic = quadratic_part(self.params, self._W, self.alpha)
+        self.quadratic = self._quadratic_part()
 
     @property
     def noise(self) -> float:
@@ -37,9 +39,8 @@ class Posterior:
     def mean(self, T: Array) -> Array:
         """Return the best linear unbiased prediction (Shin et al. 2005, eq. 5)."""
         (a, b, A), W = self.quadratic, T @ self.stretch
-        R = self.kernel.correlation.between(self.kernel.of_correlation(self.params), W, self._W)
         polynomial = self.trend.basis(T) @ self.beta + a + ((b + W @ A) * W).sum(axis=1)
-        mean: Array = polynomial + R @ self.alpha
+        mean: Array = polynomial + self._correlations(W) @ self.alpha
         return mean
 
     def mean_and_std(self, T: Array) -> tuple[Array, Array]:
@@ -64,8 +65,8 @@ class Posterior:
         weights = solve_lower(self.factors.L, V + self.factors.Q @ by_trend, transposed=True)
         multipliers = solve_lower(self.factors.S.T, by_trend, transposed=True)
         half, W = self.trend.gradient(T, multipliers.T), T @ self.stretch
-        half -= self.kernel.gradient(self.params, W, self._W, weights.T) @ self.stretch
-        of_prior = self.kernel.variance_gradient(self.params, W) @ self.stretch
+        half -= self._between_gradient(W, weights.T) @ self.stretch.T
+        of_prior = self.kernel.variance_gradient(self.params, W) @ self.stretch.T
         return self.variance * (of_prior + 2 * half)
 
     def believing(self, T: Array) -> "Posterior":
@@ -87,9 +88,8 @@ class Posterior:
     def gradient(self, T: Array) -> Array:
         """Return the gradients of the mean."""
         (_, b, A), W = self.quadratic, T @ self.stretch
-        own = self.kernel.of_correlation(self.params)
-        by_r = self.kernel.correlation.gradient(own, W, self._W, self.alpha)
-        return (by_r + b + 2 * W @ A) @ self.stretch + self.trend.gradient(T, self.beta)
+        by_r = self._correlation_gradient(W, self.alpha)
+        return (by_r + b + 2 * W @ A) @ self.stretch.T + self.trend.gradient(T, self.beta)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Return each response's prediction from the others, and its error (Dubrule 1983)."""
@@ -101,6 +101,24 @@ class Posterior:
 
         The samples take V'V from the prior covariance, and the trend gives its square back.
         """
-        k = self.kernel.between(self.params, T @ self.stretch, self._W)
+        k = self._between(T @ self.stretch)
         V = solve_lower(self.factors.L, k.T)
         return k, V, solve_lower(self.factors.S.T, self.trend.basis(T).T) - self.factors.Q.T @ V
+
+    # All that depends on what was observed at the sites, for stretched targets W.
+
+    def _quadratic_part(self) -> tuple[float, Array, Array]:
+        return quadratic_part(self.params, self._W, self.alpha)
+
+    def _correlations(self, W: Array) -> Array:
+        return self.kernel.correlation.between(self.kernel.of_correlation(self.params), W, self._W)
+
+    def _correlation_gradient(self, W: Array, weights: Array) -> Array:
+        own = self.kernel.of_correlation(self.params)
+        return self.kernel.correlation.gradient(own, W, self._W, weights)
+
+    def _between(self, W: Array) -> Array:
+        return self.kernel.between(self.params, W, self._W)
+
+    def _between_gradient(self, W: Array, weights: Array) -> Array:
+        return self.kernel.gradient(self.params, W, self._W, weights)

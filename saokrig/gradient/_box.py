@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, OptimizeWarning
 
 from saokrig._arrays import Array, Seed
 from saokrig._checks import as_count, as_generator, check_limit, warn_user
-from saokrig.problem import Choice, Integer, Real, as_floats
+from saokrig.problem import Category, Choice, Integer, Real, as_floats
 
 _AS_GOOD_AS_NONE = 1e12  # a range that people write for no limit at all
 _MOST_DRAWS = 10**8
@@ -89,7 +89,7 @@ def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
 
 
 def _read_pair(entry: Any, label: str) -> tuple[float, float]:
-    if isinstance(entry, Integer | Choice) or (isinstance(entry, Real) and entry.step):
+    if isinstance(entry, Integer | Choice | Category) or (isinstance(entry, Real) and entry.step):
         raise ValueError(f"{label} is discrete, so it has no gradient: use minimize_sao.")
     try:
         lo, hi = (entry.lo, entry.hi) if isinstance(entry, Real) else entry

@@ -1,7 +1,7 @@
 """`minimize_sao` as a custom method of `scipy.optimize.minimize`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any
 
@@ -15,7 +15,9 @@ from saokrig.minimize import minimize_sao
 from saokrig.problem import (
     BoundsLike,
     ConstraintsLike,
+    Response,
     Space,
+    describe,
     read_callback,
     read_variables,
     warn_of_unused,
@@ -44,7 +46,9 @@ def sao(
     Args:
         fun, args, constraints: As for `minimize_sao`.
         x0: The point to evaluate first. One outside the bounds is moved in, with a warning.
-        jac, hess, hessp: Not used, which a warning says of any that is given.
+        jac: The gradient's function, or True if `fun` returns the gradient too. The constraints'
+            own are then used as well.
+        hess, hessp: Not used, which a warning says of any that is given.
         bounds: Required, and finite. A single pair stands for every variable.
         callback: Called after each evaluation: with the result so far if its one parameter is
             named `intermediate_result`, and otherwise with the best x. It may raise
@@ -60,11 +64,12 @@ def sao(
     report = read_callback(callback)
     space = _read_bounds(bounds, np.size(x0), options.get("integrality"))
     start = _move_inside(space.point(x0, "x0"), space)
-    warn_of_unused({"jac": jac, "hess": hess, "hessp": hessp}, "sao uses no derivatives")
+    warn_of_unused({"hess": hess, "hessp": hessp}, "sao uses no second derivatives")
+    both = with_gradient(fun, jac)
     unknown = {name: options.pop(name) for name in list(options) if name not in _OPTIONS}
     warn_of_unused(unknown, "Unknown solver options")
     return minimize_sao(
-        _ValueOnly(both) if (both := with_gradient(fun, jac)) else fun,
+        _WithGradient(both or fun, None if both else jac) if both or callable(jac) else fun,
         space.variables,
         x0=start,
         args=args,
@@ -113,12 +118,22 @@ def _move_inside(x0: Array, space: Space) -> Array:
 
 
 @dataclass(frozen=True)
-class _ValueOnly:
-    """Drops the gradient from (value, gradient), where the value may be a `Response`."""
+class _WithGradient:
+    """Makes a `Response` of a value and its gradient. Without `jac`, `fun` returns both."""
 
-    fun: Callable[..., object]
+    fun: Callable[..., Any]
+    jac: Any
 
     def __call__(self, x: Array, *args: Any) -> object:
-        returned = self.fun(x, *args)
-        is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-        return returned[0] if is_pair else returned  # type: ignore[index]
+        returned = self.fun(x.copy(), *args)
+        is_pair = self.jac is None and isinstance(returned, tuple | list) and len(returned) == 2
+        value, gradient = returned if is_pair else (returned, None)
+        if isinstance(value, Mapping):  # outputs, for a goal
+            return value
+        response = value if isinstance(value, Response) else Response(value)
+        if self.jac is not None:
+            try:
+                gradient = self.jac(x, *args)
+            except Exception as error:  # the value is paid for
+                warn_user(f"jac raised {describe(error)}", OptimizeWarning)
+        return response if gradient is None else replace(response, df=gradient)

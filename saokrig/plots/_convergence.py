@@ -10,7 +10,17 @@ from matplotlib.ticker import MaxNLocator
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array
-from saokrig.plots._style import BLACK, BLUE, GREY, ORANGE, RED, SKY, literal, new_figure
+from saokrig.plots._style import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    SKY,
+    literal,
+    name_ticks,
+    new_figure,
+)
 from saokrig.problem import History, Space
 
 _KNOWN_TO = 1e-10  # the accuracy of optima, below which the tolerance also lets a point dip
@@ -100,7 +110,10 @@ def draw_variables(figure: Figure, history: History, space: Space, x: Array, f: 
         ends = space.lower[i], space.upper[i]
         if logged and ends[1] >= 100 * ends[0]:  # over less, a log axis has too few labels
             ax.set_xscale("log")
-        ax.vlines(ends, 0, 1, color=GREY, lw=0.8, linestyle=":", transform=ax.get_xaxis_transform())
+        if i in space.labels:
+            name_ticks(ax.xaxis, space.labels[i])
+        else:
+            ax.vlines(ends, 0, 1, color=GREY, lw=0.8, ls=":", transform=ax.get_xaxis_transform())
         draw_evaluations(ax, history, history.X[:, i], history.f)
         if np.isfinite(f):
             ax.plot(x[i], f, "*", color=BLACK, markersize=10, label="answer")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from saokrig._checks import check_limit
-from saokrig.plots._style import BLUE, literal, new_figure
+from saokrig.plots._style import BLUE, literal, name_ticks, new_figure
 from saokrig.problem import BoundsLike, Space
 
 _MOST_VARIABLES = 12
@@ -37,6 +37,13 @@ def plot_design(X: ArrayLike, bounds: BoundsLike, *, axes: Any = None) -> Any:
     edges = space.to_user(np.linspace(np.zeros(space.d), 1, count + 1))[:, space.free].T
     names = [literal(name) for name in np.array(space.names)[space.free]]
     scales = ["log" if logged else "linear" for logged in space.logged]
+    labels = {
+        k: space.labels[i]
+        for k, i in enumerate(np.flatnonzero(space.free).tolist())
+        if i in space.labels
+    }
+    for k, own in labels.items():
+        edges[k] = np.rint(np.linspace(0, len(own), count + 1)) - 0.5
     if space.d == 1:  # it goes against the points' order
         points = np.c_[points, np.arange(1, len(points) + 1)]
         edges = np.vstack([edges, np.linspace(0.5, len(points) + 0.5, count + 1)])
@@ -52,6 +59,9 @@ def plot_design(X: ArrayLike, bounds: BoundsLike, *, axes: Any = None) -> Any:
         ax.hlines(edges[j], *edges[i, [0, -1]], color="#E3E3E3", linewidth=0.5, zorder=0)
         ax.plot(*points[:, [i, j]].T, "o", color=BLUE, ms=size, mew=0, clip_on=False)
         ax.set(xlim=edges[i, [0, -1]], ylim=edges[j, [0, -1]])
+        for axis, k in ((ax.xaxis, i), (ax.yaxis, j)):
+            if k in labels:
+                name_ticks(axis, labels[k])
         ax.label_outer()
     return axes
 

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Mask
 from saokrig.plots._style import BLACK, BLUE, ORANGE, RED, SKY, literal, new_figure
-from saokrig.problem import History, as_stated
+from saokrig.problem import Category, History, as_stated
 
 _VIEW = {2: 1.0, 3: 0.3}  # in spans of the front: how far beyond it the axes may reach
 _LABEL_WIDTH = 24
@@ -102,6 +102,15 @@ def plot_parallel(
     text: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9, "zorder": 5}
     for i, ends in enumerate(zip(low, high, strict=True)):
         ax.plot([i, i], [0, 1], color=BLACK, linewidth=1)
+        variable = history._variables[varied[i]] if history._variables and i < len(varied) else None
+        if isinstance(variable, Category):
+            for k in range(int(ends[0]), int(ends[1]) + 1):
+                height, word = (
+                    (k - ends[0]) / (ends[1] - ends[0]),
+                    literal(str(variable.labels[k]), 14),
+                )
+                ax.text(i, height, word, bbox={"color": "white", "pad": 1}, **text)
+            continue
         for height, value in zip((-0.05, 1.05), ends, strict=True):
             ax.text(i, height, f"{value:.4g}", bbox={"color": "white", "pad": 1}, **text)
     ax.set(xlim=(-0.3, len(labels) - 0.7), ylim=(-0.1, 1.1), yticks=[], frame_on=False)

@@ -12,7 +12,17 @@ from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
 from saokrig.plots._files import blank_figure
-from saokrig.plots._style import BLACK, BLUE, GREY, ORANGE, RED, SKY, literal, new_figure
+from saokrig.plots._style import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    SKY,
+    literal,
+    name_ticks,
+    new_figure,
+)
 from saokrig.problem import BoundsLike, Space
 from saokrig.surrogates import Z_95, View, by_name
 
@@ -133,7 +143,10 @@ def plot_slices(
     if len(axes) != space.d:
         raise ValueError(f"axes must hold {space.d} axes, one a free variable, not {len(axes)}.")
     for ax, i, logged in zip(axes, np.flatnonzero(space.free), space.logged, strict=True):
-        _draw_slice(ax, view, space, point, int(i), logged)
+        if i in space.labels:
+            _draw_labels(ax, view, space, point, int(i))
+        else:
+            _draw_slice(ax, view, space, point, int(i), logged)
     low, high = min(ax.dataLim.y0 for ax in axes), max(ax.dataLim.y1 for ax in axes)
     margin = max(0.08 * (high - low), 1e-6 * abs(high)) or 1.0
     for ax in axes:
@@ -170,7 +183,19 @@ def _label(name: str) -> str:
 
 def _point(x: Any, space: Space) -> Array:
     """Return the user's point. A mapping or a Series goes by name, if it has the names."""
-    return space.point(by_name(x, space.names, "x", strict=False), "x")
+    return space.point(x if space.labels else by_name(x, space.names, "x", strict=False), "x")
+
+
+def _draw_labels(ax: Axes, view: View, space: Space, point: Array, i: int) -> None:
+    T = np.tile(point, (len(space.labels[i]), 1))
+    T[:, i] = places = np.arange(len(T))
+    mean, std = view.model.predict(T, return_std=True)
+    ax.vlines(places, mean - Z_95 * std, mean + Z_95 * std, color=SKY, alpha=0.35, linewidth=8)
+    ax.plot(places, mean, "_", color=BLUE, markersize=12, mew=1.5)
+    ax.plot(point[i], mean[int(point[i])], "o", color=RED, markersize=4, label="held point")
+    name_ticks(ax.xaxis, space.labels[i])
+    ax.set(xlim=(-0.5, len(T) - 0.5), xlabel=_label(space.names[i]))
+    ax.grid(alpha=0.25)
 
 
 def _draw_slice(ax: Axes, view: View, space: Space, point: Array, i: int, logged: bool) -> None:

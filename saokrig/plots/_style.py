@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
@@ -60,3 +61,14 @@ def new_figure(size: tuple[float, float] | None = None) -> Figure:
     from matplotlib import pyplot  # picks a backend, which a caller with axes may not want
 
     return pyplot.figure(figsize=size, layout="constrained")
+
+
+def name_ticks(axis: Axis, labels: Sequence[object]) -> None:
+    """Mark a category's axis with its labels."""
+    slant: dict[str, Any] = (
+        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        if isinstance(axis, XAxis)
+        else {}
+    )
+    texts = [literal(str(label), 14) for label in labels]
+    axis.set_ticks(range(len(labels)), texts, fontsize=min(9, 130 / len(labels)), **slant)

@@ -35,6 +35,7 @@ from saokrig.problem._history import Answer, Evaluation, History, TrustRegion, b
 from saokrig.problem._known import KnownConstraints
 from saokrig.problem._ledger import Ledger
 from saokrig.problem._measurements import Measurements, Series, in_order
+from saokrig.problem._params import index_of, labelled, relabelled
 from saokrig.problem._reductions import (
     LOSSES,
     PEAKS,
@@ -65,13 +66,19 @@ from saokrig.problem._response import (
 from saokrig.problem._space import Lattice, Space, as_points, find_rounded
 from saokrig.problem._tolerances import USUAL_TOLERANCE, limit_sizes
 from saokrig.problem._variables import (
+    MAX_LABELS,
     BoundsLike,
+    Category,
     Choice,
+    Entry,
     Integer,
+    Label,
+    PointLike,
     Real,
     Variable,
     last_digit,
     levels_of,
+    read_labels,
     read_variables,
 )
 

@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 
 from saokrig._arrays import Array, Indices, Mask
 from saokrig._checks import check_callable, warn_user
+from saokrig.problem._gradients import Gradient
 from saokrig.problem._response import Columns, Json, as_floats, json_number, name_columns
 
 OneConstraint: TypeAlias = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
@@ -54,6 +55,17 @@ class Constraint:
             name_columns(f"{self.label}.g", columns[~sides.equal].tolist()),
             name_columns(f"{self.label}.h", columns[sides.equal].tolist()),
         )
+
+    def gradients(self, returned: object, x: Array) -> dict[str, Gradient]:
+        """Return those of the `columns`, given what `jac` has returned at x."""
+        J = np.array(returned.toarray() if sparse.issparse(returned) else returned, float)  # type: ignore[attr-defined]
+        sides = self.sides(len(J := J.reshape(-1, len(x))))
+        rows = sides.signs[:, None] * J[sides.rows]
+        found: dict[str, Gradient] = {}
+        for kind, own in (("g", rows[~sides.equal]), ("h", rows[sides.equal])):
+            names = name_columns(f"{kind}.{self.label}.{kind}", [0.0] * len(own))
+            found |= dict(zip(names, own, strict=True))
+        return found
 
     @property
     def limits(self) -> Json:

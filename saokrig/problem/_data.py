@@ -1,6 +1,6 @@
 """Turns a user's earlier results into evaluations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -10,8 +10,9 @@ import numpy as np
 from saokrig import tables
 from saokrig._arrays import Array
 from saokrig._checks import MAX_POINTS, check_limit, warn_user
-from saokrig.problem._data_columns import Layout, Naming, find_layout, find_variables
+from saokrig.problem._data_columns import Layout, Naming, find_layout, find_variables, with_labels
 from saokrig.problem._history import Evaluation, History
+from saokrig.problem._params import relabelled
 from saokrig.problem._response import Outcome, read_outcome
 from saokrig.problem._space import Space
 
@@ -43,6 +44,7 @@ def read_points(path: str | PathLike[str], space: Space, options: tables.Options
     """Return the points in a table, whether or not it has results."""
     table = _open(path, space, options, Naming())
     variables = find_variables(table, space)
+    table = with_labels(table, variables, space)
     return _points(tables.records(table, list(variables.values())), variables, space)
 
 
@@ -65,6 +67,8 @@ def _from_pair(
     for i, (x, value) in enumerate(zip(X, results, strict=True)):
         try:
             outcome = read_outcome(value, for_goal=for_goal, several=several)
+            if unread := outcome.with_gradients_by(space.names).unread:
+                raise ValueError(f"{unread}.")
             if outcome.cause is None:
                 model = model or outcome
                 outcome.check_columns(list(model.g), list(model.h))
@@ -81,15 +85,17 @@ def _pair_points(X: Any, space: Space) -> Array:
         table = tables.table_of_columns(
             X, "data's X", tables.Options(spelling=_SPELLING), max_rows=MAX_POINTS
         )
-        return _points(table, find_variables(table, space), space)
+        variables = find_variables(table, space)
+        return _points(with_labels(table, variables, space), variables, space)
     return space.points(X, "data's X")
 
 
 def _from_history(history: History, space: Space) -> list[Evaluation]:
     check_limit(len(history), MAX_POINTS, "rows of data")
     X = history.X
-    if _is_named(history.x_names) and _is_named(space.names):
-        columns = dict(zip(history.x_names, X.T, strict=True))
+    if is_named := _is_named(history.x_names) and _is_named(space.names):
+        rows = np.array([*map(history._labelled, X)], dtype=object).reshape(X.shape)
+        columns = dict(zip(history.x_names, rows.T.tolist(), strict=True))
         table = tables.table_of_columns(
             columns, "data's history", tables.Options(), max_rows=MAX_POINTS
         )
@@ -97,7 +103,9 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
         for j, name in enumerate(history.x_names):
             if j not in variables.values() and len(set(X[:, j])) > 1:
                 raise ValueError(f"data's history also varies {name!r}, which is not in bounds.")
-        X = _points(table, variables, space)
+        X = _points(with_labels(table, variables, space), variables, space)
+    elif len(history._variables) == len(space.variables):
+        X = relabelled(X, history._variables, space.variables, "data's history")
     earlier, F = [], history.F.tolist()
     for i, x in enumerate(space.points(X, "data's X")):
         g = dict(zip(history.g_names, history.g[i].tolist(), strict=True))
@@ -107,8 +115,18 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
             outcome = outcome.with_objectives(dict(zip(history.f_names, F[i], strict=True)))
         if len(history._outcomes) == len(history):
             outcome = _with_arrays(outcome, history._outcomes[i])
+            outcome = _by_variable(outcome, history.x_names if is_named else space.names, space)
         earlier.append(Evaluation(x, outcome, float(history.duration[i])))
     return earlier
+
+
+def _by_variable(outcome: Outcome, names: Sequence[str], space: Space) -> Outcome:
+    """Return an outcome with gradients by name, since the space may have another order."""
+    gradients = {
+        key: {n: float(v) for n, v in zip(names, each, strict=True) if n in space.names}
+        for key, each in outcome.gradients.items()
+    }
+    return replace(outcome, gradients={**gradients})
 
 
 def _with_arrays(outcome: Outcome, whole: Outcome) -> Outcome:

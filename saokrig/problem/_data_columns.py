@@ -84,6 +84,13 @@ def find_variables(
     return dict(zip(places, taken, strict=True))
 
 
+def with_labels(table: Table, variables: Mapping[int, int], space: Space) -> Table:
+    """Return the table with the index of each category's label, given the variables' columns."""
+    return table.with_labels(
+        {j: space.labels[i] for i, j in variables.items() if i in space.labels}
+    )
+
+
 def find_layout(table: Table, space: Space, naming: Naming) -> tuple[Table, Layout]:
     """Return the table's records, and what its columns are."""
     notes = history_notes(table)
@@ -92,7 +99,7 @@ def find_layout(table: Table, space: Space, naming: Naming) -> tuple[Table, Layo
     d = len(space.names)
     in_order = notes and table.names[: d + 1] == (*(name.strip() for name in space.names), "f")
     variables = dict(enumerate(range(d))) if in_order else find_variables(table, space, rest)
-    inputs = list(variables.values())
+    table, inputs = with_labels(table, variables, space), list(variables.values())
     rest = [j for j in rest if j not in inputs]
     f = d if in_order and naming.f is None else None
     if naming.f is not None:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import null_space
 
 from saokrig._arrays import Array, Mask
@@ -86,7 +85,11 @@ class Domain:
         fall outside it: `project` has the last word.
         """
         if self.known is None:
-            return self.lattice.snap(np.clip(origins + steps, 0, 1))
+            U = self.lattice.snap(np.clip(origins + steps, 0, 1))
+            if (unordered := self.space.unordered).any():  # no label is nearer than another
+                leaves = unordered & (np.abs(U - origins) > 1e-9)
+                U = np.where(leaves, self.lattice.snap(rng.random(U.shape)), U)
+            return U
         chords = rng.choice(self.pool, len(steps)) - origins
         lengths = np.linalg.norm(chords, axis=1) + 1e-300
         shares = np.minimum(np.linalg.norm(steps, axis=1), lengths) / lengths
@@ -100,6 +103,7 @@ class Domain:
             return rng.permutation(self._without(self._everything, taken))
         # The constraints must have left a thin set. Under linear ones it is evenly spaced.
         near = np.vstack([self.lattice.neighbours(u, pairs=True) for u in taken[-50:]])
+        near = np.vstack([near, *map(self.lattice.relabellings, taken[-50:])])
         first, second, third = rng.choice(taken, (3, 20 * _POOL_SIZE))
         points = np.vstack([near, self.lattice.snap(first + second - third)])
         points = self._without(points[self.contains(points)], taken)
@@ -183,7 +187,7 @@ class Domain:
 def prepare_domain(
     space: Space,
     known: Sequence[Constraint],
-    x0: ArrayLike | None,
+    x0: object,
     rng: np.random.Generator,
     *,
     choose_logs: bool,
@@ -208,6 +212,7 @@ def prepare_domain(
             warn_user(f"x0 has a value that its variable does not allow, and was moved to {start}.")
     if choose_logs:
         space.suggest_logs(start, keep_linear=in_linear)
+    known = [*map(space.adapted_constraint, known)]
     domain = Domain(space, known, None if start is None else space.to_unit(start), rng)
     if start is None or domain.known is None or domain.known.hold(start):
         return domain, start

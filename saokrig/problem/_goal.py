@@ -73,15 +73,17 @@ class Goal:
         info = outcome.info if new.info is None else new.info
         if isinstance(outcome.info, dict) and isinstance(new.info, dict):
             info = outcome.info | new.info
+        kept = {k: v for k, v in outcome.gradients.items() if k[2:].startswith(_OF_CONSTRAINTS)}
+        new = replace(new, gradients=new.gradients | kept)
         return replace(new, g=new.g | g, h=new.h | h, info=info, outputs=outcome.outputs)
 
 
-def read_goal(goal: Any, *, several: bool) -> Goal | None:
-    """Return the standard form of the option `goal`."""
+def read_goal(goal: Any, adapt: Callable[[Any], Any], *, several: bool) -> Goal | None:
+    """Return the standard form of the option `goal`, given what makes it a function of x."""
     if goal is None:
         return None
     check_callable(goal, "goal", "x", "outputs")
-    return replace(goal if isinstance(goal, Goal) else Goal(goal), several=several)
+    return replace(goal if isinstance(goal, Goal) else Goal(adapt(goal)), several=several)
 
 
 def fitting(measurements: Measurements, options: Mapping[str, Any]) -> Goal:

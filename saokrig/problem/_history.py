@@ -8,7 +8,9 @@ import numpy as np
 
 from saokrig._arrays import Array, Mask
 from saokrig.problem._goal import as_returned
+from saokrig.problem._params import labelled
 from saokrig.problem._response import Outcome
+from saokrig.problem._variables import Variable
 from saokrig.tables import write_csv
 
 
@@ -51,7 +53,7 @@ class History:
     """Every evaluation of a run, in the order of their results. Row i is evaluation i.
 
     Attributes:
-        X: The points, (n, d).
+        X: The points, (n, d). A category's column holds the index of its label.
         f: The objective, or the first of several, (n,). It is NaN where there is no value, as
             are `g` and `h`.
         g: The inequalities g <= 0, one a column: the response's, then the `constraints`'.
@@ -83,6 +85,7 @@ class History:
     f_names: tuple[str, ...] = ("f",)
     _others: Array | None = None  # the objectives after the first
     _outcomes: tuple[Outcome, ...] = ()  # with any arrays, for a run that takes this as its data
+    _variables: tuple[Variable, ...] = ()  # for the labels of categories
 
     @property
     def F(self) -> Array:
@@ -105,9 +108,14 @@ class History:
         """Write one row an evaluation to `path`, with floats exact and `info` as text."""
         write_csv(path, self._table())
 
+    def _labelled(self, x: Array) -> list[Any]:
+        """Return a point's values, with the labels of categories."""
+        return labelled(self._variables, x) if self._variables else [*x.tolist()]
+
     def _table(self) -> list[list[Any]]:
         header = [*self.x_names, *self.f_names, *self.g_names, *self.h_names, "maxcv", "duration"]
-        numbers = np.c_[self.X, self.F, self.g, self.h, self.maxcv, self.duration].tolist()
+        results = np.c_[self.F, self.g, self.h, self.maxcv, self.duration].tolist()
+        numbers = [self._labelled(x) + row for x, row in zip(self.X, results, strict=True)]
         notes = zip(
             self.feasible.tolist(), self.failed.tolist(), self.cause, self.info, strict=True
         )

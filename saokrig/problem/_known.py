@@ -17,7 +17,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp, minimize
 from saokrig._arrays import Array, Mask
 from saokrig.problem._constraints import Constraint, as_inequalities, violations
 from saokrig.problem._space import Lattice, Space
-from saokrig.problem._variables import Choice, Variable
+from saokrig.problem._variables import Category, Choice, Variable
 
 _EPS = np.finfo(float).eps
 _DIFFERENCE_STEP = 1e-7
@@ -98,7 +98,7 @@ class KnownConstraints:
             steps = np.where(u > 0.5, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)  # stay in the box
             if len(self.lattice.axes):
                 inwards = np.where(u > 0.5, *self.lattice.adjacent(u)) - u
-                steps = np.where(self.space.discrete, inwards, steps)
+                steps = np.where(self.space.discrete & ~self.space.unordered, inwards, steps)
             C = self.at_user(self.space.to_user(np.vstack([u, u + np.diag(steps)])))
             with np.errstate(invalid="ignore"):
                 J = np.nan_to_num((C[1:] - C[0]).T / steps, posinf=0.0, neginf=0.0)
@@ -157,15 +157,16 @@ def _slide(target: Array, known: KnownConstraints) -> Array | None:
 
 def _slices(target: Array, known: KnownConstraints) -> Iterator[Array]:
     """Yield points on allowed levels from which to slide, ever more costly to find."""
-    yield (u := known.lattice.snap(clip(target)))
+    lattice = known.lattice
+    yield (u := lattice.snap(clip(target)))
     if known.linear.all():
         if (nearest := nearest_by_milp(u, known)) is not None:
             yield nearest
         return
-    yield (u := known.lattice.snap(_nearly_nearest(target, known, np.ones(len(u), dtype=bool))))
+    yield (u := lattice.snap(_nearly_nearest(target, known, np.ones(len(u), dtype=bool))))
     for _ in range(_MOST_MOVES):  # a descent that undoes what rounding broke
         for pairs in (False, True):
-            around = np.vstack([u, known.lattice.neighbours(u, pairs=pairs)])
+            around = np.vstack([u, lattice.neighbours(u, pairs=pairs), lattice.relabellings(u)])
             if best := int(np.argmin(violations(known(around), known.equal).sum(axis=1))):
                 break
         else:
@@ -262,9 +263,9 @@ def _unknowns(variable: Variable) -> tuple[Array, float, bool]:
     if isinstance(variable, Choice):
         return np.array(variable.numbers) - variable.lo, 1.0, True
     span = variable.hi - variable.lo
-    if variable.step is None:
+    if (step := 1.0 if isinstance(variable, Category) else variable.step) is None:
         return np.array([span]), 1.0, False
-    return np.array([variable.step]), round(span / variable.step), True
+    return np.array([step]), round(span / step), True
 
 
 def _padded(A: Array, columns: int) -> Array:

@@ -13,6 +13,7 @@ from saokrig.problem._constraints import violations
 from saokrig.problem._domain import Domain
 from saokrig.problem._front import MAX_OBJECTIVES, Worst, worst_values
 from saokrig.problem._goal import Goal
+from saokrig.problem._gradients import GradientRecord
 from saokrig.problem._history import Evaluation, History, TrustRegion
 from saokrig.problem._reductions import terms_of
 from saokrig.problem._response import MAX_ENTRIES, Columns, Outcome, as_floats
@@ -36,6 +37,8 @@ class Ledger:
         values: f, then the g, then the h, (n, 1 + m).
         cells: The same as lists, in which a value keeps the arrays that it was made from.
         outcomes: All that each evaluation yielded.
+        gradients: Any that they brought.
+        cheaper: The ledgers of any cheaper models.
         succeeded: Which evaluations did not fail, (n,).
         discrete: Which axes of the cube are discrete, (d,).
         equal: Which limits are equalities, (m,).
@@ -75,6 +78,10 @@ class Ledger:
         self.values = np.empty((0, 1))
         self.cells: list[list[float]] = []
         self.outcomes: list[Outcome] = []
+        self.cheaper: list[Ledger] = []
+        space, continuous = domain.space, domain.space.free.copy()
+        continuous[list(space.levels)] = False
+        self.gradients = GradientRecord(space.upper - space.lower, continuous)
         self.equal = self.succeeded = self.allowed = self.off_limits = np.zeros(0, dtype=bool)
 
     def __len__(self) -> int:
@@ -106,6 +113,21 @@ class Ledger:
         """Whether some evaluation has not failed."""
         return self._names is not None
 
+    def blank(self) -> "Ledger":
+        """Return an empty ledger of the same problem, for a cheaper model."""
+        return Ledger(self.domain, self.goal, None if self.chooses_tolerances else self._tol)
+
+    def in_own_columns(self, evaluation: Evaluation) -> Evaluation:
+        """Return a cheaper model's evaluation with the limits in our order. Refuse any others."""
+        if (outcome := self._respelled(evaluation.outcome)).cause is not None:
+            return evaluation
+        outcome.check_columns(*self.names)
+        g, h = (
+            {n: c[n] for n in names}
+            for c, names in zip((outcome.g, outcome.h), self.names, strict=True)
+        )
+        return replace(evaluation, outcome=replace(outcome, g=g, h=h))
+
     def tolerances(self, n: int) -> Array:
         """Return the feasibility tolerance of each limit, as of the first n evaluations."""
         if self.chooses_tolerances and len(self.equal):
@@ -118,11 +140,11 @@ class Ledger:
         return suitable_tolerances(self.U[rows], self.values[rows, 1:], self.equal)
 
     def with_goal(self, evaluation: Evaluation, *, lenient: bool = True) -> Evaluation:
-        """Return an evaluation with the columns that the goal gives it, if there is a goal."""
-        if self.goal is None:
-            return evaluation
-        outcome = self.goal.apply(evaluation.x, evaluation.outcome, lenient=lenient)
-        return replace(evaluation, outcome=outcome)
+        """Return an evaluation with the columns that any goal gives it, and gradients in order."""
+        outcome = evaluation.outcome
+        if self.goal is not None:
+            outcome = self.goal.apply(evaluation.x, outcome, lenient=lenient)
+        return replace(evaluation, outcome=outcome.with_gradients_by(self.domain.space.names))
 
     def accept(self, evaluation: Evaluation) -> Evaluation:
         """Return a new evaluation as it can be added, or raise an error that says why not."""
@@ -214,6 +236,8 @@ class Ledger:
         self.strays = np.r_[self.strays, strays]
         self.off_limits = np.r_[self.off_limits, off_limits > 0]
         self.allowed = np.r_[self.allowed, allowed > 0]
+        for evaluation in evaluations:
+            self.gradients.add(evaluation.outcome.jacobian(*self.names), self.X, self.values)
         self._causes += [evaluation.outcome.cause for evaluation in evaluations]
         self._evaluations += evaluations
 
@@ -243,6 +267,7 @@ class Ledger:
             g_names=g_names,
             h_names=h_names,
             _outcomes=tuple(self.outcomes[:n]),
+            _variables=self.domain.space.variables,
         )
 
     def _remembered(self, name: str, n: int, compute: Callable[[], Array]) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
+from saokrig.problem._gradients import Gradient, in_order_of, read_gradient, read_gradients
 from saokrig.problem._reductions import (
     LOSSES,
     PEAKS,
@@ -43,12 +44,19 @@ class Response:
         g: Values that must be <= 0, as a sequence or as a mapping by name.
         h: Values that must be == 0, likewise.
         info: Any other output, kept in the history.
+        df: The gradient of f in the user's units: an entry for each variable, or a dict of some.
+            NaN marks an entry that is not known.
+        dg, dh: Such a row for each of g and of h, with None for any that has none; or, if those
+            are by name, a dict of some.
     """
 
     f: Any
     g: Limits = ()
     h: Limits = ()
     info: Any = None
+    df: Any = None
+    dg: Any = None
+    dh: Any = None
 
 
 class Annotated(dict[str, Any]):
@@ -67,6 +75,8 @@ class Outcome:
         outputs: What a run's goal makes the columns from.
         awaits_goal: Whether that is yet to be done.
         objectives: If there are several, all by name. f is then the first.
+        gradients: Any that came with it, under the keys of `reductions`.
+        unread: Why they could not be read, if so. The values count all the same.
     """
 
     f: float = np.nan
@@ -77,6 +87,8 @@ class Outcome:
     outputs: dict[str, Array] = field(default_factory=dict)
     awaits_goal: bool = False
     objectives: Columns = field(default_factory=dict)
+    gradients: dict[str, Gradient] = field(default_factory=dict)
+    unread: str | None = None
 
     @property
     def cause(self) -> str | None:
@@ -97,6 +109,25 @@ class Outcome:
     def with_objectives(self, objectives: Columns) -> Self:
         """Return the outcome with these objectives, or as it is if there are none."""
         return replace(self, f=next(iter(objectives.values()), self.f), objectives=objectives)
+
+    def with_gradients_by(self, names: Sequence[str]) -> Self:
+        """Return the outcome with each gradient as an array over these variables."""
+        try:
+            found = {key: in_order_of(names, each, key) for key, each in self.gradients.items()}
+        except ValueError as error:
+            return replace(self, gradients={}, unread=str(error))
+        return replace(self, gradients={**found}) if found else self
+
+    def jacobian(self, g_names: Sequence[str], h_names: Sequence[str]) -> Array | None:
+        """Return the gradients of `row`, with NaN for any that is missing, or None if all are."""
+        known = {k.casefold(): v for k, v in self.gradients.items() if isinstance(v, np.ndarray)}
+        if not known or self.cause is not None:
+            return None
+        keys = ["f", *(f"g.{name}" for name in g_names), *(f"h.{name}" for name in h_names)]
+        unknown = np.nan * next(iter(known.values()))
+        return np.array(
+            [self.gradients.get(key, known.get(key.casefold(), unknown)) for key in keys]
+        )
 
     def row(self, g_names: Sequence[str], h_names: Sequence[str]) -> list[float]:
         """Return f and these columns, with NaN for any that a failure left out."""
@@ -127,6 +158,8 @@ class Outcome:
         entry: Json = {"f": json_number(self.f), "g": g, "h": h, "error": self.error}
         if self.objectives:  # as pairs, since their order counts
             entry["objectives"] = [[name, json_number(v)] for name, v in self.objectives.items()]
+        if arrays := {k: v for k, v in self.gradients.items() if isinstance(v, np.ndarray)}:
+            entry["gradients"] = {key: array_to_json(v) for key, v in arrays.items()}
         if self.outputs:  # from which the goal can make any other arrays again
             entry["outputs"] = {name: array_to_json(v) for name, v in self.outputs.items()}
         elif reductions := self.reductions:
@@ -143,7 +176,8 @@ class Outcome:
         outputs = {name: array_from_json(v) for name, v in entry.get("outputs", {}).items()}
         objectives = {name: column(f"f.{name}", v) for name, v in entry.get("objectives", ())}
         outcome = cls(column("f", entry["f"]), g, h, entry.get("info"), entry["error"], outputs)
-        return outcome.with_objectives(objectives)
+        gradients = {key: array_from_json(v) for key, v in entry.get("gradients", {}).items()}
+        return replace(outcome, gradients={**gradients}).with_objectives(objectives)
 
     def _flaw(self, name: str, value: float) -> str:
         """Say where a column that is not finite has that from."""
@@ -205,7 +239,8 @@ def read_outcome(value: object, *, for_goal: bool = False, several: bool = False
         if response.f is None:
             raise ValueError("Expected the objectives, as a sequence or a dict, but got None.")
         g, h = _columns(response.g, "g"), _columns(response.h, "h")
-        return Outcome(np.nan, g, h, response.info).with_objectives(_columns(response.f, "f"))
+        outcome = Outcome(np.nan, g, h, response.info).with_objectives(_columns(response.f, "f"))
+        return _with_gradients(outcome, response)
     if isinstance(value, Mapping):
         raise ValueError(
             f"Expected {_FORMS}, but got {value!r:.200}. Outputs by name need goal=, which makes "
@@ -214,11 +249,28 @@ def read_outcome(value: object, *, for_goal: bool = False, several: bool = False
     if isinstance(response.f, tuple) or len(f := _cells(response.f, "f", _FORMS)) != 1:
         raise ValueError(
             f"Expected {_FORMS}, but got {response.f!r} for f. A tuple or a vector could mean "
-            "a gradient or several objectives, so it is not accepted. For residuals or a curve, "
+            "a gradient or several objectives, so it is not accepted. For a gradient, return "
+            "Response(f, df=...). For residuals or a curve, "
             "return SumOfSquares(...), Max(...) or MaxAbs(...). For several objectives, use "
             "minimize_pareto."
         )
-    return Outcome(f[0], _columns(response.g, "g"), _columns(response.h, "h"), response.info)
+    outcome = Outcome(f[0], _columns(response.g, "g"), _columns(response.h, "h"), response.info)
+    return _with_gradients(outcome, response)
+
+
+def _with_gradients(outcome: Outcome, response: Response) -> Outcome:
+    if outcome.cause is not None or response.df is response.dg is response.dh is None:
+        return outcome
+    try:
+        if outcome.objectives:
+            found = read_gradients(response.df, "f", list(outcome.objectives))
+        else:
+            found = read_gradient(response.df, "df", "f")
+        found |= read_gradients(response.dg, "g", list(outcome.g))
+        found |= read_gradients(response.dh, "h", list(outcome.h))
+    except ValueError as error:
+        return replace(outcome, unread=str(error))
+    return replace(outcome, gradients=found)
 
 
 def _read_outputs(value: Any) -> Outcome:

@@ -5,14 +5,25 @@ discrete, it is one point.
 """
 
 import math
+from collections.abc import Callable, Mapping
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array, Indices, Mask
-from saokrig.problem._variables import BoundsLike, Real, last_digit, levels_of, read_variables
+from saokrig.problem._constraints import Constraint
+from saokrig.problem._params import ByName, as_params, index_of
+from saokrig.problem._variables import (
+    BoundsLike,
+    Category,
+    Real,
+    last_digit,
+    levels_of,
+    read_variables,
+)
 
 _LOG_FROM_RATIO = 4.0  # of a positive variable's bounds
 _NEAR_ZERO_RATIO = 50.0  # beyond this, the lower one may only be there to avoid zero
@@ -29,6 +40,10 @@ class Space:
         variables: In standard form, from which an equal space can be built.
         levels: The allowed values of each free discrete variable, by its place in x.
         discrete: Which axes of the cube those are, (d,).
+        labels: Those of each category, by its place in x.
+        unordered: Which axes are categories, (d,). Their labels share an axis equally.
+        label_counts: The number of labels on each of those.
+        by_name: Whether the user's functions take a dict.
         logged: Which axes are logarithmic, (d,).
         undecided: Those whose scale the search may change, (d,).
     """
@@ -49,6 +64,10 @@ class Space:
         found = {i: levels_of(v) for i, v in enumerate(self.variables) if self.free[i]}
         self.levels = {i: levels for i, levels in found.items() if levels is not None}
         self.discrete: Mask = np.array([i in self.levels for i in found], dtype=bool)
+        self.labels = {i: v.labels for i, v in enumerate(self.variables) if isinstance(v, Category)}
+        self.unordered: Mask = np.array([i in self.labels for i in found], dtype=bool)
+        self.label_counts = [len(self.labels[i]) for i in found if i in self.labels]
+        self.by_name = isinstance(bounds, Mapping)
         self._asked_logs = [v.log if isinstance(v, Real) else None for v in self.variables]
         self.use_logs(np.array([bool(log) for log in self._asked_logs])[self.free])
         self.undecided = np.zeros(self.d, dtype=bool)
@@ -76,8 +95,8 @@ class Space:
     def use_logs(self, logged: Mask) -> None:
         """Make these axes of the cube logarithmic, and the others linear."""
         self.logged = logged
-        self._origin = self._warp(self.lower)
-        self._span = self._warp(self.upper) - self._origin
+        self._origin = self._warp(self.lower) - self.unordered / 2
+        self._span = self._warp(self.upper) + self.unordered / 2 - self._origin
 
     def on_scales(self, X: Array, logged: Mask) -> Array:
         """Return `to_unit`, as it would be if these axes were the logarithmic ones."""
@@ -132,10 +151,55 @@ class Space:
         """Return the derivative of each free variable by its unit coordinate, at x."""
         return self._span * np.where(self.logged, x[self.free], 1.0)
 
-    def point(self, x: ArrayLike, label: str) -> Array:
+    def label_indices(self, U: Array) -> Indices:
+        """Return the index of each free category's label at points of the cube, (..., c)."""
+        counts = np.array(self.label_counts, dtype=np.intp)
+        return np.clip((U[..., self.unordered] * counts).astype(np.intp), 0, counts - 1)
+
+    def same_labels(self, U: Array, u: Array) -> Mask:
+        """Return which points of the cube have all of u's labels."""
+        return np.asarray((self.label_indices(U) == self.label_indices(u)).all(axis=-1))
+
+    def spaced(self, U: Array) -> Array:
+        """Return points of the cube for measuring distances, with any two labels 1 apart."""
+        if not self.label_counts:
+            return U
+        pairs = zip(self.label_counts, np.moveaxis(self.label_indices(U), -1, 0), strict=True)
+        return np.concatenate(
+            [U[..., ~self.unordered], *(np.eye(n)[i] / 2**0.5 for n, i in pairs)], -1
+        )
+
+    def params(self, x: Array) -> dict[str, Any]:
+        """Return a point by the variables' names, with the labels of categories."""
+        return as_params(self.variables, self.names, x)
+
+    def stated(self, x: Array) -> Any:
+        """Return a point in the form that the user's functions take."""
+        return self.params(x) if self.by_name else x
+
+    def adapted(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Return a user's function of a point as one of x."""
+        return ByName(function, self.variables, self.names) if self.by_name else function
+
+    def adapted_constraint(self, constraint: Constraint) -> Constraint:
+        """Return the same for a constraint. A matrix has its columns in the order of x."""
+        if constraint.matrix is not None:
+            return constraint
+        jac = constraint.jac and self.adapted(constraint.jac)
+        return replace(constraint, fun=self.adapted(constraint.fun), jac=jac)
+
+    def point(self, x: Any, label: str) -> Array:
         """Return a user's point as a new array of finite floats. Labels are read by name."""
-        if hasattr(x, "keys"):
+        by_name = hasattr(x, "keys")
+        if by_name:
             x = self._by_name(x, list(x.keys()), label, "labels")
+        if self.labels and isinstance(x, list | tuple) and len(x) == len(self.names):
+            x = [
+                index_of(self.labels[i], value, f"In {label}, {self.names[i]}")
+                if i in self.labels and (by_name or isinstance(value, str))
+                else value
+                for i, value in enumerate(x)
+            ]
         try:
             point = np.array(x, dtype=float, ndmin=1)
         except (TypeError, ValueError):
@@ -152,6 +216,8 @@ class Space:
         """Return a user's points as rows. A table's columns are found by the variables' names."""
         if hasattr(X, "columns"):
             X = self._by_name(X, list(X.columns), label, "columns")
+        elif isinstance(X, list | tuple) and (self.labels or any(hasattr(x, "keys") for x in X)):
+            X = [self.point(x, label) for x in X]
         return as_points(X, label, len(self.lower))
 
     def check_inside(self, x: Array, label: str) -> None:
@@ -222,6 +288,7 @@ class Lattice:
     def __init__(self, space: Space) -> None:
         self._space, self.axes = space, np.flatnonzero(space.discrete)
         self._counts = np.array([levels.count for levels in space.levels.values()], dtype=np.intp)
+        self._ordered = ~space.unordered[self.axes]
         self.size: float = math.prod(self._counts.tolist()) if space.discrete.all() else math.inf
 
     def snap(self, U: Array) -> Array:
@@ -248,8 +315,8 @@ class Lattice:
         return np.where(self._space.discrete, self._space.to_unit(X), u)
 
     def adjacent(self, u: Array) -> tuple[Array, Array]:
-        """Return the coordinates of the levels below and above u's, or at an end u's own."""
-        below, above = self.moved(u, self.slices(u) + np.array([[-1], [1]]))
+        """Return the coordinates of the levels below and above u's. Where none is, u's own."""
+        below, above = self.moved(u, self.slices(u) + np.outer([-1, 1], self._ordered))
         return below, above
 
     def gaps(self, u: Array) -> Array:
@@ -258,14 +325,22 @@ class Lattice:
         return gaps
 
     def neighbours(self, u: Array, *, pairs: bool = False) -> Array:
-        """Return u moved by one level on one axis and, if asked, on two."""
-        moves = np.kron(np.eye(len(self.axes), dtype=np.intp), [[-1], [1]])
+        """Return u moved by one level on one ordered axis and, if asked, on two."""
+        moves = np.kron(np.eye(len(self.axes), dtype=np.intp)[self._ordered], [[-1], [1]])
         if pairs:
             first, second = np.triu_indices(len(moves), 1)
             every = len(first) // _MOST_PAIRS + 1
             moves = np.vstack([moves, moves[first[::every]] + moves[second[::every]]])
         slices = self.slices(u) + moves[moves.any(axis=1)]
         return self.moved(u, slices[((slices >= 0) & (slices < self._counts)).all(axis=1)])
+
+    def relabellings(self, u: Array) -> Array:
+        """Return u with each other label of one category."""
+        own, changed = self.slices(u), []
+        for j in np.flatnonzero(~self._ordered):
+            others = np.delete(np.arange(self._counts[j]), own[j])
+            changed += [np.where(np.arange(len(own)) == j, other, own) for other in others]
+        return self.moved(u, np.array(changed, dtype=np.intp).reshape(len(changed), len(own)))
 
     def everything(self) -> Array:
         """Return all the points of a finite lattice."""

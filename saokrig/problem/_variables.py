@@ -1,7 +1,7 @@
 """Design variables, the values that discrete ones may take, and how a user's bounds are read."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Protocol, TypeAlias
@@ -16,6 +16,9 @@ from saokrig.problem._response import as_floats
 
 _MOST_LEVELS = 10**9  # closer ones could not be told apart in the unit cube
 _MOST_CHOICES = 100_000
+MAX_LABELS = 200  # in all the categories together, since each gets a column in the models
+
+Label: TypeAlias = str | int | float
 
 
 class Levels(Protocol):
@@ -130,9 +133,40 @@ class Choice:
         return max(self.numbers)
 
 
+@dataclass(frozen=True)
+class Category:
+    """One of some labels that have no order, such as a material, as an entry of `bounds`.
+
+    In a dict, a template or a table it is its label, and in an array its label's index.
+
+    Args:
+        labels: Words or numbers. The models learn which of them behave alike.
+        name: The variable's name in messages and tables.
+    """
+
+    labels: Sequence[Label]
+    name: str | None = None
+
+    @property
+    def lo(self) -> float:
+        """The first index."""
+        return 0.0
+
+    @property
+    def hi(self) -> float:
+        """The last index."""
+        return len(self.labels) - 1.0
+
+
 # In standard form, an Integer is a Real with a step of 1, and every hi is an allowed value.
-Variable: TypeAlias = Real | Choice
-BoundsLike: TypeAlias = Bounds | Array | Iterable[Real | Integer | Choice | ArrayLike]
+Variable: TypeAlias = Real | Choice | Category
+Entry: TypeAlias = Real | Integer | Choice | Category
+BoundsLike: TypeAlias = (
+    Bounds | Array | Iterable[Entry | ArrayLike] | Mapping[str, Entry | ArrayLike]
+)
+
+
+PointLike: TypeAlias = ArrayLike | Mapping[str, Any]
 
 
 def read_variables(bounds: Any, size: int | None, integrality: Any) -> list[Variable]:
@@ -140,23 +174,59 @@ def read_variables(bounds: Any, size: int | None, integrality: Any) -> list[Vari
     if isinstance(bounds, Bounds):
         pairs = np.c_[bounds.lb, bounds.ub]
         bounds = np.tile(pairs, (size, 1)) if size and len(pairs) == 1 else pairs
-    if not isinstance(bounds, Iterable) or isinstance(bounds, str | dict | set):
+    if not isinstance(bounds, Iterable) or isinstance(bounds, str | set):
         raise TypeError(
-            "bounds must be a list with a (lower, upper) pair, a Real, an Integer or a Choice "
-            f"for each variable, not {bounds!r}."
+            "bounds must be a list or a dict with a (lower, upper) pair, a Real, an Integer, a "
+            f"Choice or a Category for each variable, not {bounds!r}."
         )
-    entries = list(bounds)
+    entries = dict(bounds if isinstance(bounds, Mapping) else enumerate(bounds))
     if not entries:
         raise ValueError("bounds is empty: give a (lower, upper) pair for each variable.")
     check_limit(len(entries), MAX_VARIABLES, "variables")
     whole = _read_integrality(integrality, len(entries))
-    return [_standard(entry, f"bounds[{i}]", whole=whole[i]) for i, entry in enumerate(entries)]
+    variables = [
+        _standard(entry, f"bounds[{key!r}]", whole=flag)
+        for (key, entry), flag in zip(entries.items(), whole, strict=True)
+    ]
+    labels = sum(len(v.labels) for v in variables if isinstance(v, Category))
+    check_limit(labels, MAX_LABELS, "labels in all the categories")
+    return [*map(_named, variables, bounds)] if isinstance(bounds, Mapping) else variables
+
+
+def read_labels(given: Any, subject: str) -> tuple[Label, ...]:
+    """Return labels as plain words and numbers, which a table and a journal can tell apart."""
+    if isinstance(given, str | set | frozenset) or not isinstance(given, Iterable):
+        raise ValueError(f"{subject} needs its labels as a list, not {given!r}.")
+    labels = tuple(each.item() if isinstance(each, np.generic) else each for each in given)
+    check_limit(len(labels), MAX_LABELS, f"labels in {subject}")
+    for label in labels or [""]:
+        is_word = type(label) is str and label.strip() and label.isprintable()
+        if not (is_word or (type(label) in (bool, int, float) and np.isfinite(float(label)))):
+            raise ValueError(
+                f"{subject} needs labels that are one line of text or a finite number, not "
+                f"{label!r}. For other things, label them and look them up in a dict."
+            )
+    texts = [str(label).strip() for label in labels]
+    for i, label in enumerate(labels):
+        if label in labels[:i] or texts[i] in texts[:i]:
+            raise ValueError(f"{subject} has the label {label!r} twice.")
+    return labels
+
+
+def _named(variable: Variable, key: object) -> Variable:
+    if not (isinstance(key, str) and key):
+        raise TypeError(f"The keys of bounds must be the variables' names, not {key!r}.")
+    if variable.name not in (None, key):
+        raise ValueError(f"bounds[{key!r}] has the other name {variable.name!r}. Give only one.")
+    return replace(variable, name=key)
 
 
 def levels_of(variable: Variable) -> Levels | None:
     """Return the allowed values of a variable, or None if it is continuous."""
     if isinstance(variable, Choice):
         return Catalogue(np.array(variable.numbers))
+    if isinstance(variable, Category):
+        return Steps(variable.lo, variable.hi, 1.0)
     return None if variable.step is None else Steps(variable.lo, variable.hi, variable.step)
 
 
@@ -171,10 +241,12 @@ def _read_integrality(integrality: Any, d: int) -> list[bool]:
 
 
 def _standard(entry: Any, label: str, *, whole: bool) -> Variable:
-    name = entry.name if isinstance(entry, Real | Integer | Choice) else None
+    name = entry.name if isinstance(entry, Entry) else None
     label += f" ({name})" if name else ""
     variable: Variable
-    if isinstance(entry, Choice):
+    if isinstance(entry, Category):
+        variable, off_grid = Category(read_labels(entry.labels, label)), False
+    elif isinstance(entry, Choice):
         variable = _choice(entry, label)
         off_grid = any(number % 1 for number in variable.numbers)
     else:
@@ -195,8 +267,8 @@ def _real(entry: Any, label: str) -> Real:
         lo, hi = map(float, np.asarray(pair, dtype=float).reshape(2))
     except (TypeError, ValueError):
         raise ValueError(
-            f"{label} must be a (lower, upper) pair of numbers, a Real, an Integer or a Choice, "
-            f"not {entry!r}. One variable is written [(lower, upper)]."
+            f"{label} must be a (lower, upper) pair of numbers, a Real, an Integer, a Choice or a "
+            f"Category, not {entry!r}. One variable is written [(lower, upper)]."
         ) from None
     if not np.isfinite(hi - lo):
         raise ValueError(f"{label} must be finite, not {pair!r}: the search covers the whole box.")
@@ -233,7 +305,7 @@ def _stepped(variable: Real, label: str) -> Real:
 def _choice(entry: Choice, label: str) -> Choice:
     given: Any = entry.numbers
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
-    numbers = as_floats(listed, label, "a list of numbers (for names, choose their index)")
+    numbers = as_floats(listed, label, "a list of numbers (for words, use a Category)")
     if not (len(numbers) and np.isfinite(numbers).all()):
         raise ValueError(f"{label} needs at least one number, and finite ones, not {given!r}.")
     check_limit(len(numbers), _MOST_CHOICES, f"choices in {label}")

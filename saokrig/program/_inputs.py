@@ -9,7 +9,7 @@ from math import isclose
 from pathlib import Path
 from typing import Any
 
-from saokrig.problem import Variable
+from saokrig.problem import Category, Label, Variable
 from saokrig.program._keys import (
     Keys,
     as_inner_name,
@@ -34,10 +34,19 @@ class Inputs:
     """Fills an evaluation's folder. Templates are read once, other files at each evaluation."""
 
     def __init__(
-        self, keys: Keys, home: Path, variables: Mapping[str, Variable], written: Collection[str]
+        self,
+        keys: Keys,
+        home: Path,
+        variables: Mapping[str, Variable],
+        settings: Mapping[str, str],
+        written: Collection[str],
     ) -> None:
-        """Read the keys. Paths start at `home`, and `written` are the files of the outputs."""
-        self._home = home
+        """Read the keys. Paths start at `home`, and `written` are the files of the outputs.
+
+        `settings` are the further placeholders that levels set, with the dearest level's values.
+        """
+        self._home, self._settings = home, dict(settings)
+        variables = {**variables, **{name: Category([text]) for name, text in settings.items()}}
         self._sources: dict[str, Path] = {}
         self._templates: dict[str, Template] = {}
         self.trees: list[Path] = []  # the folders among the files
@@ -64,15 +73,15 @@ class Inputs:
         for name in variables:
             if name not in dict(self._fields):
                 message = f"Neither a template nor the command has the placeholder <<{name}>>."
-                raise keys.mistake(f"variables.{name}", message)
+                raise keys.mistake("levels" if name in settings else f"variables.{name}", message)
 
-    def command(self, values: Mapping[str, float], folder: Path) -> list[str]:
+    def command(self, values: Mapping[str, Label], folder: Path) -> list[str]:
         """Return the command for a point."""
         words = [word.fill({**values, HERE: str(self._home)}) for word in self._words]
         words = [str(self._scripts.get(place, word)) for place, word in enumerate(words)]
         return [str(folder / words[0]), *words[1:]]
 
-    def write(self, values: Mapping[str, float], folder: Path) -> None:
+    def write(self, values: Mapping[str, Label], folder: Path) -> None:
         """Put the files for a point in a folder."""
         for name, source in self._sources.items():
             (target := folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -85,15 +94,16 @@ class Inputs:
             if os.access(source, os.X_OK):
                 target.chmod(target.stat().st_mode | 0o100)
 
-    def as_written(self, values: Mapping[str, float]) -> list[str]:
+    def as_written(self, values: Mapping[str, Label]) -> list[str]:
         """Return all that the program sees of a point."""
         return [write(values[name], form) for name, form in self._fields]
 
-    def rounded(self, values: Mapping[str, float]) -> dict[str, str]:
+    def rounded(self, values: Mapping[str, Label]) -> dict[str, str]:
         """Return the variables that the program sees only rounded, as it sees them at best."""
-        texts = [(name, write(values[name], form).strip()) for name, form in self._fields]
-        best = dict(sorted(texts, key=lambda seen: -abs(float(seen[1]) - values[seen[0]])))
-        return {n: t for n, t in best.items() if not isclose(float(t), values[n], rel_tol=1e-10)}
+        numbers = {name: value for name, value in values.items() if not isinstance(value, str)}
+        texts = [(n, write(numbers[n], form).strip()) for n, form in self._fields if n in numbers]
+        best = dict(sorted(texts, key=lambda seen: -abs(float(seen[1]) - numbers[seen[0]])))
+        return {n: t for n, t in best.items() if not isclose(float(t), numbers[n], rel_tol=1e-10)}
 
     def hashes(self) -> dict[Path, str]:
         """Return a digest of each file that is read anew for every evaluation."""
@@ -107,9 +117,10 @@ class Inputs:
         stdin = self.stdin if self.stdin in self._sources else None
         words = [word.text for word in self._words[1:]]
         name = Path(self._words[0].text).name
-        return [name, words, stdin, texts, copied, [hashes[path] for path in self._own_scripts()]]
+        scripts = [hashes[path] for path in self._own_scripts()]
+        return [name, words, stdin, texts, copied, scripts, *sorted(self._settings.items())]
 
-    def instance(self, values: Mapping[str, float]) -> object:
+    def instance(self, values: Mapping[str, Label]) -> object:
         """Return what, beyond `model`, tells one run of the program from another."""
         installed = [path.stat() for path in self._scripts.values()]
         return [self.as_written(values), [(stat.st_size, stat.st_mtime_ns) for stat in installed]]

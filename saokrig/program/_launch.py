@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -21,7 +21,7 @@ _LAST_WORDS = 300  # characters
 class Launch:
     """What the supervisor is told. `outputs` are the files that must reach the disk."""
 
-    point: dict[str, float]  # for whoever looks into the folder
+    point: Mapping[str, object]  # for whoever looks into the folder
     command: list[str]
     env: dict[str, str]
     stdin: str

@@ -4,19 +4,18 @@ Earlier work is taken up only if it had the same inputs and belongs to the same 
 until the journal has it. So a retry, a repeat and a new run all really run the program.
 """
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Set
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from numpy.typing import ArrayLike
-
 from saokrig._arrays import Array
 from saokrig._checks import MistakeError, warn_user
-from saokrig.problem import Choice, Integer, Real
+from saokrig.problem import Entry, PointLike
 from saokrig.program._inputs import digest
 from saokrig.program._keys import read_toml
 from saokrig.program._launch import Exit, Launch, is_running, last_words, launch, rejoin
@@ -47,11 +46,16 @@ class Findings:
     ending: Exit | None
     readings: dict[str, Reading]
     reported: str | None  # a failure, by the program's own words
+    optional: Set[str]  # the outputs that it can do without
 
     @property
     def fault(self) -> str | None:
         """Why the evaluation failed, or None."""
-        missing = (f"No {name}: {r.remark}" for name, r in self.readings.items() if r.value is None)
+        missing = (
+            f"No {name}: {r.remark}"
+            for name, r in self.readings.items()
+            if r.value is None and name not in self.optional
+        )
         if self.ending is None:
             return _CUT_OFF
         return self.ending.fault or self.reported or next(missing, None)
@@ -61,9 +65,9 @@ class Attempt:
     """The evaluation of one point."""
 
     def __init__(
-        self, study: StudyFile, x: Array, hashes: Mapping[Path, str] | None = None
+        self, study: StudyFile, x: Array, hashes: Mapping[Path, str] | None = None, level: int = 0
     ) -> None:
-        self._study, self._x, self._values = study, x, study.values(x)
+        self._study, self._x, self._values, self._level = study, x, study.values(x, level), level
         self._signature = study.signature(hashes)
         self._work = digest([self._signature["inputs"], study.inputs.instance(self._values)], 24)
         self._reading = digest(study.outputs + [study.fails_on] * bool(study.fails_on), 8)
@@ -74,7 +78,7 @@ class Attempt:
         with recorded:
             discard_settled(study.folder, recorded.mentions)
             run = recorded.run if recorded.awaits(self._x) else None
-            may_reuse = run is not None and not study.options.get("noisy")
+            may_reuse = run is not None and not (study.options.get("noisy") or self._level)
             if may_reuse and (twin := recorded.twin(study, self._x, self._signature)):
                 return {name: twin[name] for name in twin if name != ROUNDED} | self._rounded()
         with closing(self._tickets(run, caller)) as tickets:
@@ -142,11 +146,17 @@ class Attempt:
     def _findings(self, ticket: Ticket, ending: Exit | None) -> Findings:
         study, folder = self._study, ticket.folder
         readings = read_outputs(study.outputs, folder)
-        return Findings(folder, ending, readings, reported_failure(study.fails_on, folder))
+        return Findings(
+            folder,
+            ending,
+            readings,
+            reported_failure(study.fails_on, folder),
+            study.targets.gradients.outputs,
+        )
 
     def _result(self, found: Findings) -> dict[str, Any]:
         if found.fault is None:
-            outputs = {name: reading.value for name, reading in found.readings.items()}
+            outputs = {name: r.value for name, r in found.readings.items() if r.value is not None}
             return {"reading": self._reading, "outputs": outputs}
         folder = self._study.shown(found.folder)
         cause = f"{found.fault}. See {folder}.{last_words(found.folder)}"
@@ -211,7 +221,7 @@ class Program:
         self._recorded, self._hashes = Recorded(self._study.journal), self._study.inputs.hashes()
 
     @property
-    def bounds(self) -> tuple[Real | Integer | Choice, ...]:
+    def bounds(self) -> tuple[Entry, ...]:
         """The variables, in the order of x."""
         return self._study.bounds
 
@@ -228,10 +238,14 @@ class Program:
             check_unchanged(study, signature, recorded)
         self._hashes = hashes
         x0 = study.start.copy() if study.has_start or study.data is None else None
-        own = {"x0": x0, "journal": study.journal, "data": read_earlier(study)}
+        own: dict[str, Any] = {"x0": x0, "journal": study.journal, "data": read_earlier(study)}
+        if cheaper := [
+            (partial(self._at, k), each.cost) for k, each in enumerate(study.levels) if k
+        ]:
+            own["cheaper"] = cheaper
         return own | study.options | ({"goal": study.targets.goal} if study.targets.goal else {})
 
-    def __call__(self, x: ArrayLike) -> Any:
+    def __call__(self, x: PointLike) -> Any:
         """Return a `Response` at x, with f negated if it is maximized, and the outputs as info.
 
         A study that has curves, formulas or a fit returns its outputs by name instead, and has a
@@ -241,8 +255,11 @@ class Program:
             RuntimeError: If the program fails, or an output cannot be read. The folder is kept.
             ValueError: If an input file has changed while a run with a journal goes on.
         """
-        x = self._study.space.point(x, "x")
-        attempt = Attempt(self._study, x, self._present_hashes(x))
+        return self._at(0, x)
+
+    def _at(self, level: int, point: PointLike) -> Any:
+        x = self._study.space.point(point, "x")
+        attempt = Attempt(self._study, x, self._present_hashes(x), level)
         return self._study.returned(attempt.evaluate(self._identity, self._recorded))
 
     def _present_hashes(self, x: Array) -> dict[Path, str]:

@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import Evaluation, Outcome, read_data
+from saokrig.problem import Evaluation, Outcome, Variable, read_data, relabelled
 from saokrig.program._keys import blame, quoted
 from saokrig.program._study import StudyFile
 from saokrig.run import (
     Ask,
     Cancel,
+    Cheaper,
     Contents,
     Event,
     Refused,
@@ -75,9 +76,8 @@ class Recorded:
         self._lock.release()
 
     @property
-    def names(self) -> list[str | None]:
-        header = self._contents.header
-        return [variable.name for variable in header.variables] if header else []
+    def variables(self) -> tuple[Variable, ...]:
+        return self._contents.header.variables if self._contents.header else ()
 
     @property
     def refused(self) -> list[Evaluation]:
@@ -124,7 +124,7 @@ class Recorded:
         for event in events:
             if isinstance(event, Ask):
                 self.run = self.run or repr(event.time)
-            elif isinstance(event, Result):
+            elif isinstance(event, Result | Cheaper):
                 outcome = event.evaluation.outcome
                 mention = outcome.error or str(_info(outcome).get(FOLDER))
                 self._folders.update(FOLDER_NAME.findall(mention))
@@ -134,7 +134,7 @@ class Recorded:
                 self._awaited[event.id] = event.x
             elif isinstance(event, Refused):
                 self._refused[event.id] = event.evaluation
-            elif isinstance(event, Result | Cancel):
+            elif isinstance(event, Result | Cheaper | Cancel):
                 self._awaited.pop(event.id, None)
                 self._refused.pop(event.id, None)
 
@@ -197,9 +197,10 @@ def _from_table(study: StudyFile, data: Mapping[str, Any]) -> _Rows:
 
 
 def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
-    if set(names := recorded.names) != set(study.space.names):
+    if set(names := [variable.name for variable in recorded.variables]) != set(study.space.names):
         raise ValueError(f"That journal has the variables {names}, not {list(study.space.names)}.")
     order = [names.index(name) for name in study.space.names]
+    then = [recorded.variables[i] for i in order]
     rows: _Rows = []
     for old in recorded.evaluations:
         outputs: dict[str, Any] = {**outputs_in(_info(old.outcome)), **old.outcome.outputs}
@@ -210,7 +211,8 @@ def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
         ]
         if missing and not old.outcome.cause:
             raise ValueError(f"That journal has no values of the output {missing[0]}.")
-        rows.append((old.x[order], (old.outcome.cause or "") if missing else outputs))
+        (x,) = relabelled(old.x[None, order], then, study.space.variables, "that journal")
+        rows.append((x, (old.outcome.cause or "") if missing else outputs))
     return rows
 
 

@@ -10,7 +10,19 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, as_count
-from saokrig.problem import Annotated, Choice, Integer, Real, Response, Space
+from saokrig.problem import (
+    Annotated,
+    Category,
+    Choice,
+    Entry,
+    Integer,
+    Label,
+    Real,
+    Response,
+    Space,
+    index_of,
+    labelled,
+)
 from saokrig.program._columns import output_from_keys
 from saokrig.program._fit import read_fit
 from saokrig.program._inputs import INPUT_KEYS, Inputs, digest
@@ -27,6 +39,7 @@ from saokrig.program._keys import (
     as_text,
     blame,
 )
+from saokrig.program._levels import Level, read_levels
 from saokrig.program._outputs import OUTPUT_KEYS
 from saokrig.program._supervisor import STDERR, STDOUT
 from saokrig.program._targets import LIMIT_KEYS, MISFIT, Targets
@@ -46,7 +59,7 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
 }
 _KEYS = (
     *("version", "variables", "outputs", "minimize", "maximize", "worst", "fit", *INPUT_KEYS),
-    *("fails_on", "timeout", "folder", "keep", "journal", "data", *_OPTIONS),
+    *("fails_on", "timeout", "folder", "keep", "journal", "data", "levels", *_OPTIONS),
 )
 _MISPLACED = "This key belongs above the first [table] of the file."
 _DATA_KEYS = ("table", "sheet", "decimal", "encoding")
@@ -59,6 +72,7 @@ class StudyFile:
     Attributes:
         fails_on: For some files, the phrases that mean that the program has failed.
         start: The variables' start values, or else the middles of their ranges.
+        levels: The versions of the model. The first is the one to optimize.
         options: The plain options of `minimize_sao` that the file sets.
     """
 
@@ -76,7 +90,8 @@ class StudyFile:
         self._read_variables(keys.need("variables", as_named))
         self._read_outputs(keys)
         variables = dict(zip(self.space.names, self.space.variables, strict=True))
-        self.inputs = Inputs(keys, self.home, variables, self.written)
+        self.levels = keys.get("levels", partial(read_levels, variables)) or [Level("", 1.0, {})]
+        self.inputs = Inputs(keys, self.home, variables, self.levels[0].values, self.written)
         self.timeout = keys.get("timeout", as_positive)
         self.keep = bool(keys.get("keep", as_flag))
         stem = "saokrig" if path is None else path.stem
@@ -96,10 +111,14 @@ class StudyFile:
             self.options["worst"] = worst
             if self.options.get("method", "auto") != "auto":
                 raise keys.mistake("method", 'Only "auto" takes several objectives.')
+        plain = self.options.get("method", "auto") == "auto" and not self.options.get("noisy")
+        if len(self.levels) > 1 and not (plain and len(self.targets.aims) == 1):
+            raise keys.mistake("levels", 'They need method = "auto", one objective, and no noise.')
 
-    def values(self, x: Array) -> dict[str, float]:
-        """Return a point by the variables' names."""
-        return dict(zip(self.space.names, x.tolist(), strict=True))
+    def values(self, x: Array, level: int = 0) -> dict[str, Label]:
+        """Return all that the placeholders stand for at a point."""
+        values = zip(self.space.names, labelled(self.space.variables, x), strict=True)
+        return {**dict(values), **self.levels[level].values}
 
     @property
     def written(self) -> list[str]:
@@ -121,7 +140,9 @@ class StudyFile:
         """Return what the study's function does, given the outputs and the notes on them."""
         targets = self.targets
         if targets.goal is None:
-            return targets.response(info, dict(info))
+            return targets.response(
+                info, {n: v for n, v in info.items() if not isinstance(v, list)}
+            )
         outputs = Annotated({n: info[n] for n in [*targets.outputs, *targets.axes] if n in info})
         outputs.info = {name: value for name, value in info.items() if not np.ndim(value)}
         return outputs
@@ -146,7 +167,7 @@ class StudyFile:
         self.has_start = any("start" in table for table in tables.values())
 
     def _read_outputs(self, keys: Keys) -> None:
-        known = (*OUTPUT_KEYS, "along", "formula", *LIMIT_KEYS)
+        known = (*OUTPUT_KEYS, "along", "formula", "gradient", *LIMIT_KEYS)
         named = keys.need("outputs", as_named).items()
         tables = {name: Keys(table, known, f"outputs.{name}") for name, table in named}
         for own in tables.values():
@@ -155,7 +176,7 @@ class StudyFile:
             output_from_keys(n, own) for n, own in tables.items() if "formula" not in own
         ]
         self.fails_on = keys.get("fails_on", self._as_phrases) or {}
-        self.targets = targets = Targets(tables, self.outputs, self.space.names)
+        self.targets = targets = Targets(tables, self.outputs, self.space)
         keys.exclude("fit", "minimize", "maximize")
         if "fit" in keys:
             targets.aims[MISFIT] = False
@@ -168,6 +189,11 @@ class StudyFile:
                 keys.get(sense, partial(targets.aim_at, sense))
         else:
             raise keys.mistake("minimize", "There is no objective. Give minimize, maximize or fit.")
+        if targets.gradients and (targets.goal or len(targets.aims) > 1):
+            raise keys.mistake(
+                "outputs",
+                "A gradient does not go with formulas, curves, a fit or several objectives.",
+            )
         if not targets.outputs:
             raise keys.mistake("outputs", "Neither the objective nor a limit uses what is read.")
 
@@ -199,13 +225,13 @@ class StudyFile:
         return self.home / Path(value).expanduser()
 
 
-def _read_variable(name: str, keys: Keys) -> Real | Integer | Choice:
+def _read_variable(name: str, keys: Keys) -> Entry:
     keys.exclude("value", "min", "max", "log", "step", "integer", "choices", "start")
     keys.exclude("choices", "min", "max", "log", "step", "integer")
     if (value := keys.get("value", as_number)) is not None:
         return Real(value, value, name=name)
     if "choices" in keys:
-        return Choice(keys.need("choices", lambda v: tuple(map(as_number, as_list(v)))), name)
+        return keys.need("choices", partial(_as_choices, name))
     lo, hi = keys.need("min", as_number), keys.need("max", as_number)
     if not keys.get("integer", as_flag):
         return Real(lo, hi, keys.get("log", as_flag), keys.get("step", as_positive), name)
@@ -215,7 +241,16 @@ def _read_variable(name: str, keys: Keys) -> Real | Integer | Choice:
     return Integer(int(lo), int(hi), name)
 
 
-def _space_of(variable: Real | Integer | Choice) -> Space:
+def _as_choices(name: str, value: Any) -> Choice | Category:
+    """Return numbers, which have an order, or words, which have none."""
+    if not any(isinstance(each, str) for each in as_list(value)):
+        return Choice(tuple(map(as_number, value)), name)
+    if not all(isinstance(each, str) for each in value):
+        raise ValueError("Give only numbers, or only words in quotes.")
+    return Category(tuple(value), name)
+
+
+def _space_of(variable: Entry) -> Space:
     try:
         return Space([variable])
     except ValueError as error:
@@ -223,6 +258,8 @@ def _space_of(variable: Real | Integer | Choice) -> Space:
 
 
 def _as_allowed(alone: Space, value: Any) -> float:
+    if alone.labels:
+        return index_of(alone.labels[0], value, "It")
     x = np.array([as_number(value)])
     nearest = alone.on_levels(np.clip(x, alone.lower, alone.upper)).item()
     if abs(nearest - x.item()) > 1e-12 * abs(nearest):
@@ -231,5 +268,7 @@ def _as_allowed(alone: Space, value: Any) -> float:
 
 
 def _middle(alone: Space) -> float:
+    if alone.labels:  # which have no middle
+        return 0.0
     middle = alone.to_user(np.full(alone.d, 0.5)).item()
     return float(alone.on_levels(np.clip([float(f"{middle:.14g}")], alone.lower, alone.upper))[0])

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import MAX_OBJECTIVES, Goal, Measurements, Response
+from saokrig.problem import MAX_OBJECTIVES, Goal, Measurements, Response, Space
 from saokrig.program._formulas import Curve, Formula, Value
+from saokrig.program._gradients import GradientSources
 from saokrig.program._keys import (
     Keys,
     among,
@@ -63,15 +64,17 @@ class Targets:
         formulas: The outputs that are computed, in their order.
         axes: For each curve that is read, the output that it runs along, or None.
         measurements: What a fit is to match.
+        gradients: Where any derivatives are read.
     """
 
     measurements: Measurements | None = None
 
-    def __init__(
-        self, tables: Mapping[str, Keys], read: Sequence[Output], variables: Sequence[str]
-    ) -> None:
+    def __init__(self, tables: Mapping[str, Keys], read: Sequence[Output], space: Space) -> None:
         """Take each output's keys. Those that are not `read` have a formula."""
-        self._variables, self._read = tuple(variables), [output.name for output in read]
+        self.gradients = GradientSources(tables, read, space.names)
+        read = [output for output in read if output.name not in self.gradients.outputs]
+        self._variables, self._read = space.names, [output.name for output in read]
+        self._categories = [space.names[i] for i in space.labels]
         self.aims: dict[str, bool] = {}
         self.limits = [limit for name in tables for limit in _read_limits(name, tables[name])]
         curves = [output.name for output in read if output.pick == "all"]
@@ -161,6 +164,7 @@ class Targets:
             g={str(c): c.column(values) for c in self.limits if c.relation != "=="},
             h={str(c): c.column(values) for c in self.limits if c.relation == "=="},
             info=info,
+            **(self._slopes(values) if self.gradients and len(signed) == 1 else {}),
         )
 
     def meaning(self) -> list[object]:
@@ -173,6 +177,19 @@ class Targets:
             limits,
             *(others if any(others) else ()),
         ]
+
+    def _slopes(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the `df`, `dg` and `dh` of the response."""
+        ((aim, maximize),), of = self.aims.items(), self.gradients.of
+        slopes: dict[str, Any] = {
+            "df": (-1 if maximize else 1) * of(aim, values),
+            "dg": {},
+            "dh": {},
+        }
+        for c in self.limits:
+            row = (-1 if c.relation == ">=" else 1) * of(c.output, values) / c.scale
+            slopes["dh" if c.relation == "==" else "dg"][str(c)] = row
+        return slopes
 
     def _goal(self, x: Array, outputs: Mapping[str, Any]) -> Response:
         """Return the response, with the numbers that were computed on the way as `info`."""
@@ -191,6 +208,11 @@ class Targets:
         for name in formula.names:
             if name in self._variables and name in [*self._read, *self.formulas]:
                 raise ValueError(f"{name!r} is both a variable and an output. Rename one.")
+            if name in self._categories:
+                raise ValueError(
+                    f"{name!r} is a word, so a formula cannot use it. Let the program print the "
+                    "number that goes with it, and read that as an output."
+                )
             if name not in known:
                 raise ValueError(
                     f"{name!r} is no variable, and no output that is read or has its formula "

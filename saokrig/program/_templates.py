@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saokrig.problem import Real, Variable, levels_of
+from saokrig.problem import Category, Real, Variable, levels_of
 from saokrig.program._keys import suggest
 
 HERE = "study_folder"  # the one placeholder that is no variable
@@ -82,6 +82,8 @@ def write(value: float | str, form: str | None = None) -> str:
 
 
 def _check_format(form: str, variable: Variable) -> None:
+    if isinstance(variable, Category):
+        raise ValueError("is a word, and takes no format.")
     if not (parts := _FORMAT.fullmatch(form)):
         raise ValueError("has no format that is known. Write one such as .12g, 12.5e, 8.3f or 5d.")
     for value, allowed_error in _trial_values(variable):

@@ -19,6 +19,7 @@ resumed run applies the same events again.
 from saokrig.run._events import (
     Ask,
     Cancel,
+    Cheaper,
     Event,
     Refused,
     Result,
@@ -28,7 +29,7 @@ from saokrig.run._events import (
     in_force,
 )
 from saokrig.run._lines import Contents, is_journal, read_journal, read_on
-from saokrig.run._opening import open_run, run_options
+from saokrig.run._opening import open_run, read_space, run_options
 from saokrig.run._run import Run
 from saokrig.run._tally import StoredRun
 

@@ -34,6 +34,7 @@ class Settings(Event):
         limits: Each expensive constraint's lb and ub, which its recorded values are measured from.
         scaled_tol: Whether `feasibility_tol` is adapted to each limit's size.
         worst: In a run with several objectives, the worst values of interest.
+        costs: Those of the cheaper models, as shares of an evaluation.
     """
 
     saokrig: str
@@ -45,13 +46,14 @@ class Settings(Event):
     limits: Json = field(default_factory=dict)
     scaled_tol: bool = False
     worst: Worst | None = None
+    costs: list[float] | None = None
 
     @classmethod
     def of(cls, ledger: Ledger, method: Method, budget: int, limits: Json) -> Self:
         """Return the settings of a run that starts now."""
         stated, logs = ledger.stated_tolerances, ledger.domain.space.logs
         own = method.name, budget, method.noisy, stated, logs, limits, ledger.chooses_tolerances
-        return cls(_installed_version(), *own, method.worst)
+        return cls(_installed_version(), *own, method.worst, list(method.costs) or None)
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Ask(Event):
     x: Array
     time: float = field(default_factory=lambda: time.time())
     control: bool = False  # whether it only checks for an outage
+    level: int = 0  # or the number of the cheaper model that it is for
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,13 @@ class Extra(Told):
 
 class Data(Told):
     """A row of `data`."""
+
+
+@dataclass(frozen=True)
+class Cheaper(Told):
+    """The result of a cheaper model. It is in no history but that model's own."""
+
+    level: int
 
 
 class Refused(Told):
@@ -152,15 +162,16 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Settings: (
         "settings",
         *("saokrig", "method", "max_evals", "noisy", "feasibility_tol", "logs", "limits"),
-        *("scaled_tol", "worst"),
+        *("scaled_tol", "worst", "costs"),
     ),
     Propose: ("propose", "checkpoint"),
     Replan: ("replan",),
-    Ask: ("ask", "id", "x", "time", "control"),
+    Ask: ("ask", "id", "x", "time", "control", "level"),
     Cancel: ("cancel", "id"),
     Result: ("result", "id"),
     Extra: ("extra", "id"),
     Data: ("data", "id"),
+    Cheaper: ("cheaper", "id"),
     Refused: ("refused", "id"),
     Void: ("void", "ids"),
     Stray: ("stray", "id", "violation"),
@@ -169,11 +180,11 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Stop: ("stop", "status", "verdict", "converged", "nit"),
 }
 # Keys that a line may lack, with the value that it then has. The first are not written with it.
-_UNWRITTEN: Json = {"scaled_tol": False, "control": False, "worst": None}
+_UNWRITTEN: Json = {"scaled_tol": False, "control": False, "worst": None, "costs": None, "level": 0}
 _OPTIONAL: Json = _UNWRITTEN | {"limits": {}, "checkpoint": None}
 KINDS = {name: kind for kind, (name, *_) in _FORMS.items()}
 _READERS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("id", "max_evals", "nit"), int),
+    **dict.fromkeys(("id", "max_evals", "nit", "level"), int),
     **dict.fromkeys(("time", "violation"), float),
     "x": lambda x: np.array([float(value) for value in x]),
     "ids": lambda ids: [int(value) for value in ids],
@@ -186,13 +197,13 @@ def to_json(event: Event) -> Json:
     name, *keys = _FORMS[type(event)]
     entry: Json = {"event": name}
     for key, value in zip(keys, vars(event).values(), strict=False):
-        if not (key in _UNWRITTEN and value is _UNWRITTEN[key]):
+        if not (key in _UNWRITTEN and value == _UNWRITTEN[key]):
             entry[key] = value.name if isinstance(value, Status) else _plain(value)
     if isinstance(event, Told):
         told = event.evaluation
         entry |= {"x": _plain(told.x)} | told.outcome.to_json()
         entry |= {"info": _storable(told.outcome.info), "duration": _plain(told.duration)}
-    return entry
+    return entry | {"level": event.level} if isinstance(event, Cheaper) else entry
 
 
 def from_json(entry: Json) -> Event:
@@ -202,7 +213,7 @@ def from_json(entry: Json) -> Event:
     if issubclass(kind, Told):
         x, duration = _READERS["x"](entry["x"]), float(entry["duration"])
         values.append(Evaluation(x, Outcome.from_json(entry), duration))
-    return kind(*values)
+    return Cheaper(values[0], values[1], int(entry["level"])) if kind is Cheaper else kind(*values)
 
 
 def least_version(event: Event) -> int:
@@ -210,7 +221,8 @@ def least_version(event: Event) -> int:
     outcome = event.evaluation.outcome if isinstance(event, Told) else Outcome()
     several = outcome.objectives or (isinstance(event, Settings) and event.worst is not None)
     whole = isinstance(event, Revalued | Measured) or outcome.outputs or outcome.reductions
-    return 2 if several or whole else 1
+    levels = isinstance(event, Settings) and event.costs
+    return 2 if several or whole or levels or outcome.gradients else 1
 
 
 @cache
@@ -279,7 +291,7 @@ def _without(events: list[Event], ids: set[int]) -> list[Event]:
 
 def evaluations(events: Sequence[Event]) -> list[Told]:
     """Return the rows of the history, given the events in force."""
-    return [event for event in only(Told, events) if not isinstance(event, Refused)]
+    return [event for event in only(Told, events) if not isinstance(event, Refused | Cheaper)]
 
 
 def strays(events: Sequence[Event]) -> dict[int, float]:

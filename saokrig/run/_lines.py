@@ -14,6 +14,7 @@ import numpy as np
 
 from saokrig.problem import (
     UNREADABLE,
+    Category,
     Choice,
     Json,
     Measurements,
@@ -44,7 +45,7 @@ class Header:
     """The variables, each with its name and without its scale, and the generator's state.
 
     Attributes:
-        version: Of the format. It stays 1 until the file holds an array.
+        version: Of the format. It stays 1 until the file holds what that cannot.
     """
 
     variables: tuple[Variable, ...]
@@ -61,7 +62,7 @@ class Header:
             for v, name in zip(space.variables, space.names, strict=True)
         )
         state = json.dumps(generator.bit_generator.state, default=np.ndarray.tolist)
-        return cls(variables, json.loads(state))
+        return cls(variables, json.loads(state), 2 if space.labels else 1)
 
     def to_json(self) -> Json:
         variables = [_variable_to_json(variable) for variable in self.variables]
@@ -95,18 +96,24 @@ class Header:
 def _variable_to_json(v: Variable) -> Json:
     if isinstance(v, Choice):
         return {"name": v.name, "choices": list(v.numbers)}
+    if isinstance(v, Category):
+        return {"name": v.name, "labels": list(v.labels)}
     return {"name": v.name, "lower": v.lo, "upper": v.hi, "step": v.step}
 
 
 def _variable_from_json(entry: Any) -> Variable:
     if "choices" in entry:
         return Choice(entry["choices"], entry["name"])
+    if "labels" in entry:
+        return Category(entry["labels"], entry["name"])
     return Real(entry["lower"], entry["upper"], step=entry["step"], name=entry["name"])
 
 
 def _describe(v: Variable) -> str:
     if isinstance(v, Choice):
         return f"{v.name!r} among {list(v.numbers)}"
+    if isinstance(v, Category):
+        return f"{v.name!r} with the labels {list(v.labels)}"
     return f"{v.name!r} in [{v.lo}, {v.hi}]" + (f" in steps of {v.step}" if v.step else "")
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from saokrig._status import IN_GOOD_ORDER, MESSAGES, Status
 from saokrig.problem import USUAL_TOLERANCE, Answer, History, Ledger, limit_sizes, violations
 from saokrig.run._events import Stop
+from saokrig.tables import listed
 
 _LIKE_AN_OUTAGE = 5  # failures in a row at the end
 _NOTABLE = 1e-3  # of a limit's size: a violation that a user would hardly accept
@@ -18,6 +19,7 @@ def compose_message(
     budget: int,
     *,
     stand_in: bool,
+    exact: bool,
 ) -> str:
     """Return the message. `stand_in` says that the best value only stands for a failure."""
     streak = len(history) - 1 - np.flatnonzero(~history.failed).max(initial=-1)
@@ -32,6 +34,7 @@ def compose_message(
         return f"{parts[0]} No evaluation{where} has succeeded, so there is no x."
     parts += _on_the_answer(history, best, stop, stand_in=stand_in)
     parts += [] if ledger.chooses_tolerances else _on_tolerances(ledger, history, best)
+    parts += [on_gradients(ledger)] if ledger.gradients.refuted and exact else []
     if history.failed.any():
         parts.append(f"{history.failed.sum()} of {len(history)} evaluations failed.")
         if streak >= _LIKE_AN_OUTAGE and stop.status in IN_GOOD_ORDER:
@@ -40,6 +43,16 @@ def compose_message(
                 "journal tries them again if it is given retry_failed=True."
             )
     return " ".join(parts)
+
+
+def on_gradients(ledger: Ledger) -> str:
+    """Name the gradients that the values have refuted."""
+    names = ["f", *ledger.names.g, *ledger.names.h]
+    return (
+        f"The gradients of {listed([names[j] for j in sorted(ledger.gradients.refuted)])} disagree "
+        "with the values, so the search does without them. Check their signs, units and order; "
+        "or the values may be noisy."
+    )
 
 
 def _on_the_answer(history: History, best: Answer, stop: Stop, *, stand_in: bool) -> list[str]:

@@ -1,7 +1,7 @@
 """From a user's arguments to a run. Bad ones are refused before a journal is written to."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from inspect import signature
 from os import PathLike
 from typing import Any
@@ -18,6 +18,7 @@ from saokrig.problem import (
     ConstraintsLike,
     Json,
     Ledger,
+    PointLike,
     Space,
     prepare_domain,
     read_constraints,
@@ -33,9 +34,9 @@ from saokrig.trust import Method, Pareto
 
 
 def open_run(
-    bounds: BoundsLike,
+    bounds: BoundsLike | Space,
     *,
-    x0: ArrayLike | None = None,
+    x0: PointLike | None = None,
     constraints: ConstraintsLike = (),
     known_constraints: ConstraintsLike = (),
     method: str | Pareto = "auto",
@@ -51,10 +52,12 @@ def open_run(
     retry_failed: bool = False,
     rng: Seed = None,
     goal: object = None,
+    costs: Sequence[float] = (),
 ) -> Run:
     """Return a run, resumed if the journal has one. The options are as in `Optimizer`."""
-    chosen = Method(method, options, tol, noisy=noisy)
-    space = Space(bounds, size=None if x0 is None else np.size(x0), integrality=integrality)
+    chosen = Method(method, options, tol, noisy=noisy, costs=costs)
+    space = read_space(bounds, x0, integrality)
+    chosen.check(space)
     budget = 100 * (space.d + 1) if max_evals is None else as_count("max_evals", max_evals)
     seconds = np.inf if max_time in (None, np.inf) else as_amount("max_time", max_time)
     check_choice("retry_failed", retry_failed, (True, False))
@@ -62,7 +65,7 @@ def open_run(
         raise ValueError("retry_failed tries a journal's failures again, so it needs journal.")
     known, limits = _read_constraints(constraints, known_constraints)
     several = chosen.worst is not None
-    wanted, generator = read_goal(goal, several=several), as_generator(rng)
+    wanted, generator = read_goal(goal, space.adapted, several=several), as_generator(rng)
     rows = read_earlier(data, space, limits, for_goal=wanted is not None, several=several)
 
     file = None if journal is None else Journal(journal, Header.of(space, generator))
@@ -84,6 +87,13 @@ def open_run(
         raise
     run.deadline = time.time() + seconds
     return run
+
+
+def read_space(bounds: BoundsLike | Space, x0: Any, integrality: ArrayLike | None) -> Space:
+    """Return the space that these arguments state."""
+    if isinstance(bounds, Space):
+        return bounds
+    return Space(bounds, size=None if x0 is None else np.size(x0), integrality=integrality)
 
 
 def run_options(arguments: Mapping[str, Any]) -> dict[str, Any]:

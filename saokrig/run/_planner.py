@@ -1,6 +1,6 @@
 """Keeps a strategy in step with a run's events, whether they are live or a journal's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,15 +37,21 @@ class Planner:
         self.strategy = method.strategy(ledger.domain, u, rng)
         # x0 goes out as given: the way through the cube would round it.
         self.ready = self._start = None if start is None else Prepared(start, _GIVEN)
-        self.idle, self.following = False, True
+        self.idle, self.following, self.takes_gradients = False, True, method.takes_gradients
         self.regions: dict[int, TrustRegion] = {}
         self._awaited: dict[int, Prepared] = {}
         # Points are kept in the user's units, since the strategy may change the cube's scales.
-        self._spent: list[Array] = []  # asked points that came back rounded, or never
+        self._spent: list[Prepared] = []  # asked points that came back rounded, or never
         self._failed_controls: list[int] = []  # their rows
         self._outage: list[int] = []  # the rows that failed while nothing worked
         self._seen = self._proposed_at = self._checkpointed = 0  # counts of rows
         self._origin = ""
+        self._seen_cheaper = [0] * len(method.costs)
+
+    @property
+    def ready_level(self) -> int:
+        """The model that the prepared point is for."""
+        return 0 if self.ready is None else self.ready.level
 
     def follow(self, events: Sequence[ev.Event]) -> None:
         """Take in events, whose evaluations the ledger has already."""
@@ -59,11 +65,18 @@ class Planner:
                     case ev.Ask(control=True):
                         self._awaited[event.id] = Prepared(event.x, None, control=True)
                     case ev.Ask() if event.id not in self._awaited:
-                        self._awaited[event.id] = self._claim(event.x)
+                        self._awaited[event.id] = self._claim(event.x, event.level)
                     case ev.Result(number, told):
                         if number not in self._awaited:
-                            self._awaited[number] = self._claim(told.x)
+                            self._awaited[number] = self._claim(told.x, 0)
                         self._observe(told.x, self._settle(number, told.x))
+                    case ev.Cheaper(number, told, level):
+                        self._seen_cheaper[level - 1] += 1
+                        if (
+                            number in self._awaited
+                            and (asked := self._settle(number, told.x)).proposal
+                        ):
+                            self.strategy.observe(self._samples(), asked.proposal)
                     case ev.Extra() | ev.Data():
                         self._observe(event.evaluation.x, Prepared(event.evaluation.x, None))
                     case ev.Cancel() if event.id in self._awaited:
@@ -78,7 +91,14 @@ class Planner:
                 state = restore(event.checkpoint, self._seal(events[:i]), self._shared())
                 if state is not None:
                     self.strategy, self._awaited, self._spent, self._seen, *rest = state
-                    self._failed_controls, self._outage, logged, regions, rng = rest
+                    (
+                        self._failed_controls,
+                        self._outage,
+                        self._seen_cheaper,
+                        logged,
+                        regions,
+                        rng,
+                    ) = rest
                     self._ledger.domain.use_logs(logged)
                     self._rng.bit_generator.state = rng
                     self.regions |= regions
@@ -104,7 +124,7 @@ class Planner:
         regions = {row: r for row, r in self.regions.items() if row >= self._checkpointed}
         rng = self._rng.bit_generator.state
         own = [self._awaited, self._spent, self._seen, self._failed_controls, self._outage]
-        return [self.strategy, *own, self._space.logged, regions, rng]
+        return [self.strategy, *own, self._seen_cheaper, self._space.logged, regions, rng]
 
     def _shared(self) -> list[object]:
         return [self._ledger.domain, self._ledger.domain.lattice, self._rng]
@@ -126,18 +146,18 @@ class Planner:
             if proposal is not None:
                 self.ready = Prepared.of(proposal, self._space)
 
-    def _claim(self, x: Array) -> Prepared:
+    def _claim(self, x: Array, level: int) -> Prepared:
         """Return x with the strategy's proposal, if that is x. Otherwise stop following."""
         self._propose()
         if (ready := self.ready) is not None:
             gaps = self._space.to_unit(ready.x) - self._space.to_unit(x)
-            if (np.abs(gaps) <= _SAME_PROPOSAL).all():
+            if (np.abs(gaps) <= _SAME_PROPOSAL).all() and ready.level == level:
                 self.ready = None
                 return replace(ready, x=x)
         self.following = False
         if ready is not self._start:  # a new x0 waits for the end of the replay
             self._withdraw_ready()
-        return Prepared(x, None)
+        return Prepared(x, None, level=level)
 
     def _withdraw_ready(self) -> None:
         if self.ready is not None and self.ready.proposal is not None:
@@ -147,7 +167,7 @@ class Planner:
     def _settle(self, number: int, told: Array | None) -> Prepared:
         asked, self.idle = self._awaited.pop(number), False
         if told is None or not np.array_equal(told, asked.x):
-            self._spent.append(asked.x)
+            self._spent.append(Prepared(asked.x, None, level=asked.level))
         return asked
 
     def _observe(self, x: Array, asked: Prepared) -> None:
@@ -172,14 +192,22 @@ class Planner:
         """Drop the prepared point if it has just been evaluated. A table may hold x0 rounded."""
         if self.ready is not None and self.ready is self._start:
             if find_rounded(x, self.ready.x[None], self._space) is not None:
-                self._spent.append(self.ready.x)
+                self._spent.append(Prepared(self.ready.x, None))
                 self._withdraw_ready()
-        elif self.ready is not None and np.array_equal(x, self.ready.x):
+        elif self.ready is not None and not self.ready.level and np.array_equal(x, self.ready.x):
             self._withdraw_ready()
 
     def _samples(self, *, hide_outage: bool = True) -> Samples:
-        pending, spent = (
-            self._space.to_unit(np.reshape(points, (-1, len(self._space.lower))))
-            for points in ([asked.x for asked in self._awaited.values()], self._spent)
-        )
-        return Samples(self._ledger, self._seen, pending, spent, self._outage * hide_outage)
+        def points(level: int) -> Iterator[Array]:
+            for asked in (self._awaited.values(), self._spent):
+                X = [each.x for each in asked if each.level == level]
+                yield self._space.to_unit(np.reshape(X, (-1, len(self._space.lower))))
+
+        pending, spent = points(0)
+        samples = Samples(self._ledger, self._seen, pending, spent, self._outage * hide_outage)
+        for level, (ledger, n) in enumerate(
+            zip(self._ledger.cheaper, self._seen_cheaper, strict=True), 1
+        ):
+            pending, spent = points(level)
+            samples.cheaper.append(Samples(ledger, n, pending, spent))
+        return samples

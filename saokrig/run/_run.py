@@ -1,5 +1,6 @@
 """`Run`: the budget, the pending points and stopping. Each event is written before it counts."""
 
+import math
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -7,10 +8,10 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array
+from saokrig._checks import warn_user
 from saokrig._status import MESSAGES, Status
 from saokrig.problem import (
     Evaluation,
@@ -25,9 +26,14 @@ from saokrig.run import _events as ev
 from saokrig.run import _outage
 from saokrig.run._earlier import check_fit, check_limits, new_rows
 from saokrig.run._journal import Journal
+from saokrig.run._message import on_gradients
 from saokrig.run._planner import Planner
 from saokrig.run._tally import Tally
 from saokrig.trust import Finding
+
+_UNUSED_GRADIENTS = (
+    'The gradients are kept, but only method="auto" uses them, for one objective without noise.'
+)
 
 
 class Run(Tally):
@@ -64,6 +70,12 @@ class Run(Tally):
     def resume(self, rows: Sequence[Evaluation], *, retry_failed: bool) -> None:
         """Replay the journal and add what is new. Nothing is written unless all of it fits."""
         settings, rows = self.settings, [*map(self.ledger.with_goal, rows)]
+        most = max((ask.level for ask in ev.only(ev.Ask, self._events)), default=0)
+        if most > len(self.cheaper):
+            raise ValueError(
+                f"The journal has used {most} cheaper models, not {len(self.cheaper)}. "
+                "Give them again, or start a new journal with the old one as data."
+            )
         past = [*map(self._with_goal, self._events)]
         last = [replace(old, logs=settings.logs) for old in ev.only(ev.Settings, past)[-1:]]
         news: list[ev.Event] = [] if last == [settings] else [settings]
@@ -115,16 +127,19 @@ class Run(Tally):
             self._note(replace(self.pending[number], time=time.time()))
         while len(ids) < count and (x := self._prepare()) is not None:
             ids.append(self._new_id())
-            self._note(ev.Ask(ids[-1], x))
+            self._note(ev.Ask(ids[-1], x, level=self._planner.ready_level))
         if ids:
             self._flush()
             self._out.update(ids)
         return self.points(ids)
 
-    def tell(self, x: ArrayLike, outcome: Outcome, duration: float | None = None) -> None:
+    def tell(self, x: object, outcome: Outcome, duration: float | None = None) -> None:
         """Take the outcome at any point. It took, by default, the time since that was asked for."""
         self._check_open()
         number = self._find(point := self.space.point(x, "x"))
+        if number is not None and self.pending[number].level:
+            self._tell_cheaper(number, outcome, duration)
+            return
         if number is not None and self.ledger.repeats(point) and not self._is(point, number):
             number = None  # an old point, which merely lies near a pending one
         if duration is None:
@@ -141,19 +156,17 @@ class Run(Tally):
             self._flush()  # in case that is why
             return
         self._commit(ev.Extra(self._new_id(), told) if number is None else ev.Result(number, told))
-        self._late = time.time() >= self.deadline
-        reason = None if self._journal is None else self.reason_to_stop()
-        if reason == Status.FAILURES or (reason is not None and not self.pending):
-            self.result(
-                reason, brief=True
-            )  # puts it on record, for a report and for the next start
+        self._note_any_stop()
+        self._remark_on_gradients(told.outcome)
 
-    def cancel(self, x: ArrayLike) -> None:
+    def level(self, x: object) -> int:
+        """Return the number of the cheaper model that a pending point is for, or else 0."""
+        return self.pending[self._pending_id(x)].level
+
+    def cancel(self, x: object) -> None:
         """Give up a pending point."""
         self._check_open()
-        if (number := self._find(point := self.space.point(x, "x"))) is None:
-            raise ValueError(f"{point} is not a pending point.")
-        self._commit(ev.Cancel(number))
+        self._commit(ev.Cancel(self._pending_id(x)))
 
     def take_back(self) -> None:
         """Expect no result for the points handed out so far, and hand them out again."""
@@ -184,7 +197,7 @@ class Run(Tally):
             return Status.FAILURES
         if self._verdict() is not None:
             return Status.CONVERGED
-        if self.nfev >= self.budget:
+        if not self._room():
             return Status.MAX_EVALS
         if self._exhausted():
             return Status.EXHAUSTED
@@ -195,7 +208,7 @@ class Run(Tally):
         why = "The method must wait for results."
         if not self._out:
             why = f"The run is done. {self.result(self.reason_to_stop()).message}"
-        elif self.nfev + len(self._out) >= self.budget:
+        elif not self._room(*self._out):
             why = MESSAGES[Status.MAX_EVALS].format(budget=self.budget)
         remedy = f" Tell or cancel the {len(self._out)} pending." if self._out else ""
         return f"There is no point to ask for. {why}{remedy}"
@@ -228,11 +241,52 @@ class Run(Tally):
         if self._journal is not None:
             self._journal.close()
 
+    def _tell_cheaper(self, number: int, outcome: Outcome, duration: float | None) -> None:
+        ask, own = self.pending[number], self.cheaper[self.pending[number].level - 1]
+        told = Evaluation(ask.x, outcome, time.time() - ask.time if duration is None else duration)
+        try:
+            told = self.ledger.in_own_columns(own.accept(told))
+        except ValueError as error:
+            error.add_note(
+                f"That is the result of cheaper[{ask.level - 1}], whose point stays pending."
+            )
+            raise
+        self._commit(ev.Cheaper(number, told, ask.level))
+        self._note_any_stop()
+        if len(own) == _outage.SUSPICIOUS_STREAK and not own.any_succeeded:
+            warn_user(f"cheaper[{ask.level - 1}] has only failed so far: {told.outcome.cause}")
+
+    def _note_any_stop(self) -> None:
+        """Put a stop on record, for a report and for the next start."""
+        self._late = time.time() >= self.deadline
+        reason = None if self._journal is None else self.reason_to_stop()
+        if reason == Status.FAILURES or (reason is not None and not self.pending):
+            self.result(reason, brief=True)
+
+    def _pending_id(self, x: object) -> int:
+        if (number := self._find(point := self.space.point(x, "x"))) is None:
+            raise ValueError(f"{point} is not a pending point.")
+        return number
+
+    def _room(self, *awaited: int) -> int:
+        """Return how many more evaluations the budget has, beside these pending points."""
+        return max(math.floor(self.budget - self.spent(*awaited)), 0)
+
+    def _remark_on_gradients(self, newest: Outcome) -> None:
+        """Say what is wrong with them, once the values are safe."""
+        if newest.unread is not None:
+            raise ValueError(f"The values are kept, but not the gradients: {newest.unread}.")
+        if newest.gradients and not self._planner.takes_gradients:
+            if not any(outcome.gradients for outcome in self.ledger.outcomes[:-1]):
+                warn_user(_UNUSED_GRADIENTS)
+        elif len(self.ledger) - 1 in self.ledger.gradients.refuted.values():
+            warn_user(on_gradients(self.ledger))
+
     def _owed(self) -> list[int]:
         """Return the pending points that nobody here has been given, as far as they may run."""
         if self._late or self._failing():
             return []
-        room = max(self.budget - self.nfev - len(self._out), 0)
+        room = self._room(*self._out)
         owed = [number for number in self.pending if number not in self._out]
         if self._in_outage():
             owed = [number for number in owed if self.pending[number].control]
@@ -241,7 +295,7 @@ class Run(Tally):
     def _control(self) -> Array | None:
         """Return a point that tells an outage from a region of failure, if it is time for one."""
         suspicious = _outage.SUSPICIOUS_STREAK <= self.failure_streak < self.nfev
-        if not suspicious or self._controlling() or self.nfev + len(self._out) >= self.budget:
+        if not suspicious or self._controlling() or not self._room(*self._out):
             return None
         stopped = self.reason_to_stop() is not None
         return None if stopped else self._planner.control(self.failed_controls)
@@ -259,7 +313,7 @@ class Run(Tally):
     def _prepare(self) -> Array | None:
         """Return the next new point, which stays the same until it is asked for."""
         planner = self._planner
-        if self.reason_to_stop() is not None or self.nfev + len(self.pending) >= self.budget:
+        if self.reason_to_stop() is not None or not self._room(*self.pending):
             return None
         if self._in_outage():
             return None
@@ -283,7 +337,7 @@ class Run(Tally):
             limit = min(limit, self.budget, streak if self._exhausted() else limit)
             if not self.ledger.any_succeeded:
                 limit = min(limit, self._planner.strategy.first_chances)
-        elif streak >= limit and self.nfev < self.budget and self._can_control():
+        elif streak >= limit and self._room() and self._can_control():
             return self.failed_controls >= _outage.most_controls(self.space.d)
         return streak >= limit
 

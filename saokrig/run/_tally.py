@@ -1,5 +1,6 @@
 """What a run's events add up to: its evaluations, its pending points and its result."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -35,6 +36,7 @@ class Tally:
         pending: The last ask of each point that has no result, by id.
         refused: For any of those, the last evaluation that did not fit.
         nfev: The evaluations that count against the budget.
+        cheaper: The ledger of each cheaper model, whose calls count by their costs.
         failure_streak, failed_controls: The failures since the last of those that worked, and how
             many of them were checks for an outage.
         measurements: What the run fits its outputs to, if it does.
@@ -46,9 +48,17 @@ class Tally:
         self.budget, self.nfev, self.failure_streak = settings.max_evals, 0, 0
         self.failed_controls, self.rounding = 0, np.zeros(len(self.space.lower))
         self.measurements = None if ledger.goal is None else ledger.goal.measurements
+        self._costs = [1.0, *(settings.costs or ())]
+        self.cheaper = ledger.cheaper = [ledger.blank() for _ in self._costs[1:]]
         self.ids: list[int] = []
         self.pending: dict[int, ev.Ask] = {}
         self.refused: dict[int, Evaluation] = {}
+
+    def spent(self, *awaited: int) -> float:
+        """Return the cost so far, together with that of these pending points."""
+        paid = zip(self._costs, [self.nfev, *map(len, self.cheaper)], strict=True)
+        due = (self._costs[self.pending[number].level] for number in awaited)
+        return round(math.fsum([*(cost * count for cost, count in paid), *due]), 9)
 
     def _count(self, *events: ev.Event) -> None:
         rows: dict[int, Evaluation] = {}
@@ -64,11 +74,13 @@ class Tally:
                     failed = told.outcome.cause is not None
                     self.failure_streak = self.failure_streak + 1 if failed else 0
                     self.failed_controls = self.failed_controls + ask.control if failed else 0
+                case ev.Cheaper(_, told, level):
+                    self.cheaper[level - 1].add(replace(told, asked=told.x))
                 case ev.Extra() | ev.Data():
                     rows[event.id] = event.evaluation
                 case ev.Refused() if event.id in self.pending:
                     self.refused[event.id] = event.evaluation
-            if isinstance(event, ev.Result | ev.Cancel):
+            if isinstance(event, ev.Result | ev.Cheaper | ev.Cancel):
                 self.pending.pop(event.id, None)
                 self.refused.pop(event.id, None)
         if rows:
@@ -106,11 +118,23 @@ class Tally:
             success=feasible and not stand_in and stop.status in IN_GOOD_ORDER,
             converged=feasible and not stand_in and stop.converged,
             status=stop.status,
-            message=compose_message(ledger, history, best, stop, self.budget, stand_in=stand_in),
+            message=compose_message(
+                ledger,
+                history,
+                best,
+                stop,
+                self.budget,
+                stand_in=stand_in,
+                exact=not self.settings.noisy,
+            ),
             nfev=self.nfev,
             nit=stop.nit,
             history=history,
         )
+        if self.cheaper:
+            result.update(cost=self.spent(), cheaper=[each.history() for each in self.cheaper])
+        if space.by_name or space.labels:
+            result.params = space.params(result.x)
         if front is not None:
             front.describe(result, ledger, brief=brief)
         if best is not None and (outputs := ledger.outcomes[best.row].outputs):

@@ -45,8 +45,9 @@ def evaluator_of(problem: Problem) -> Evaluator:
     """Return the problem's function and constraints as one call."""
     if not callable(problem.fun):
         raise TypeError(f"fun must be callable, not {problem.fun!r}.")
-    constraints = read_constraints(problem.constraints, "constraints")
-    return Evaluator(problem.fun, (), constraints, several=problem.objectives > 1)
+    space, given = Space(problem.bounds), read_constraints(problem.constraints, "constraints")
+    constraints = [*map(space.adapted_constraint, given)]
+    return Evaluator(space.adapted(problem.fun), (), constraints, several=problem.objectives > 1)
 
 
 def pose(
@@ -94,6 +95,8 @@ def probed(setup: Setup, problem: Problem, first_seed: int) -> Setup:
     for x in [*given, *space.to_user(rng.random((_MOST_PROBES - len(given), space.d)))]:
         began = time.perf_counter()
         outcome, error = evaluate(x)
+        if (outcome := outcome.with_gradients_by(space.names)).unread:
+            raise ValueError(f"Its gradients cannot be read: {outcome.unread}.")
         probes.append(PaidCall(tuple(x.tolist()), outcome, time.perf_counter() - began))
         if outcome.cause is None:
             if (count := len(outcome.objectives) or 1) != problem.objectives:
@@ -160,7 +163,12 @@ class Job:
         given = None if self.setup.x0 is None else np.array(self.setup.x0)
         while True:
             x0, given = space.to_user(rng.random(space.d)) if given is None else given, None
-            yield Task(recorder, self.problem.bounds, x0, int(rng.integers(1, 2**31)))
+            yield Task(
+                recorder,
+                space.variables if space.by_name else self.problem.bounds,
+                x0,
+                int(rng.integers(1, 2**31)),
+            )
 
     def _attempt(self, task: Task, recorder: Recorder) -> tuple[str, str | None]:
         """Call the solver, and return why it stopped and what it crashed with."""

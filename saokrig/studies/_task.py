@@ -90,7 +90,7 @@ class Recorder:
     def _pay(self, x: Array) -> PaidCall:
         began = time.perf_counter()
         try:
-            outcome = self._evaluate(x)[0]
+            outcome = self._evaluate(x)[0].with_gradients_by(self.setup.x_names)
             if outcome.cause is None:
                 if outcome.objectives.keys() != self.setup.layout.objectives.keys():
                     raise ValueError(f"The objectives have changed to {list(outcome.objectives)}.")
@@ -129,13 +129,16 @@ class Task:
     def evaluate(self, x: ArrayLike) -> Response:
         """Return f and the arrays g and h at x. If the evaluation fails, all are infinite.
 
-        With several objectives, f is an array too.
+        With several objectives, f is an array too. Any gradients come as arrays, with NaN for
+        those that the problem leaves out.
         """
         outcome = self._recorder(self._space.on_levels(self._recorder.point(x)))
         y = np.r_[self._recorder.setup.objectives_of(outcome), outcome.row(*self._names)[1:]]
         if outcome.cause is not None:
             y[:] = np.inf
         f, g, h = np.split(y, [self.n_f, self.n_f + self.n_g])
+        if (J := outcome.jacobian(*self._names)) is not None and self.n_f == 1:
+            return Response(float(f[0]), g, h, None, J[0], *np.split(J[1:], [self.n_g]))
         return Response(f if self.n_f > 1 else float(f[0]), g, h)
 
     def f(self, x: ArrayLike) -> Any:

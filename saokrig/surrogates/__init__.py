@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     )
     from saokrig.surrogates._kriging import Kriging
     from saokrig.surrogates._loading import load
+    from saokrig.surrogates._multi_fidelity import MultiFidelityKriging
     from saokrig.surrogates._polynomial import PolynomialRegression
     from saokrig.surrogates._regressor import Regressor
     from saokrig.surrogates._sobol import SobolIndices, sobol_indices
@@ -30,6 +31,7 @@ __all__ = [
     "ExpectedImprovement",
     "Kriging",
     "LowerConfidenceBound",
+    "MultiFidelityKriging",
     "PolynomialRegression",
     "PredictedMean",
     "SobolIndices",
@@ -39,7 +41,15 @@ __all__ = [
     "validate",
 ]
 
-_MODULES = ("_criteria", "_kriging", "_loading", "_polynomial", "_sobol", "_validation")
+_MODULES = (
+    "_criteria",
+    "_kriging",
+    "_loading",
+    "_multi_fidelity",
+    "_polynomial",
+    "_sobol",
+    "_validation",
+)
 
 
 def __getattr__(name: str) -> object:

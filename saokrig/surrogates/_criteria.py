@@ -40,7 +40,7 @@ class Criterion:
             check_order(labels(each), input_names(self._model), "For a gradient, x")
         points, single = self._points(x)
         by_site = self._model._map(points, lambda _, T: self._gradients(T))[:, 0]
-        gradients: Array = self._sign * by_site / self._model._units.unit
+        gradients: Array = self._model._units.by_inputs(self._sign * by_site)
         return gradients[0] if single else gradients
 
     def __neg__(self) -> Self:
@@ -50,10 +50,15 @@ class Criterion:
         return opposite
 
     def _points(self, x: ArrayLike) -> tuple[Array, bool]:
+        if hasattr(x, "keys") and not hasattr(x, "columns") and self._model._units.categories:
+            return as_points(self._model, [x]), True
         if not hasattr(x, "columns"):  # a table is held to scikit-learn's rule, as in `predict`
             x = by_name(x, input_names(self._model), "x")
+        kind = object if self._model._units.categories else None
         single = np.ndim(x) < 2 and not (isinstance(x, list | tuple) and any(map(labels, x)))
-        return as_points(self._model, np.reshape(np.asarray(x), (1, -1)) if single else x), single
+        return as_points(
+            self._model, np.reshape(np.asarray(x, kind), (1, -1)) if single else x
+        ), single
 
     def _values(self, T: Array) -> Array:
         """Return the values in the user's units, at sites in standard units."""

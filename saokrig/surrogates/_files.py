@@ -15,12 +15,15 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._checks import MAX_VARIABLES, check_limit
 from saokrig._disk import replace_text
+from saokrig.problem import MAX_LABELS, read_labels
 from saokrig.surrogates._samples import Scaling, UserData
 
 Json: TypeAlias = dict[str, Any]
 Model = TypeVar("Model")
 
-_FORMAT, _VERSION = "saokrig-model", 1
+_FORMAT, _VERSION = "saokrig-model", 2
+_NEWER_OPTIONS = ("categories", "max_points")  # than version 1; written only if they are set
+_FIRST_KINDS = ("Kriging", "PolynomialRegression")
 _MAX_BYTES = 2_000_000_000
 _HEAD_BYTES = 4096
 
@@ -42,7 +45,11 @@ def write_model(path: str | PathLike[str], saved: Saved) -> None:
     data, units = saved.data, saved.units
     model = {
         "kind": saved.kind,
-        "options": {name: _plain(value) for name, value in saved.options.items()},
+        "options": {
+            name: _plain(value)
+            for name, value in saved.options.items()
+            if value is not None or name not in _NEWER_OPTIONS
+        },
         "input_names": saved.input_names,
         "output_names": saved.output_names,
         "fits": saved.fits,
@@ -54,7 +61,19 @@ def write_model(path: str | PathLike[str], saved: Saved) -> None:
         "y": data.Y.tolist(),
         "noise_std": None if data.noise is None else data.noise.tolist(),
     }
-    entry = {"format": _FORMAT, "version": _VERSION, "sha256": _checksum(model), "model": model}
+    newer: Json = {}  # what version 1 cannot hold
+    if units.categories:
+        newer["categories"] = [[j, list(labels)] for j, labels in units.categories.items()]
+    if data.gradients is not None:
+        newer["gradients"] = np.where(np.isnan(data.gradients), None, data.gradients).tolist()  # type: ignore[call-overload]
+    options = {name: saved.options[name] for name in _NEWER_OPTIONS if saved.options.get(name)}
+    model |= newer
+    entry = {
+        "format": _FORMAT,
+        "version": _VERSION if newer or options or saved.kind not in _FIRST_KINDS else 1,
+        "sha256": _checksum(model),
+        "model": model,
+    }
     replace_text(Path(path), json.dumps(entry, allow_nan=False) + "\n")
 
 
@@ -102,7 +121,7 @@ def _read_entry(path: Path) -> Json:
             f"{path} has format version {version}, and this saokrig reads up to {_VERSION}. "
             "Upgrade saokrig."
         )
-    if version != _VERSION:
+    if version not in (1, _VERSION):
         raise ValueError(f"{path} is damaged (its version is {version!r}). Fit the model again.")
     return entry
 
@@ -116,9 +135,18 @@ def _parse(model: Json) -> Saved:
     shift, scale = (as_finite(model[key], (m,), key) for key in ("y_shift", "y_scale"))
     if (unit < 0).any() or (scale <= 0).any():
         raise ValueError("its units should be positive")
-    units = Scaling(centre, np.where(unit == 0, np.inf, unit), shift, scale)
+    categories = {
+        int(j): read_labels(each, "a category") for j, each in model.get("categories", ())
+    }
+    check_limit(sum(map(len, categories.values())), MAX_LABELS, "labels")
+    if not all(np.isin(X[:, j], range(len(labels))).all() for j, labels in categories.items()):
+        raise ValueError("X should hold the indices of its labels")
+    units = Scaling(centre, np.where(unit == 0, np.inf, unit), shift, scale, categories)
     inputs, outputs = _names(model["input_names"], d), _names(model["output_names"], m)
-    data = UserData(X, Y, noise)
+    gradients = (
+        np.array(model["gradients"], float).reshape(n, m, d) if "gradients" in model else None
+    )
+    data = UserData(X, Y, noise, gradients)
     return Saved(model["kind"], model["options"], inputs, outputs, data, units, model["fits"])
 
 

@@ -42,7 +42,9 @@ def by_name(
         return values
     if wrong := [name for name in names if given.count(name) != 1 or names.count(name) > 1]:
         raise ValueError(f"{what} must have the label {wrong[0]!r} once, but has {given}.")
-    return np.stack(np.broadcast_arrays(*(np.asarray(values[name]) for name in names)), axis=-1)
+    columns = [np.asarray(values[name]) for name in names]
+    kind = object if any(each.dtype.kind == "U" for each in columns) else None  # or all became text
+    return np.stack(np.broadcast_arrays(*(np.asarray(each, kind) for each in columns)), axis=-1)
 
 
 def check_order(given: Sequence[Any], names: Sequence[str], what: str) -> None:

@@ -4,6 +4,7 @@ from os import PathLike
 
 from saokrig.surrogates._files import Saved, read_model
 from saokrig.surrogates._kriging import Kriging
+from saokrig.surrogates._multi_fidelity import MultiFidelityKriging
 from saokrig.surrogates._polynomial import PolynomialRegression
 
 
@@ -20,7 +21,7 @@ def load(path: str | PathLike[str]) -> Kriging | PolynomialRegression:
 
 
 def _build(saved: Saved) -> Kriging | PolynomialRegression:
-    for kind in (Kriging, PolynomialRegression):
+    for kind in (Kriging, MultiFidelityKriging, PolynomialRegression):
         if saved.kind == kind.__name__:
             return kind._from_saved(saved)
     raise ValueError(f"{saved.kind!r} is no kind of model")

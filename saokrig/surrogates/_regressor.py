@@ -8,13 +8,14 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from saokrig._algebra import own_algebra
-from saokrig._arrays import Array, Seed
+from saokrig._arrays import Array, Mask, Seed
 from saokrig._checks import MAX_POINTS, as_count, as_generator, check_limit
 from saokrig.gp import Predictor
+from saokrig.surrogates._categories import Categories
 from saokrig.surrogates._files import Json, Saved, write_model
 from saokrig.surrogates._samples import (
     ScaledData,
@@ -64,12 +65,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
                 y: one number, or an array that broadcasts to y. 0 marks an exact response.
                 A DataFrame, Series or mapping that has the outputs' names is read by name.
         """
-        self.__dict__.pop("_cores", None)  # a fit that fails must not leave half of the old model
-        self.__dict__.pop("output_names_", None)
-        data = as_data(self, X, y, noise_std, reset=True)
-        if (names := names_of_outputs(y)) is not None:
-            self.output_names_ = names
-        return self._fit(data)
+        return self._fit_afresh(X, y, noise_std, None)
 
     def partial_fit(self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike | None = None) -> Self:
         """Add points to the model, without a new search for its parameters.
@@ -82,13 +78,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
             y: Their responses.
             noise_std: As in `fit`; give it if and only if the earlier points had it.
         """
-        if not self.__sklearn_is_fitted__():
-            return self.fit(X, y, noise_std)
-        data = self._data.joined(as_data(self, X, y, noise_std, reset=False))
-        if data.varying() > self._data.varying():
-            return self._fit(data)
-        pairs = zip(self._cores, self._units.samples(data), strict=True)
-        return self._hold(data, self._units, [self._extend(*pair) for pair in pairs])
+        return self._fit_more(X, y, noise_std, None)
 
     @overload
     def predict(
@@ -144,7 +134,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
             X: The points, shape (t, d).
         """
         gradients = self._map(as_points(self, X), lambda core, T: core.gradient(T))
-        return self._squeeze(gradients * self._units.scale[:, None] / self._units.unit)
+        return self._squeeze(self._units.by_inputs(gradients * self._units.scale[:, None]))
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Seed = 0) -> Array:
         """Draw functions from the posterior, shape (t, n_samples) or (t, m, n_samples).
@@ -194,7 +184,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
 
     @classmethod
     def _from_saved(cls, saved: Saved) -> Self:
-        model = cls(**saved.options)
+        stated = {"categories": saved.units.categories} if saved.units.categories else {}
+        model = cls(**saved.options | stated)
         if saved.input_names is not None:
             model.feature_names_in_ = np.array(saved.input_names, dtype=object)
         if saved.output_names is not None:
@@ -205,8 +196,40 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_cores")
 
-    def _fit(self, data: UserData) -> Self:
-        units = Scaling.of(data, in_ball=self._in_ball)
+    def _fit_afresh(
+        self, X: Any, y: ArrayLike, noise_std: ArrayLike | None, gradients: Any
+    ) -> Self:
+        self.__dict__.pop("_cores", None)  # a fit that fails must not leave half of the old model
+        self.__dict__.pop("output_names_", None)
+        categories = self._categories_in(X)
+        data = as_data(self, X, y, noise_std, gradients, categories, reset=True)
+        if (names := names_of_outputs(y)) is not None:
+            self.output_names_ = names
+        return self._fit(data, categories)
+
+    def _fit_more(self, X: Any, y: ArrayLike, noise_std: ArrayLike | None, gradients: Any) -> Self:
+        if not self.__sklearn_is_fitted__():
+            return self._fit_afresh(X, y, noise_std, gradients)
+        data = self._data.joined(
+            as_data(self, X, y, noise_std, gradients, self._units.categories, reset=False)
+        )
+        if data.varying() > self._data.varying():
+            return self._fit(data, self._units.categories)
+        pairs = zip(self._cores, self._units.samples(data), strict=True)
+        return self._hold(data, self._units, [self._extend(*pair) for pair in pairs])
+
+    def _refitted(self, rows: Mask) -> Self:
+        """Return a model like this one, fitted afresh to some of its rows."""
+        data = UserData(*(None if part is None else part[rows] for part in self._data))  # type: ignore[arg-type]
+        model: Self = clone(self)
+        return model._fit(data, self._units.categories)
+
+    def _categories_in(self, X: Any) -> Categories:
+        """Return the categories among the inputs, for a kind of model that takes any."""
+        return {}
+
+    def _fit(self, data: UserData, categories: Categories) -> Self:
+        units = Scaling.of(data, categories, in_ball=self._in_ball)
         with own_algebra():
             return self._hold(data, units, [self._fit_core(each) for each in units.samples(data)])
 
@@ -221,8 +244,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
 
     def _only(self, output: int) -> Self:
         """Return a model that shares one output's core, so that the others cost no time."""
-        (X, Y, noise), units, own = self._data, self._units, [output]
-        data = UserData(X, Y[:, own], None if noise is None else noise[:, own])
+        data, units, own = self._data.of_output(output), self._units, [output]
         units = replace(units, shift=units.shift[own], scale=units.scale[own])
         return copy(self)._hold(data, units, [self._cores[output]])
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _SPARSE = 30  # samples a variable, beyond which the first start is enough
 _NOISE_EVIDENCE = 3.0
 # Kernels within this log likelihood are near each other; with this more for each sample, far apart.
 _NEAR, _FAR = 5.0, 0.1
+_FOR_BFGS = {"steps": 100, "care": 10.0}  # whose predictions are too small to give up by
 _by_cost = attrgetter("cost")
 
 
@@ -45,18 +46,19 @@ def likeliest(
     """
     (n, d), first = samples.Z.shape, kernels[0]
     starts = [first.params(d, w, q, 0.0 if first.known_noise else last) for w, q, last in _STARTS]
-    if samples.noise is None and not samples.y.any():
+    if samples.noise is None and not samples.observations.any():
         exact = replace(first, nugget=0.0) if _fits_noise(first) else first
         return exact, exact.params(d, *_STARTS[0])
     order, fewest = rng.permutation(n), max(6 * d, 2 * gp.Trend(degree).basis(samples.Z[:1]).size)
     summits: list[Summit] = []
     starts, former = starts if n <= _SPARSE * d else starts[:1], len(kernels)
-    for size in _subset_sizes(n, fewest):
+    each = len(samples.observations) // n  # with gradients, a sample counts several times
+    for size in (min(-(-size // each), n) for size in _subset_sizes(n * each, fewest)):
         if summits:  # the smoothest kernel always goes first, as it gains the most from more points
             starts, ga = [_start_from(summits[0]), *_doubts(summits[0], size, d)], None
             former = int(np.argmin([summit.cost for summit in summits]))
         subset = samples.take(order[:size])
-        contest = _Contest(likelihood_of(first, degree, subset), subset.y, rng, ga)
+        contest = _Contest(likelihood_of(first, degree, subset), subset.observations, rng, ga)
         summits = contest.among(kernels, starts, former)
     best = contest.winner(summits)
     return best.kernel, best.params
@@ -65,6 +67,8 @@ def likeliest(
 def likelihood_of(kernel: gp.Kernel, degree: int, samples: ScaledData) -> gp.Likelihood:
     """Return the likelihood at the samples' sites, with the highest trend that they support."""
     trend = gp.Trend.supported_by(samples.Z, degree)
+    if samples.gradients is not None:
+        return gp.SlopeLikelihood(kernel, samples.Z, gp.Slopes.along_axes(samples.gradients), trend)
     if samples.noise is None:
         return gp.Likelihood(kernel, samples.Z, trend)
     return gp.KnownNoise(kernel, samples.Z, trend, samples.noise)
@@ -113,7 +117,8 @@ class _Contest:
             starts = [gp.evolve(likelihood, y, starts[0], prior, self.ga, self.rng)]
         summits = []
         for start in starts:
-            top, cost = gp.maximize(likelihood, y, likelihood.covariance(start), prior, rival=rival)
+            limits: Any = {"rival": rival} if likelihood.has_information else _FOR_BFGS
+            top, cost = gp.maximize(likelihood, y, likelihood.covariance(start), prior, **limits)
             last_pivots = top.factors.L.diagonal()[3 * len(y) // 4 :]
             summits.append(Summit(kernel, top.params, cost, 2 * float(np.log(last_pivots).mean())))
             rival = min(rival, cost)
@@ -162,4 +167,6 @@ def _fits_noise(kernel: gp.Kernel) -> bool:
 
 def _prior(kernel: gp.Kernel, d: int) -> gp.Prior:
     centre = kernel.params(d, log_w=0.0, log_q=-3.0, log_nugget=gp.LEAST_LOG_NUGGET)
-    return gp.Prior.of_lengths(centre, d, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf)
+    return gp.Prior.of_lengths(centre, d, own_sd=2.0, common_sd=2.0, nugget_sd=np.inf).with_stretch(
+        kernel
+    )

@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy.stats import binom
-from sklearn.base import clone
 
 from saokrig._arrays import Array, Indices, Seed
 from saokrig._checks import as_generator
@@ -87,8 +86,7 @@ def refitted(view: View, points: Indices, rng: np.random.Generator) -> HeldOut:
     mean, std = np.full((2, len(folds)), np.nan)
     for fold in np.unique(folds):
         held = folds == fold
-        noise = None if view.noise is None else view.noise[~held]
-        model = clone(view.model).fit(view.X[~held], view.y[~held], noise)
+        model = view.model._refitted(~held)
         mean[held], smooth = model.predict(view.X[held], return_std=True)
         std[held] = np.hypot(
             smooth, model.noise_std_ if view.noise is None else view.noise[held, 0]

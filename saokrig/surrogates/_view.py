@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import BoundsLike, Real, Space
+from saokrig.problem import BoundsLike, Category, Real, Space
 from saokrig.surrogates._labels import check_bounds, input_names
 
 Z_95 = 1.959964  # standard deviations either side, for an interval of 95%
@@ -73,12 +73,15 @@ class View:
 
     def space(self, bounds: BoundsLike | None = None) -> Space:
         """Return the box of these bounds or else of the data, with the best names at hand."""
+        categories = self.model._units.categories
         if bounds is None:
-            columns = zip(self.X.T, self.names, strict=True)
+            columns = enumerate(zip(self.X.T, self.names, strict=True))
             return Space(
                 [
-                    Real(x.min(), x.max(), step=1 if is_switch(x) else None, name=n)
-                    for x, n in columns
+                    Category(categories[j], n)
+                    if j in categories
+                    else Real(x.min(), x.max(), step=1 if is_switch(x) else None, name=n)
+                    for j, (x, n) in columns
                 ]
             )
         space = Space(bounds, size=len(self.names))
@@ -89,6 +92,10 @@ class View:
         if input_names(self.model):
             check_bounds(bounds, space, self.names)
             space.names = self.names
+        for j in categories.keys() | space.labels.keys():
+            if space.labels.get(j) != categories.get(j):
+                wanted = f"Category({list(categories[j])})" if j in categories else "no Category"
+                raise ValueError(f"In bounds, {self.names[j]} must be {wanted}, as in the model.")
         return space
 
 

@@ -9,7 +9,7 @@ from saokrig.tables._cells import as_text, has_no_value, is_figure, readings
 from saokrig.tables._extending import extended
 from saokrig.tables._grids import Headings, Options, fold
 from saokrig.tables._reading import column_names, read_table, table_of_columns
-from saokrig.tables._records import records
+from saokrig.tables._records import is_summary, records
 from saokrig.tables._table import Table, listed
 from saokrig.tables._text import decode_text
 from saokrig.tables._writing import as_csv, write_csv

@@ -60,6 +60,11 @@ def records(table: Table, inputs: Sequence[int], outputs: Sequence[int] = ()) ->
     return replace(table, rows=rows, left_out=left_out)
 
 
+def is_summary(label: str) -> bool:
+    """Whether a row's label is that of a total or a statistic."""
+    return bool(_TOTAL.fullmatch(fold(label)) or _STATISTIC.fullmatch(fold(label)))
+
+
 def _remarks_among(labels: Counter[str]) -> set[str]:
     """Return the labels of whole rows that are commented out. Others name a case, as "# 6" may."""
     marked = {label for label in labels if label.startswith("# ")}

@@ -1,15 +1,15 @@
 """A table's columns by name, and its cells as numbers or text."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.tables._cells import Cell, as_text, has_no_value, is_blank, readings
-from saokrig.tables._grids import Headings, Options, Row, column_letters
+from saokrig.tables._grids import Headings, Options, Row, column_letters, fold
 from saokrig.tables._writing import unguard
 
 _MOST_LISTED = 30
@@ -29,6 +29,7 @@ class Table:
     in_memory: bool = False
     above: Sequence[Row] = ()  # in a file: any titles, and last the header
     left_out: Sequence[Row] = ()  # rows with numbers that are no records, such as totals
+    labels: Mapping[int, Sequence[object]] = field(default_factory=dict)  # see `with_labels`
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -61,6 +62,19 @@ class Table:
                 )
             found[column] = name
         return list(found)
+
+    def with_labels(self, labels: Mapping[int, Sequence[object]]) -> "Table":
+        """Return the table with each of these columns' labels replaced by its index.
+
+        Anything else there becomes text that is no number, so that it cannot pass for an index.
+        """
+        finders = {j: _finder(each) for j, each in labels.items()}
+
+        def indexed(row: Row) -> Row:
+            cells = [finders[j](cell) if j in finders else cell for j, cell in enumerate(row.cells)]
+            return row._replace(cells=cells)
+
+        return replace(self, rows=[*map(indexed, self.rows)], labels=labels) if labels else self
 
     def cells(self, column: int) -> list[Cell]:
         return [row.at(column) for row in self.rows]
@@ -112,6 +126,11 @@ class Table:
             cell = row.at(column)
             if self.options.decimal:
                 values = {mark: value for mark, value in values.items() if mark in marks}
+            if not values and column in self.labels and not has_no_value(cell):
+                known = listed([*map(str, self.labels[column])])
+                raise ValueError(
+                    f"{self.place(row, column)}: {str(cell).strip('<>')!r:.60} is none of {known}."
+                )
             if not values and not has_no_value(cell):
                 raise ValueError(f"{self.place(row, column)}: {self._why_unreadable(str(cell))}")
             if len(values) > 1 and abs(values["."] - values[","]) > 0:
@@ -175,6 +194,25 @@ def listed(names: Sequence[str]) -> str:
     """Return names for a message."""
     shown = [f"{name!r:.60}" for name in names if name]
     return ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")
+
+
+def _finder(labels: Sequence[object]) -> Callable[[Cell], Cell]:
+    """Return what finds a cell's label: as it is, or else in any case, or as an equal number."""
+    spelt = {str(label).strip(): i for i, label in enumerate(labels)}
+
+    def loosely(text: str) -> set[object]:
+        return {fold(text), *readings(text).values()}
+
+    loose = [loosely(text) for text in spelt]
+
+    def find(cell: Cell) -> Cell:
+        if (text := unguard(as_text(cell)).strip()) in spelt:
+            return float(spelt[text])
+        if len(found := [i for i, forms in enumerate(loose) if forms & loosely(text)]) == 1:
+            return float(found[0])
+        return f"<{text}>" if readings(cell) else cell
+
+    return find
 
 
 def _marks_shown(read: list[dict[str, float]]) -> set[str]:

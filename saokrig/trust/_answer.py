@@ -71,7 +71,8 @@ def _window(samples: Samples, t: Tuning) -> Indices:
     rows = np.flatnonzero(samples.usable)
     if len(rows) > _MOST_POINTS:
         merits = Merit(samples).feasible_first(samples)[rows]
-        distances = cdist(samples.U[rows[np.argsort(merits)[:100]]], samples.U[rows])
+        U = samples.space.spaced(samples.U[rows])
+        distances = cdist(U[np.argsort(merits)[:100]], U)
         around = np.argsort(distances, axis=1, kind="stable")
         rows = rows[around[np.argmin(merits[around[:, :10]].mean(axis=1)), :_MOST_POINTS]]
     least = 5 * samples.U.shape[1] + 10
@@ -118,6 +119,6 @@ def _fit(
 
 
 def _sites(samples: Samples, rows: Indices) -> Array:
-    U = samples.U[rows]
+    U = samples.space.spaced(samples.U[rows])
     Z: Array = U - U[np.argsort(samples.values[rows, 0])[:20]].mean(axis=0)
     return Z / (float(np.sqrt((Z * Z).sum(axis=1).mean())) or 1.0)

@@ -128,7 +128,8 @@ class DirectApproximation:
 
     def finds_noise(self) -> bool:
         f = self.objective.posterior
-        return rules.finds_noise(f.leave_one_out()[0] - f.y, f.y, self.near.tuning)
+        y = f.y[: len(self.near.rows)]
+        return f.tilts is None and rules.finds_noise(f.leave_one_out()[0] - y, y, self.near.tuning)
 
     def params_behind(self, columns: Sequence[int]) -> list[Array]:
         return [self._params[j] for j in columns if j in self._params]
@@ -138,6 +139,9 @@ class DirectApproximation:
         near, t, equal = self.near, self.near.tuning, np.r_[False, self.near.samples.equal]
         Y, core = near.samples.values[near.rows], near.samples.values[near.core]
         spans = np.ptp(core, axis=0)
+        if t.sloped:  # the samples may be too few to show how far a limit can move
+            slopes = np.nan_to_num(near.samples.gradients(near.centre)) @ near.frame
+            spans = np.maximum(spans, np.linalg.norm(slopes, axis=1) / max(near.zoom, 1))
         within_reach = equal | (core.max(axis=0) + t.limit_reach * max(near.zoom, 1) * spans >= 0)
         nearness = np.where(equal, np.abs(self.now), self.now) / np.where(spans > 0, spans, np.inf)
         limits = (1 + np.flatnonzero(within_reach[1:])).tolist()

@@ -17,7 +17,7 @@ from saokrig.trust._exact import ExactSearch
 from saokrig.trust._neighbours import NeighbourMove
 from saokrig.trust._optimality import Allowance, Doubt, first_order_test, measured_noise
 from saokrig.trust._search import Solution
-from saokrig.trust._steps import NoiseProbe, Probe, Step
+from saokrig.trust._steps import GradientCheck, NoiseProbe, Probe, Step
 from saokrig.trust._strategy import Samples
 
 _LINE = 4  # points, for a third difference
@@ -45,6 +45,7 @@ class ConfirmingSearch(ExactSearch):
     passed: int | None = None
     stall: str | None = None
     _line: tuple[int, ...] = ()  # the rows that show the noise: a centre, and points beside it
+    _check: tuple[int, int] | None = None  # the rows that last checked the gradients
     _over = False  # whether it has passed the strict test, or given up
     _too_near = False  # whether noise was the reason for the last probe
 
@@ -66,6 +67,9 @@ class ConfirmingSearch(ExactSearch):
                 self.passed, self._over = None, False
 
     def _trust_region_step(self, samples: Samples) -> Step | None:
+        suspect = self.unsuccessful >= self._tuning.check_after and self._check is None
+        if (suspect or super()._stopped) and (step := self._gradient_check(samples)) is not None:
+            return step
         if not super()._stopped and (step := super()._trust_region_step(samples)) is not None:
             return step
         if self._stopped or self.awaited:
@@ -78,6 +82,8 @@ class ConfirmingSearch(ExactSearch):
         """Test a centre that has next to nothing left to gain. No step would mend a blind spot."""
         untested = self.passed is None and not self._edge_slope
         if untested and solution.predicted <= self._allowance(samples).at_minimum:
+            if (step := self._gradient_check(samples)) is not None:
+                return step
             doubt = self._test(samples, solution.approximation)
             blind = doubt is not None and doubt.unsampled and not self.awaited
             if doubt and blind and self._probes < self._tuning.early_probes(self._d):
@@ -98,7 +104,15 @@ class ConfirmingSearch(ExactSearch):
         if self._edge_slope:
             edge = Edge(samples, approximation.near.Z).constraints(-t.edge_optimism)
         allowance, noise = self._allowance(samples, strict=strict), self._noise(samples)
-        doubt = first_order_test(finder, approximation, self._merit, allowance, noise, edge)
+        doubt = first_order_test(
+            finder,
+            approximation,
+            self._merit,
+            allowance,
+            noise,
+            edge,
+            self._gradient_error(samples),
+        )
         if doubt is None and (not samples.feasible[self.centre] or self._degenerate(samples)):
             doubt = Doubt(finder.tilted_minimizer(approximation, np.zeros(self._d), edge))
         self.passed = self.centre if doubt is None else self.passed
@@ -109,7 +123,9 @@ class ConfirmingSearch(ExactSearch):
         t, region, self.unsuccessful = self._tuning, self.region, 0
         if not samples.feasible[self.members].any():
             self.stall = _INFEASIBLE
-        elif not np.ptp(samples.values[samples.usable, 0]):  # global steps will tell more
+        elif not (
+            np.ptp(samples.values[samples.usable, 0]) or self._tuning.sloped
+        ):  # global steps will tell more
             self.stall = _LEVEL
         elif self._context.domain.lattice.size < np.inf:  # neighbour moves are all the test
             self.passed = self.centre
@@ -135,6 +151,29 @@ class ConfirmingSearch(ExactSearch):
             self.stall = self._why_stalled(samples, approximation)
         return step
 
+    def _gradient_check(self, samples: Samples) -> Step | None:
+        """Return a point that tests the centre's gradients, unless they have none or need none."""
+        t, known = self._tuning, np.isfinite(samples.gradients(self.centre)).any()
+        due = known and not self._is_checked(samples) and self._probes < t.probes(self._d)
+        if not due or self._over or any(isinstance(step, GradientCheck) for step in self.awaited):
+            return None
+        self._probes += 1
+        u = self._finder(samples).beside(samples.U[[self.centre]], 0.0, t.check_step)
+        return None if u is None else self._step(GradientCheck, samples, u)
+
+    def _is_checked(self, samples: Samples) -> bool:
+        reach = self._tuning.check_reach
+        return self._check is not None and samples.distances(self.centre)[self._check[0]] < reach
+
+    def _gradient_error(self, samples: Samples) -> float | None:
+        """Return that of the Lagrangian in the cube, if its whole gradient is known and checked."""
+        prices, free = np.r_[1.0, self._merit.multipliers], ~samples.space.discrete
+        known = np.isfinite(samples.gradients(self.centre)[prices > 0][:, free]).all()
+        if self._check is None or not (known and self._is_checked(samples)):
+            return None
+        error = samples.gradient_errors(*self._check)[prices > 0] @ prices[prices > 0]
+        return float(self._d**0.5 * error) if np.isfinite(error) else None  # it saw one direction
+
     def _noise_probe(self, samples: Samples) -> Step | None:
         """Return a point that measures the noise, if that may be what stopped the search."""
         t, d = self._tuning, self._d
@@ -146,7 +185,9 @@ class ConfirmingSearch(ExactSearch):
         last = self._cache and self._cache.approximation
         smooth = last and last.composite and len(last.owners) == len(last.columns)
         share = t.array_noise_share if smooth else t.noise_step_share
-        if (u := self._finder(samples).beside(samples.U[list(self._line)], share)) is None:
+        if (
+            u := self._finder(samples).beside(samples.U[list(self._line)], share, t.noise_step)
+        ) is None:
             return None
         self._probes += 1
         return self._step(NoiseProbe, samples, u)
@@ -157,13 +198,14 @@ class ConfirmingSearch(ExactSearch):
         However well they fit each other, f may do anything between them and the centre.
         """
         t, finder = self._tuning, self._finder(samples)
-        distances = np.linalg.norm(samples.U - samples.U[self.centre], axis=1)
+        distances = samples.distances(self.centre)
         radii = np.linalg.norm(finder.coordinates(samples.U), axis=1)
         local = samples.usable & ((distances < t.probe_radius) | (radii < 1))
         # With a tol, samples all around a free minimum are evidence enough, though they lie far.
         inside = np.abs(samples.U[self.centre] - 0.5).max() < 0.5 - t.same_minimum
         free = inside and not self._memory.active
-        if self._edge_slope or self._probes >= t.probes(self._d) or (free and self._context.tol):
+        shown = (free and self._context.tol) or self._gradient_error(samples) is not None
+        if self._edge_slope or self._probes >= t.probes(self._d) or shown:
             return None
         near = finder.neighbourhood(self.centre, local)
         if (u := finder.probe(near, t.probe_lengths[1])) is None:
@@ -193,6 +235,8 @@ class ConfirmingSearch(ExactSearch):
 
     def _observe_other(self, samples: Samples, step: Step, actual: float) -> None:
         t, region = self._tuning, self.region
+        if isinstance(step, GradientCheck):
+            self._check = step.centre, len(samples.U) - 1
         if isinstance(step, NoiseProbe):
             self._line += (len(samples.U) - 1,)
             unexplained = self.recent_reduction > t.unexplained * self._noise(samples)

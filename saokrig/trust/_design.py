@@ -1,6 +1,6 @@
 """Points chosen without a model: the first design, and points in the largest gaps."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.linalg import qr
@@ -23,18 +23,20 @@ class FirstDesign:
         self._domain, self._rng = domain, rng = context.domain, context.rng
         d = domain.d
         lead = domain.middle if start is None else start
-        if domain.known is None:
-            points = spread(Family.plain(2 * d, d), rng)
+        self._size = size = max([d + 1, *(count + 1 for count in domain.space.label_counts)])
+        if domain.known is not None:
+            points = farthest_of(domain.pool, lead[None], 2 * size - 2, domain.space.spaced)
         else:
-            points = farthest_of(domain.pool, lead[None], 2 * d)
-        # Keep the d that best span the space. A hypercube of d lies in a plane with the middle.
-        points = points[qr((points - lead).T, mode="r", pivoting=True)[1][:d]]
+            points = spread(Family.plain(size - 1 if domain.space.label_counts else 2 * d, d), rng)
+        if not domain.space.label_counts:  # with those, the design must show every label
+            # Keep the d that best span the space. A hypercube of d lies in a plane with the middle.
+            points = points[qr((points - lead).T, mode="r", pivoting=True)[1][:d]]
         self._design = [lead, *points] if start is None else list(points)
         self._spare: list[Array] = []
 
     def propose(self, samples: Samples) -> Array | None:
         """Return a point of the design, or None if it is time for models."""
-        u = next_in_design(self._design, self._domain.d + 1, self._domain, samples)
+        u = next_in_design(self._design, self._size, self._domain, samples)
         if u is None and len(samples.pending) and samples.usable.sum() <= self._domain.d:
             self._spare = self._spare or list(self._more(samples.taken))
             u = take_new(self._spare, self._domain, samples)
@@ -52,7 +54,7 @@ class FirstDesign:
 def next_in_design(queue: list[Array], size: int, domain: Domain, samples: Samples) -> Array | None:
     """Take a new point off a design of this size, towards which earlier data counts too."""
     if queue and len(queue) > (missing := max(size - samples.count_distinct(), 0)):
-        queue[:] = farthest_of(np.array(queue), samples.taken, missing)
+        queue[:] = farthest_of(np.array(queue), samples.taken, missing, domain.space.spaced)
     return take_new(queue, domain, samples)
 
 
@@ -61,12 +63,15 @@ def take_new(queue: list[Array], domain: Domain, samples: Samples) -> Array | No
     return first_new((queue.pop(0) for _ in range(len(queue))), domain, samples)
 
 
-def farthest_of(candidates: Array, old: Array, n: int) -> Array:
-    """Return n of the candidates, each farthest from all points before it."""
-    gaps, rows = cdist(candidates, old).min(axis=1, initial=np.inf), []
+def farthest_of(
+    candidates: Array, old: Array, n: int, spaced: Callable[[Array], Array] = np.asarray
+) -> Array:
+    """Return n of the candidates, each farthest from all points before it, once `spaced`."""
+    places, rows = spaced(candidates), []
+    gaps = cdist(places, spaced(old)).min(axis=1, initial=np.inf)
     for _ in range(n):
         rows.append(int(np.argmax(gaps)))
-        gaps = np.minimum(gaps, cdist(candidates, candidates[rows[-1:]])[:, 0])
+        gaps = np.minimum(gaps, cdist(places, places[rows[-1:]])[:, 0])
     return candidates[rows]
 
 

@@ -31,6 +31,14 @@ class ExactSearch(LocalSearch):
             rows = rows[self._moves.still_count(samples, rows)]
         return int(rows[np.argmin(self._merit(samples)[rows])])
 
+    def can_go_on(self, samples: Samples) -> bool:
+        """Return whether it still has values, and any gradients that it was begun with.
+
+        The former may have turned out to be stand-ins for failure, and the latter to be wrong.
+        """
+        lost = self._tuning.sloped and not any(map(samples.has_gradients, self.members))
+        return bool(samples.usable[self.members].any()) and not lost
+
     def _recentre(self, samples: Samples) -> None:
         self.centre = self.best(samples)
         self.now = samples.values[self.centre]
@@ -64,7 +72,7 @@ class ExactSearch(LocalSearch):
         t, approximation = self._tuning, solution.approximation
         z, predicted = solution.z, solution.predicted
         # Any change could cross an active limit, or leave the narrow valley that a formula shows.
-        if self._memory.active or approximation.composite:
+        if self._memory.active or approximation.composite or t.sloped:
             return z, predicted
         if not rules.heeds_edge(self._failures):  # what is least known may be what fails
             z = finder.lower_confidence_step(approximation, z, solution.tangents)
@@ -123,7 +131,7 @@ class ExactSearch(LocalSearch):
     def _depth(self, samples: Samples, centre: int) -> float:
         """Return how far f rises around a centre, by the samples that are not next to it."""
         t, space, f = self._tuning, self._context.domain.space, samples.values[:, 0]
-        distances = np.linalg.norm(samples.U - samples.U[centre], axis=1)
+        distances = samples.distances(centre)
         away = np.flatnonzero(samples.usable & (distances > t.depth_distance) & (f != f[centre]))
         if self.region.radius >= t.depth_radius or not len(away):
             return 0.0

@@ -13,10 +13,11 @@ from scipy.spatial.distance import cdist
 
 from saokrig import gp
 from saokrig._arrays import Array, Indices
+from saokrig.problem import Space
 from saokrig.trust._composite import approximate
 from saokrig.trust._design import first_new
 from saokrig.trust._merit import Merit
-from saokrig.trust._models import Memory
+from saokrig.trust._models import Memory, with_labels_of
 from saokrig.trust._region import Region
 from saokrig.trust._steps import StepFinder
 from saokrig.trust._strategy import Samples
@@ -44,32 +45,32 @@ class GlobalSearch:
 
     def propose(self, samples: Samples, merit: Merit, merits: Array, minima: Array) -> Array | None:
         """Return a new point away from the known minima, or None if none is left."""
-        ranked = np.argsort(merits, kind="stable")
+        space, ranked = self._domain.space, np.argsort(merits, kind="stable")
         ranked = ranked[samples.usable[ranked]]
         # Under noise, keeping the best of each cluster would keep the luckiest.
         kept = self._thin(samples.U, np.sort(ranked) if self._tuning.noisy else ranked)
         kept = ranked[np.isin(ranked, kept)]
         if self._cache is None or self._cache[0] != len(merits):
-            model = self._fit(_sites(samples.U[kept]), merits[kept])
+            model = self._fit(_sites(space, samples.U[kept]), merits[kept])
             self._cache = len(merits), model, failure_chance(samples, self._context)
         _, model, classifier = self._cache
         awaited = samples.pending[self._thin(samples.pending, np.arange(len(samples.pending)))]
-        posterior = model.posterior.believing(_sites(awaited))
+        posterior = model.posterior.believing(_sites(space, awaited))
         latent = posterior.mean(posterior.Z) if self._tuning.noisy else posterior.y
         worth: gp.Acquisition = gp.LogImprovement(latent.min())
-        shunned = np.vstack([minima, samples.pending])
+        taken, shunned = map(space.spaced, (samples.taken, np.vstack([minima, samples.pending])))
         # The longer failures run, the surer the next point must be, to tell luck from an outage.
         streak = len(samples.U) - 1 - np.flatnonzero(~samples.failed)[-1]
         least_chance = 1 - 0.5 / (1 + streak)
 
         def score(T: Array) -> Array:
-            scores = worth(posterior, _sites(T))
-            room = _gaps(T, samples.taken) / self._spacing
+            scores = worth(posterior, _sites(space, T))
+            room = _gaps(places := space.spaced(T), taken) / self._spacing
             # Where the model expects nothing, doubt the model, and go to the largest gap.
             np.maximum(
                 scores, self._tuning.least_log_improvement + np.log(room + 1e-300), out=scores
             )
-            room = np.minimum(room, _gaps(T, shunned) / self._spacing / 2)
+            room = np.minimum(room, _gaps(places, shunned) / self._spacing / 2)
             if classifier is not None:
                 log_chance = classifier(T)
                 scores += log_chance
@@ -90,9 +91,11 @@ class GlobalSearch:
         context, region = Context(domain, wide, 0.0, self._rng), Region(domain.d, domain.d**0.5)
         finder = StepFinder(context, samples, samples.U[kept[0]], region)
         near = finder.neighbourhood(kept[0], np.isin(np.arange(len(samples.U)), kept))
-        if not (approximation := approximate(near, Memory())).composite:
+        if len(near.rows) < 2 or not (approximation := approximate(near, Memory())).composite:
             return np.empty((0, domain.d))
-        Z = finder.minima(approximation, domain.sample(t.formula_candidates, self._rng))
+        candidates = domain.sample(t.formula_candidates, self._rng)
+        candidates = np.where(domain.space.unordered, samples.U[kept[0]], candidates)
+        Z = finder.minima(approximation, candidates)
         gains = np.array([merit.reduction(approximation.now, approximation.changes(z)) for z in Z])
         return np.array([*map(finder.point, Z)])[np.argsort(-gains)[: (gains > 0).sum()]]
 
@@ -102,8 +105,9 @@ class GlobalSearch:
         Where such a sum holds, it predicts combinations of values that were never sampled.
         """
         d, nugget = Z.shape[1], self._tuning.global_log_nugget
-        usual = _FULL.params(d, log_w=1.0, log_q=-2.0, log_nugget=nugget)
-        full = self._refit("full", gp.Likelihood(_FULL, Z), y, gp.objective_warps(y), usual)
+        kernel = gp.with_labels(_FULL, self._domain.space.label_counts)
+        usual = kernel.params(d, log_w=1.0, log_q=-2.0, log_nugget=nugget)
+        full = self._refit("full", gp.Likelihood(kernel, Z), y, gp.objective_warps(y), usual)
         if not 1 < d <= self._tuning.additive_up_to:
             return full
         if len(y) % _FRESH_EVERY == 0:  # its likelihood has a maximum at each scale of ripple
@@ -115,7 +119,8 @@ class GlobalSearch:
     def _refit(
         self, name: str, likelihood: gp.Likelihood, y: Array, warps: Sequence[gp.Warp], usual: Array
     ) -> gp.OutputModel:
-        t, prior = self._tuning, gp.Prior.of_lengths(usual, self._domain.d, own_sd=_LENGTH_SD)
+        t, d = self._tuning, likelihood.Z.shape[1]
+        prior = gp.Prior.of_lengths(usual, d, own_sd=_LENGTH_SD).with_stretch(likelihood.kernel)
         steps = t.global_fit_steps if name in self._params else t.cold_fit_steps
         start = likelihood.covariance(self._params.get(name, usual))
         model = gp.OutputModel(likelihood, y, warps, start, prior, steps)
@@ -142,24 +147,28 @@ class GlobalSearch:
         return best_first(T)
 
     def _thin(self, U: Array, rows: Indices) -> Indices:
-        return thinned(U, rows, self._spacing, self._tuning.most_global_points)
+        return thinned(
+            self._domain.space.spaced(U), rows, self._spacing, self._tuning.most_global_points
+        )
 
 
 def failure_chance(samples: Samples, context: Context) -> _Chance | None:
     """Return the log of the chance that evaluations at some points work, if any has failed."""
     if not samples.failed.any():
         return None
-    t, kinds = context.tuning, (samples.usable, samples.failed)
+    t, kinds, space = context.tuning, (samples.usable, samples.failed), samples.space
     limits = t.spacing * context.domain.d**0.5, t.most_global_points
-    rows = np.concatenate([thinned(samples.U, np.flatnonzero(k)[::-1], *limits) for k in kinds])
-    classifier = gp.FailureClassifier(
-        _sites(samples.U[rows]), samples.usable[rows], length=1, noise=0.01
+    rows = np.concatenate(
+        [thinned(space.spaced(samples.U), np.flatnonzero(k)[::-1], *limits) for k in kinds]
     )
-    return partial(_log_chance, classifier)
+    classifier = gp.FailureClassifier(
+        _sites(space, samples.U[rows]), samples.usable[rows], length=1, noise=0.01
+    )
+    return partial(_log_chance, classifier, space)
 
 
-def _log_chance(classifier: gp.FailureClassifier, T: Array) -> Array:
-    return classifier.log_chance(_sites(T))
+def _log_chance(classifier: gp.FailureClassifier, space: Space, T: Array) -> Array:
+    return classifier.log_chance(_sites(space, T))
 
 
 def thinned(U: Array, rows: Indices, spacing: float, most: int) -> Indices:
@@ -177,9 +186,8 @@ def thinned(U: Array, rows: Indices, spacing: float, most: int) -> Indices:
     return kept[:most]
 
 
-def _sites(U: Array) -> Array:
-    sites: Array = (2 * U - 1) / U.shape[1] ** 0.5
-    return sites
+def _sites(space: Space, U: Array) -> Array:
+    return with_labels_of(space, U, (2 * U - 1) / U.shape[1] ** 0.5)
 
 
 def _gaps(T: Array, U: Array) -> Array:

@@ -7,6 +7,7 @@ from saokrig.problem import violations
 from saokrig.trust._strategy import Samples
 
 _FIRST_WEIGHT = 3  # of each limit over f, both in their spreads
+_USUAL_STEP = 0.2  # in the cube: over this, a gradient stands in for the first design
 _WILD = 1e4  # the factor by which a weight may differ from the slope of f over its limit's
 _CLEARLY_LESS = 0.999
 
@@ -23,6 +24,9 @@ class Merit:
         """Start from weights under which each constraint counts a few times as much as f."""
         self._equal = samples.equal
         self.spreads = np.array([_spread(column) for column in samples.values[samples.usable].T])
+        if len(rows := np.flatnonzero(samples.usable)) <= samples.U.shape[1]:
+            slopes = np.hypot.reduce(np.abs(np.nan_to_num(samples.gradients(rows[0]))), axis=1)
+            self.spreads = np.where(slopes > 0, _USUAL_STEP * slopes, self.spreads)
         self.weights: Array = _FIRST_WEIGHT * self.spreads[0] / self.spreads[1:]
         self.multipliers = np.zeros(len(self.weights))
 
@@ -54,7 +58,10 @@ class Merit:
     def newest_is_nearer_feasible(self, samples: Samples) -> bool:
         """Return whether the newest sample's penalty is clearly the least."""
         penalties = self._penalty(samples.values[samples.usable, 1:])
-        return bool(samples.usable[-1] and penalties[-1] < _CLEARLY_LESS * penalties[:-1].min())
+        return bool(
+            samples.usable[-1]
+            and penalties[-1] < _CLEARLY_LESS * penalties[:-1].min(initial=np.inf)
+        )
 
     def reduction(self, now: Array, change: Array) -> float:
         """Return the reduction of the merit when the values change."""

@@ -1,15 +1,16 @@
 """The methods by name, and the options that each takes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
-from saokrig.problem import Domain, Worst, read_worst
+from saokrig.problem import Domain, Space, Worst, read_worst
 from saokrig.trust._basins import ExactSchedule
+from saokrig.trust._cheaper import AidedSchedule
 from saokrig.trust._fronts.constants import FrontTuning
 from saokrig.trust._fronts.search import FrontSearch
 from saokrig.trust._noisy import NoisySchedule
@@ -49,6 +50,8 @@ class Method:
     Attributes:
         chooses_logs: Whether it may put a variable on a log scale unasked.
         spends_budget: Whether it goes on after its verdict, if the user has given a budget.
+        takes_gradients: Whether its models use any that come with the values.
+        costs: Those of the cheaper models.
         worst: For several objectives, the worst values of interest; else None.
     """
 
@@ -59,6 +62,7 @@ class Method:
         tol: float | None,
         *,
         noisy: bool,
+        costs: Any = (),
     ) -> None:
         self.worst: Worst | None = name.worst if isinstance(name, Pareto) else None
         name = "auto" if isinstance(name, Pareto) else name
@@ -73,15 +77,38 @@ class Method:
             )
         self.name, self.noisy = name, bool(noisy)
         self.chooses_logs = self.spends_budget = name == "auto"
+        self.takes_gradients = name == "auto" and not noisy and self.worst is None
+        self.costs = _read_costs(costs)
+        if self.costs and not self.takes_gradients:
+            raise ValueError('cheaper needs method="auto", one objective, and no noisy=True.')
         self._tol = None if tol is None else as_amount("tol", tol)
         self._constants = read_constants(options or {}, self._tol)
+
+    def check(self, space: Space) -> None:
+        """Refuse variables that the method cannot take."""
+        if space.label_counts and self.name != "auto":
+            raise ValueError(f'method="{self.name}" takes no Category. Use method="auto".')
 
     def strategy(self, domain: Domain, start: Array | None, rng: np.random.Generator) -> Strategy:
         """Return the method at the beginning of a run. `start` is x0 in the unit cube."""
         if self.name != "auto":
             return _OF_THE_PAPER[self.name](domain, start, self._constants, rng, noisy=self.noisy)
         tuning = Tuning.under_noise() if self.noisy else Tuning()
+        tuning = replace(tuning, takes_gradients=self.takes_gradients)
         context = Context(domain, tuning, self._tol or 0.0, rng)
         if self.worst is not None:
             return FrontSearch(context, start, FrontTuning())
+        if self.costs:
+            return AidedSchedule(context, start, self.costs)
         return (NoisySchedule if self.noisy else ExactSchedule)(context, start)
+
+
+def _read_costs(given: Any) -> tuple[float, ...]:
+    if not isinstance(given, list | tuple | np.ndarray | None):
+        raise TypeError(f"cheaper must be a list of costs, not {given!r}.")
+    costs = tuple(as_amount("A cost in cheaper", cost) for cost in (() if given is None else given))
+    if not all(0 < cost < 1 for cost in costs):
+        raise ValueError(
+            f"Each cost in cheaper is a share of one evaluation, between 0 and 1: {costs}."
+        )
+    return costs

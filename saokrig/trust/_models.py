@@ -7,19 +7,41 @@ and their cost stay level as the region shrinks.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Indices, Mask
-from saokrig.gp import SCALES, SHAPE, JointMean, Likelihood, MetricKernel, OutputModel, Warp
+from saokrig.gp import (
+    LOG_NUGGET,
+    LOG_W,
+    SCALES,
+    SHAPE,
+    JointMean,
+    Likelihood,
+    MetricKernel,
+    OutputModel,
+    SlopeLikelihood,
+    Slopes,
+    Warp,
+    with_label_columns,
+)
+from saokrig.problem import Space
 from saokrig.trust._region import Region
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Tuning
 
 _KERNEL = MetricKernel()
 _SPARE = 100  # further samples to look at, in case the nearest are in clusters
+
+
+def with_labels_of(space: Space, U: Array, Z: Array) -> Array:
+    """Return the sites Z of the points U, with columns of labels in place of the categories."""
+    if not space.label_counts:
+        return Z
+    return with_label_columns(Z[:, ~space.unordered], space.label_indices(U), space.label_counts)
 
 
 @dataclass
@@ -73,6 +95,8 @@ class Neighbourhood:
         self.d: int = Z.shape[1]
         distances, allowed = np.linalg.norm(Z, axis=1), np.flatnonzero(among)
         self.rows = self._nearest(distances, allowed)
+        if t.sloped and samples.has_gradients(centre):
+            self.rows = self.rows[: self._sloped_points]
         self.core = self.rows[: t.core_points(self.d)]
         if t.noisy:  # the newest rather than the nearest, which would say least about the slope
             newest = allowed[distances[allowed] < t.averaging_reach][-t.most_averaged :]
@@ -84,6 +108,39 @@ class Neighbourhood:
         """Return, as columns, the directions in which the samples hardly differ."""
         directions: Array = null_space(self.sites, rcond=1e-3)
         return directions
+
+    def slopes(self, column: int) -> Slopes | None:
+        """Return what the nearest rows' gradients say of a value's derivatives by the sites.
+
+        In many variables, only the centre's is whole. The others are taken along the steps and
+        the gradients, which is where a quasi-Newton method would learn from them too.
+        """
+        if not (
+            known := [(i, g[column]) for i, g in self._gradients if np.isfinite(g[column]).any()]
+        ):
+            return None
+        places, G = np.array([i for i, _ in known]), np.array([g for _, g in known])
+        if not (axes := np.isfinite(G).all(axis=0)).any():
+            return None
+        Q, R = np.linalg.qr(self.zoom * np.linalg.inv(self.frame)[:, axes])
+        G = np.linalg.solve(R.T, G[:, axes].T).T  # along the columns of Q
+        span = np.linalg.qr(np.vstack([self.sites[places[1:]] @ Q, G]).T)[0]
+        bases = [np.eye(len(R)), *[span] * (len(G) - 1)]
+        return Slopes(
+            np.repeat(places, [basis.shape[1] for basis in bases]),
+            np.hstack([Q @ basis for basis in bases]).T,
+            np.concatenate([g @ basis for g, basis in zip(G, bases, strict=True)]),
+        )
+
+    @property
+    def _sloped_points(self) -> int:
+        return int(np.clip(self.tuning.most_slopes // self.d, *self.tuning.sloped_points))
+
+    @cached_property
+    def _gradients(self) -> list[tuple[int, Array]]:
+        rows = self.rows[: self._sloped_points * self.tuning.takes_gradients]
+        found = enumerate(map(self.samples.gradients, rows.tolist()))
+        return [(i, gradients) for i, gradients in found if np.isfinite(gradients).any()]
 
     def _nearest(self, distances: Array, rows: Indices) -> Indices:
         """Return enough rows for a quadratic, the nearest first, and none far out."""
@@ -125,21 +182,34 @@ class LocalModels:
     ) -> None:
         """Fit the `own` outputs, each with the best of its warps, from `memory` and into it.
 
-        The `shared` ones cost one more factorization together.
+        The `shared` ones cost one more factorization together, but for any with gradients.
         """
         t, Y, self._zoom = near.tuning, near.samples.values[near.rows], near.zoom
-        likelihood = Likelihood(_KERNEL, near.sites)
-        prior = _KERNEL.prior(near.d, t.stretch_sd, t.axis_sd, t.log_nugget)
+        plain, prior = (
+            Likelihood(_KERNEL, near.sites),
+            _KERNEL.prior(near.d, t.stretch_sd, t.axis_sd, t.log_nugget),
+        )
+        if t.sloped:
+            prior.centre[LOG_W:LOG_NUGGET] = t.sloped_scales
         models: dict[int, OutputModel] = {}
+
+        def likelihood_of(j: int) -> Likelihood:
+            slopes = near.slopes(j)
+            return plain if slopes is None else SlopeLikelihood(_KERNEL, near.sites, slopes)
+
         for j, warps in own.items():
             steps = t.warm_fit_steps if j in memory.params else t.cold_fit_steps
-            start = likelihood.covariance(memory.params.get(j, prior.centre))
+            steps *= len(near.rows) > 1  # a tangent alone says nothing of its own reach
+            start = (likelihood := likelihood_of(j)).covariance(memory.params.get(j, prior.centre))
             models[j] = OutputModel(likelihood, Y[:, j], warps, start, prior, steps)
             memory.params[j] = models[j].posterior.params
         if shared:
             scales = np.median([memory.params[j][SCALES] for j in own], axis=0)
-            common = likelihood.covariance(np.r_[prior.centre[SHAPE], scales])
-            models |= {j: OutputModel(likelihood, Y[:, j], [], common, prior, 0) for j in shared}
+            common = plain.covariance(np.r_[prior.centre[SHAPE], scales])
+            for j in shared:
+                likelihood = likelihood_of(j)
+                start = common if likelihood is plain else likelihood.covariance(common.params)
+                models[j] = OutputModel(likelihood, Y[:, j], [], start, prior, 0)
         self.outputs = sorted(models)
         self.each = [models[j] for j in self.outputs]
         self._mean = JointMean([model.posterior for model in self.each])

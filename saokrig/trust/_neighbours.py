@@ -105,8 +105,10 @@ class NeighbourMoves:
             return self._merit.reduction(now, approximation.changes(finder.coordinates(u)))
 
         # Every other slice lies beyond one of the neighbours.
-        neighbours = lattice.neighbours(origin)
-        branches = sorted((diver.hold(u, u != origin) for u in neighbours), key=lambda b: b.cost)
+        neighbours, labels = lattice.neighbours(origin), self._context.domain.space.unordered
+        branches = sorted(
+            (diver.hold(u, (u != origin) | labels) for u in neighbours), key=lambda b: b.cost
+        )
         beside = moves_to([diver.hold(u, diver.discrete).u for u in neighbours])
         moves = moves_to([diver.dive(branch).u for branch in branches[: t.move_dives]]) + beside
         moves = [m for m in moves if m.predicted > least and self._tried(m) < t.tries_per_slice]

@@ -41,6 +41,8 @@ class NoisySearch(LocalSearch):
 
     def distance(self, U: Array, row: int) -> float:
         """Return how many radii a sample lies from the centre."""
+        if not self._context.domain.space.same_labels(U[row], U[self.centre]):
+            return np.inf
         return float(np.linalg.norm(self.region.coordinates(U[row] - U[self.centre])))
 
     def _recentre(self, samples: Samples) -> None:
@@ -184,7 +186,7 @@ class NoisySchedule(Schedule):
         self._excursions = 0
         self._stay = 0  # idle steps of the best search since the last excursion
 
-    def finding_at(self, U: Array, row: int) -> Finding:
+    def _local_finding(self, U: Array, row: int) -> Finding:
         if (best := self._best) is None:
             return Finding(converged=not self._d)
         near = best.distance(U, row) < self._tuning.same_noisy_minimum
@@ -192,6 +194,12 @@ class NoisySchedule(Schedule):
 
     def _searches(self) -> Sequence[NoisySearch]:
         return [*filter(None, (self._best, self._rival)), *self._beaten]
+
+    def _gain_left(self, samples: Samples, best: int) -> float:
+        return 0.0 if self._rival is None and self._best is not None and self._best.idle else np.inf
+
+    def _search_from(self, samples: Samples, merit: Merit, row: int) -> None:
+        self._rival = self._start(samples, merit, row)
 
     def _drop_searches(self) -> None:
         self._best, self._rival, self._beaten = None, None, []

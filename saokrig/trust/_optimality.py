@@ -59,8 +59,12 @@ def first_order_test(
     allowance: Allowance,
     noise: float,
     edge: list[HardConstraint],
+    checked: float | None = None,
 ) -> Doubt | None:
-    """Return None if the centre passes. `noise` is the Lagrangian's, and `edge` that of failure."""
+    """Return None if the centre passes. `noise` is the Lagrangian's, and `edge` that of failure.
+
+    If the Lagrangian's gradient is known, `checked` is the error that it was found to have.
+    """
     near, t, free = approximation.near, approximation.near.tuning, finder.free_directions()
     used = finder.in_slice(near.rows) & (near.rows != near.centre)
     prices, Z = np.r_[1.0, merit.multipliers], near.Z[near.rows[used]]
@@ -73,14 +77,19 @@ def first_order_test(
 
     changes = np.abs(near.samples.values[near.rows] - approximation.now) @ prices
     most = _BLIND * (near.zoom * np.median(changes) + changes.max() + allowance.at_minimum)
-    if _PRECISION * np.median(changes[: len(near.core)]) > allowance.at_minimum:
+    if checked is None and _PRECISION * np.median(changes[: len(near.core)]) > allowance.at_minimum:
         return Doubt(free.sum(axis=1) * t.probe_lengths[0] / near.d)  # it takes nearer samples
     core = Z[: len(near.core)] @ free
     to_extents = free @ np.linalg.pinv(core) * len(core) ** 0.5
     # The centre may miss its limits by their tolerances, and f has gained this much from that.
     borrowed = float(merit.multipliers @ violations(approximation.now[1:], near.samples.equal))
-    unit = approximation.scales(approximation.now)[0][0]
-    for tilt in t.doubt_factor * _gradient_errors(Z @ free, errors, most) @ free.T:
+    unit, Z = approximation.scales(approximation.now)[0][0], Z @ free
+    if checked is not None:  # as good as a sample along each axis
+        Z, errors = (
+            np.vstack([Z, np.linalg.pinv(near.frame @ free).T]),
+            np.r_[errors, np.full(near.d, checked)],
+        )
+    for tilt in t.doubt_factor * _gradient_errors(Z, errors, most) @ free.T:
         z = finder.tilted_minimizer(approximation, tilt, edge)
         reduction = borrowed - unit * approximation.rises(z)[0][0] - tilt @ z
         lengths = np.linalg.norm(z), np.linalg.norm(z @ to_extents)

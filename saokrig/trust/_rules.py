@@ -29,7 +29,7 @@ def first_radius(to_samples: Array, to_minima: Array, d: int, t: Tuning) -> floa
 
 def shrunk(radius: float, severity: float, d: int, t: Tuning) -> float:
     """Return a gently smaller radius: a poor step adds just one point, and so says little."""
-    return float(radius * 0.5 ** (severity * t.shrink_rate * (2 / d) ** 0.5))
+    return float(radius * 0.5 ** (severity * t.shrink_rate * t.pace(d) ** 0.5))
 
 
 def grown(radius: float, factor: float, d: int, t: Tuning) -> float:
@@ -42,7 +42,7 @@ def radius_after_success(radius: float, ratio: float, length: float, d: int, t: 
     if length > t.long_step and ratio > t.good_ratio:  # the region is what stopped it
         return grown(radius, t.growth, d, t)
     if length < t.short_step:
-        return float(radius * max(t.short_step_reach * length, t.least_factor) ** min(2 / d, 1))
+        return float(radius * max(t.short_step_reach * length, t.least_factor) ** min(t.pace(d), 1))
     return radius
 
 
@@ -151,6 +151,14 @@ def is_hopeless(lag: float, recent: float, radius: float, size: int, d: int, t: 
     """Return whether a search of this many samples will not make up its lag behind the best."""
     narrow = radius < t.hopeless_radius * d**0.5
     return size > t.hopeless_steps(d) and narrow and lag > t.hopeless_lag * recent
+
+
+def label_has_lost(merits: Array, lag: float, recent: float, d: int, t: Tuning) -> bool:
+    """Return whether a search with these merits, and other labels than the best, is too slow."""
+    if len(merits) <= d + t.rival_memory:
+        return False
+    gained = merits[: -t.rival_memory].min() - merits.min()
+    return bool(max(gained, recent) < t.rival_share * lag)
 
 
 def count_failures(count: float, t: Tuning, *, failed: bool) -> float:

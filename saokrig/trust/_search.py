@@ -16,7 +16,7 @@ from saokrig.trust._merit import Merit
 from saokrig.trust._models import Memory
 from saokrig.trust._neighbours import NeighbourMove, NeighbourMoves
 from saokrig.trust._region import Region
-from saokrig.trust._steps import Minimizer, Probe, Step, StepFinder
+from saokrig.trust._steps import Companion, Minimizer, Probe, Step, StepFinder
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Context
 
@@ -71,7 +71,8 @@ class LocalSearch(ABC):
         self.now = self.errors = np.empty(0)
         self.awaited: list[Step] = []
         self._memory, self._failures, self._probes = Memory(), 0.0, 0
-        self._moves = NeighbourMoves(context, merit) if len(context.domain.lattice.axes) else None
+        ordered = context.domain.space.discrete & ~context.domain.space.unordered
+        self._moves = NeighbourMoves(context, merit) if ordered.any() else None
 
     def iterate(self, samples: Samples, evaluated: Step | None = None) -> Step | None:
         """Do one iteration in two calls, between which the run evaluates the step."""
@@ -92,7 +93,7 @@ class LocalSearch(ABC):
         self._recentre(samples)
         if self._moves is not None:
             self._moves.arrive(samples.U[self.centre], len(self.members))
-        step = self._trust_region_step(samples)
+        step = self._filling_step(samples) or self._trust_region_step(samples)
         if (step := self._neighbour_move(samples, step) or step) is not None:
             self.awaited.append(step)
         return step
@@ -154,6 +155,15 @@ class LocalSearch(ABC):
     @abstractmethod
     def _negligible(self, samples: Samples, centre: int, move: float = np.inf) -> float:
         """Return the reduction that is not worth an evaluation this far from a centre."""
+
+    def _filling_step(self, samples: Samples) -> Step | None:
+        """Return a point for labels that have too few samples of their own for a model."""
+        space, centre = self._context.domain.space, samples.U[self.centre]
+        known = samples.alike(centre).sum() + len(self.awaited)
+        if not space.label_counts or known > (~space.discrete).sum() or self._failures > 1:
+            return None
+        u = self._finder(samples).geometry_step(centre, self._tuning.filling_reach)
+        return None if u is None else self._step(Companion, samples, u)
 
     def _trust_region_step(self, samples: Samples) -> Step | None:
         old = self._cache

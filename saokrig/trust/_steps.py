@@ -50,6 +50,10 @@ class NoiseProbe(Step):
     """A point a hair from the centre, which shows the noise there."""
 
 
+class GradientCheck(Step):
+    """A point beside the centre, in a random direction, whose values test the gradients."""
+
+
 class Companion(Step):
     """A point near an awaited step, which readies the models for the step after it."""
 
@@ -81,6 +85,7 @@ class StepFinder:
     def neighbourhood(self, centre: int, among: Mask) -> Neighbourhood:
         """Return the samples to model, among these."""
         Z = self.coordinates(self._samples.U)
+        among = among & self._samples.alike(self._origin)
         return Neighbourhood(self._samples, Z, self._frame, centre, among, self._tuning)
 
     def distance(self, z: Array) -> float:
@@ -137,6 +142,7 @@ class StepFinder:
         active = [normals[values < 1e-6] for values, normals in limits]
         reach = np.linalg.norm(self._frame, axis=1)
         coarse = (self._frame / reach[:, None])[lattice.gaps(self._origin) > _COARSE * reach]
+        coarse = np.vstack([coarse, (self._frame / reach[:, None])[self._domain.space.unordered]])
         return Minimizer(z, multipliers, self._across(*active, coarse))
 
     def tilted_minimizer(
@@ -160,7 +166,7 @@ class StepFinder:
 
     def is_crowded(self, z: Array, near: Neighbourhood) -> bool:
         """Return whether a sample lies so near z that another there would teach nothing."""
-        nearest = np.linalg.norm(near.Z[self._samples.usable] - z, axis=1).min()
+        nearest = np.linalg.norm(near.Z[np.flatnonzero(self._samples.usable)] - z, axis=1).min()
         return bool(nearest < self._tuning.crowded * np.linalg.norm(z))
 
     def is_awaited(self, z: Array) -> bool:
@@ -212,14 +218,14 @@ class StepFinder:
         u = first_new(candidates[np.argsort(-reach)[:10]], self._domain, self._samples)
         return None if u is None or np.linalg.norm(self.coordinates(u) @ blind) < least else u
 
-    def beside(self, line: Array, share: float) -> Array | None:
+    def beside(self, line: Array, share: float, least: float) -> Array | None:
         """Return the next of some points this share of the region apart, given one or more."""
         domain = self._domain
         if len(line) > 1:
             return first_new([2 * line[-1] - line[-2]], domain, self._samples)
         inwards = np.where(domain.space.discrete, 0.0, domain.sample(5, self._rng) - line)
         inwards /= np.linalg.norm(inwards, axis=1, keepdims=True) + 1e-300
-        step = max(self._tuning.noise_step, share * float(np.linalg.norm(self._frame, -2)))
+        step = max(least, share * float(np.linalg.norm(self._frame, -2)))
         return first_new(line + step * inwards, domain, self._samples)
 
     def geometry_step(self, middle: Array, reach: float) -> Array | None:
@@ -230,9 +236,12 @@ class StepFinder:
 
     def scatter(self, middle: Array, radii: Array) -> Array:
         """Return a candidate for each of a column of distances from a middle."""
-        steps = self._rng.normal(size=(len(radii), self._domain.d))
+        held = self._domain.space.unordered
+        steps = self._rng.normal(size=(len(radii), self._domain.d)) * (~held | held.all())
         steps *= radii / np.linalg.norm(steps, axis=1, keepdims=True)
-        return self._domain.scatter(middle, steps @ self._frame.T, self._rng)
+        return np.where(
+            held, self._origin, self._domain.scatter(middle, steps @ self._frame.T, self._rng)
+        )
 
     def _across(self, *normals: Array) -> Array:
         directions: Array = null_space(np.vstack([np.zeros(self._domain.d), *normals]))

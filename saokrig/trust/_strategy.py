@@ -13,6 +13,7 @@ _ASTRONOMICAL = 1e19
 # A cliff is a gap this many times the spread of the values on either side; the second factor is for
 # an astronomical value, or a single one.
 _CLIFF, _SHEER_CLIFF = 1e3, 1e8
+_FIRST_FEW = 3
 _SAME_POINT = 1e-11  # in the cube: above the error of a projection, below the least radius
 
 
@@ -31,6 +32,7 @@ class Samples:
         feasible: The usable rows that are within the tolerances.
         pending: The points whose results are still to come.
         taken: Every point that must not be proposed again.
+        cheaper: The like of all this for each cheaper model.
     """
 
     def __init__(
@@ -44,10 +46,11 @@ class Samples:
         self.cells, self.outcomes, self.goal = ledger.cells, ledger.outcomes, ledger.goal
         self.names, self.space, self.pending = ledger.names, ledger.domain.space, pending
         self.F, self.objectives, self.worst = ledger.F[:n], ledger.objectives, ledger.worst
-        allowed = ledger.allowed[:n].copy()
+        self._record, allowed = ledger.gradients, ledger.allowed[:n].copy()
         allowed[list(outage)] = False
         self.equal, self.tolerances = ledger.equal, ledger.tolerances(n)
         self._same_within = _SAME_POINT * ~ledger.discrete
+        self.cheaper: list[Samples] = []
         self.constrained = len(self.equal) > 0
         self.taken = np.vstack([self.U[allowed], pending, spent])
         self.usable: Mask = ledger.succeeded[:n] & allowed
@@ -67,6 +70,39 @@ class Samples:
     def is_new(self, u: Array) -> bool:
         """Return whether u differs by more than rounding from every point taken."""
         return not (np.abs(self.taken - u) <= self._same_within).all(axis=1).any()
+
+    def distances(self, row: int) -> Array:
+        """Return how far each sample lies from this one."""
+        U = self.space.spaced(self.U)
+        return np.asarray(np.linalg.norm(U - U[row], axis=1))
+
+    def alike(self, u: Array) -> Mask:
+        """Return the usable rows that have u's labels."""
+        return self.usable & self.space.same_labels(self.U, u)
+
+    def gradients(self, row: int) -> Array:
+        """Return those of a sample's values in the cube, (1 + m, d), with NaN for any not known."""
+        if (given := self._record.at(row, len(self.U))) is None:
+            return np.full((self.values.shape[1], self.U.shape[1]), np.nan)
+        return given[:, self.space.free] * self.space.stretch(self.X[row])
+
+    def has_gradients(self, row: int) -> bool:
+        """Return whether all of a sample's values have them, by all the continuous variables."""
+        if self._record.at(row, len(self.U)) is None or not self.usable[row]:
+            return False
+        return bool(
+            np.isfinite(own := self.gradients(row)[:, ~self.space.discrete]).all() and own.size
+        )
+
+    @property
+    def is_sloped(self) -> bool:
+        """Whether one of the first samples has all its gradients, and is a model by itself."""
+        return any(map(self.has_gradients, np.flatnonzero(self.usable)[:_FIRST_FEW].tolist()))
+
+    def gradient_errors(self, first: int, second: int) -> Array:
+        """Return by how much each value's gradient misses its slope between two rows, or NaN."""
+        misses = self._record.disagreement(np.array([first, second]), self.X, self.values)[0]
+        return np.asarray(misses / np.linalg.norm(self.U[second] - self.U[first]))
 
     def has_arrays(self, row: int) -> bool:
         """Return whether there is more to model at a sample than its values."""
@@ -132,6 +168,7 @@ class Proposal:
 
     u: Array
     region: TrustRegion | None = field(default=None, kw_only=True)  # in the unit cube
+    level: int = field(default=0, kw_only=True)  # or the number of the cheaper model that it is for
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,13 +179,14 @@ class Prepared:
     proposal: Proposal | None
     region: TrustRegion | None = None
     control: bool = False  # whether it only checks for an outage
+    level: int = 0
 
     @classmethod
     def of(cls, proposal: Proposal, space: Space) -> Self:
         if (region := proposal.region) is not None:
             outline = None if region.outline is None else space.relaxed(region.outline)
             region = replace(region, centre=space.to_user(region.centre), outline=outline)
-        return cls(space.to_user(proposal.u), proposal, region)
+        return cls(space.to_user(proposal.u), proposal, region, level=proposal.level)
 
 
 @dataclass(frozen=True)

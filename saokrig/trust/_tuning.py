@@ -1,7 +1,7 @@
 """The constants of the default method: one set for all exact problems, and one under noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -25,6 +25,8 @@ class Tuning:
     """Radii and distances are shares of the cube's diagonal, unless another unit is given."""
 
     noisy: bool = False
+    takes_gradients: bool = True
+    sloped: bool = False  # whether a search has all of them
 
     # The schedule
     first_samples: Count = Count(1, 3)  # without limits, global steps go on until there are these
@@ -138,6 +140,32 @@ class Tuning:
     warm_fit_steps: int = 5
     own_fits: int = 6  # limits with a covariance of their own, unless more are active
 
+    # Gradients
+    most_slopes: int = 150  # in one local model,
+    sloped_points: tuple[int, int] = (8, 12)  # unless they are of fewer points; and the most points
+    sloped_scales: tuple[float, float] = (-1.0, 2.0)  # the prior's log w and log q
+    sloped_scale_samples: int = 3  # at the first review of the variables' scales
+    check_step: float = 3e-5  # in the cube, over which they are checked
+    check_reach: float = 1e-2  # in the cube, within which that check holds
+    check_after: int = 3  # unsuccessful steps in a row
+
+    # Cheaper models. Costs are in evaluations of the function.
+    scouting_cost: float = 0.7  # at most, for each variable and one more
+    scouting_share: float = 1e-4  # of f: the gain of a step at which the scout has settled
+    difference_scales: tuple[float, float] = (-1.0, 0.0)  # the prior's log w and log q
+    spare_for_rho: int = 2  # twins beyond the number of variables, before rho may differ from 1
+    least_twins: int = 3  # before the model is judged,
+    least_lead: float = -0.1  # and dropped if its lead is below this
+    aid_radius: float = 1.0  # the factor on an aided search's first radius
+    aid_spacing: float = 0.02  # in radii, between corrected samples
+    aid_share: float = 1e-6  # of the merit: they have no more to offer if they predict less
+    aid_probe: float = 0.2  # in radii, where the difference is not known
+    aid_reach: float = 0.15  # within which a sample shows it
+    aid_members: Count = Count(5, 4)  # after so many, a search takes no more such probes
+    rehearsed_within: float = 0.15  # of a step's length
+    rehearsal_cost: float = 0.3  # at most, for one step,
+    most_rehearsals: Count = Count(2, 1)
+
     # Models of arrays
     array_points: Count = Count(3, 4)  # at most, without noise
     array_fits: int = 6  # arrays with a covariance of their own; the last serves all the rest
@@ -198,6 +226,31 @@ class Tuning:
     additive_up_to: int = 20  # variables
     least_log_improvement: float = -25.0  # an expected improvement that is as good as none
 
+    # Models of every value over the whole box
+    most_box_points: int = 120
+    box_length_sd: float = 1.2  # of the logarithm of each length scale, about their mean
+    box_fresh_every: int = 4  # samples, after which each kernel is tried from scratch
+    box_fit_steps: tuple[int, int] = (10, 3)  # from scratch, and from the last fit
+
+    # Trials of other labels. Optimism is in standard errors.
+    label_optimism: tuple[float, float] = (1.0, 2.5)  # before the best label is polished, and after
+    settled_shares: tuple[float, float] = (1e-3, 1e-5)  # of f: a step's gain, at those two times
+    label_doubt: float = (
+        4.0  # times the largest miss of a trial: a label that lags less is searched,
+    )
+    label_memory: int = 8  # as judged by so many trials,
+    most_label_searches: int = 12  # if it is among so many that lag least
+    rival_memory: int = 3  # steps over which such a search must make up a share of its lag,
+    rival_share: float = 0.1  # namely this
+    label_candidates: int = 60  # for each label, of which the best starts SLSQP
+    label_ascents: int = 3  # labels that it compares, unless none of them has any hope
+    label_iterations: int = 25
+    least_hope: float = 1e-4  # of |f|
+    label_aim: float = 0.5  # the optimism with which a trial is placed,
+    label_inside: float = 0.3  # by which a trial aims inside the limits
+    label_failures: int = 3  # after so many and no success, a label is given up
+    filling_reach: float = 0.7  # in radii, of the points that a label's first local models need
+
     # Under noise alone. Heights are over the minimum, in standard deviations of the noise.
     confidence: float = 2.0  # standard errors by which a limit must hold, or a rival win
     aim_beyond: float = 1.2  # the factor on those with which a step aims inside a limit
@@ -227,6 +280,14 @@ class Tuning:
     rival_steps: tuple[Count, Count] = (Count(2, 1), Count(8, 8))  # at least, and at most
     rival_lag: float = 5.0  # in its predicted reductions: a rival this far behind is dropped
     rival_idle_steps: Count = Count(4, 1)
+
+    def with_gradients(self) -> Self:
+        """Return the constants for a search in which every sample shows all the slopes."""
+        return replace(self, sloped=True, shrink_rate=1.0)
+
+    def pace(self, d: int) -> float:
+        """Return how much one sample tells, as a multiple of what it would in two variables."""
+        return 1.0 if self.sloped else 2 / d
 
     @classmethod
     def under_noise(cls) -> Self:

@@ -17,7 +17,7 @@ from saokrig._status import Status
 from saokrig.evaluation import Evaluator
 from saokrig.integrations.openmdao._statement import Statement
 from saokrig.minimize import minimize_sao
-from saokrig.problem import USUAL_TOLERANCE, describe
+from saokrig.problem import USUAL_TOLERANCE, Integer, Response, describe
 
 # Arguments of `minimize_sao`, which checks them and has their defaults.
 _OPTIONS = {
@@ -99,7 +99,7 @@ class _Bug(BaseException):
 
 
 class SAODriver(Driver):  # type: ignore[misc]
-    """An OpenMDAO driver that minimizes an expensive model from few runs, without derivatives.
+    """An OpenMDAO driver that minimizes an expensive model from few runs.
 
     Each design variable needs finite bounds. An `AnalysisError` or a NaN is a failed run, which
     the search steers away from. The model is left holding the best design and its outputs.
@@ -107,7 +107,8 @@ class SAODriver(Driver):  # type: ignore[misc]
     Args:
         **kwargs: The driver's `options`. `method`, `max_evals`, `max_time`, `tol`,
             `feasibility_tol`, `noisy`, `data`, `journal`, `retry_failed`, `callback`,
-            `progress` and `rng` mean what they do in `minimize_sao`.
+            `progress` and `rng` mean what they do in `minimize_sao`. With `gradients=True`, it
+            asks the model for total derivatives after each run.
 
     Attributes:
         opt_settings: Constants of the paper's methods, the `options` of `minimize_sao`.
@@ -131,6 +132,9 @@ class SAODriver(Driver):  # type: ignore[misc]
         for name, meaning in _OPTIONS.items():
             plain = name not in ("data", "callback")
             self.options.declare(name, default=defaults[name], desc=meaning, recordable=plain)
+        self.options.declare(
+            "gradients", False, types=bool, desc="Whether to use total derivatives."
+        )
 
     def _get_name(self) -> str:
         return "SAODriver"
@@ -148,6 +152,10 @@ class SAODriver(Driver):  # type: ignore[misc]
         if self.options["callback"] is not None:
             check_callable(self.options["callback"], "callback", "the result so far")
         self._statement = Statement(self)
+        if self.options["gradients"] and any(
+            isinstance(b, Integer) for b in self._statement.bounds
+        ):
+            raise ValueError("SAODriver takes no gradients=True with discrete design variables.")
         self._check_for_invalid_desvar_values()
         return super()._run()
 
@@ -193,9 +201,9 @@ class SAODriver(Driver):  # type: ignore[misc]
         if self.options["callback"] is not None:
             self.options["callback"](result)
 
-    def _evaluate(self, x: Array) -> float:
+    def _evaluate(self, x: Array) -> Response:
         try:
-            return self._run_case(x)
+            return Response(self._run_case(x), df=self._gradient())
         except AnalysisError:
             raise
         except Exception as error:
@@ -217,6 +225,17 @@ class SAODriver(Driver):  # type: ignore[misc]
                 raise
         self._states.save(x)
         return self._statement.objective.scaled().item()
+
+    def _gradient(self) -> Array | None:
+        """Return the objective's, if it is wanted and can be had. Constraints keep their own."""
+        if not self.options["gradients"]:
+            return None
+        try:
+            self._statement.differentiate(self)
+        except Exception as error:  # the run itself is paid for
+            warn_user(f"The total derivatives failed, so this run has none: {describe(error)}")
+            return None
+        return self._statement.objective.totals
 
     def _solve(self) -> None:
         began = time.perf_counter()

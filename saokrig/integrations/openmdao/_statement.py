@@ -28,7 +28,10 @@ class Quantity:
 
     Attributes:
         lower, upper: Each entry's limits, unscaled. They are equal for an equality.
+        totals: A response's last derivatives: of the scaled values, by the unscaled design.
     """
+
+    totals: Array | None = None
 
     def __init__(self, problem: Any, name: str, meta: Meta) -> None:
         self.name, self._problem, self._source = name, problem, meta["source"]
@@ -80,7 +83,7 @@ class Quantity:
         """Return a constraint whose function reads what the last run left in the model."""
         ends = self._scale(np.array([self.lower, self.upper]))
         lower, upper = np.where(self._scaler > 0, ends, ends[::-1])
-        given = NonlinearConstraint(lambda _: self.scaled(), lower, upper)
+        given = NonlinearConstraint(lambda _: self.scaled(), lower, upper, lambda _: self.totals)
         return replace(read_constraints(given, self.name)[0], label=label)
 
     def _whole(self) -> Any:
@@ -139,6 +142,14 @@ class Statement:
         lower, upper = np.transpose([(bound.lo, bound.hi) for bound in self.bounds])
         x: Array = np.concatenate([variable.read() for variable in self._variables])
         return x.clip(lower, upper)
+
+    def differentiate(self, driver: Any) -> None:
+        """Set the responses' totals at the model's present state."""
+        of, wrt = ([each.name for each in group] for group in (self.responses, self._variables))
+        totals = driver._compute_totals(of, wrt, return_format="dict", driver_scaling=True)
+        for response in self.responses:
+            blocks = [totals[response.name][v.name] * v._scaler for v in self._variables]
+            response.totals = np.hstack(blocks)
 
     def write(self, x: Array) -> None:
         """Put a design in the model."""

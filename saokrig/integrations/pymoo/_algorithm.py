@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from inspect import signature
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -25,8 +26,8 @@ from saokrig._checks import as_count, check_limit
 from saokrig._loop import attach_result
 from saokrig._status import MESSAGES, Status
 from saokrig.integrations.pymoo._variables import coding_of
-from saokrig.problem import MAX_OBJECTIVES, Response, as_floats, read_outcome
-from saokrig.run import open_run
+from saokrig.problem import MAX_OBJECTIVES, Category, Response, as_floats, read_outcome
+from saokrig.run import open_run, read_journal
 from saokrig.trust import Pareto
 
 _OF_ANY_ALGORITHM = frozenset(signature(Algorithm).parameters) - {"kwargs"}
@@ -130,7 +131,10 @@ class SAO(Algorithm):  # type: ignore[misc]
         elif self.worst is not None:
             raise ValueError(f"worst is for several objectives, and {problem.name()} has one.")
         self.batch_size = as_count("batch_size", self.batch_size)
-        self._coding, self.start_time = coding_of(problem), time.time()
+        self._coding, self.start_time = (
+            coding_of(problem, categories=self._takes_categories()),
+            time.time(),
+        )
         self._run = open_run(
             self._coding.bounds,
             x0=None if self.x0 is None else self._coding.encode(self.x0),
@@ -148,6 +152,14 @@ class SAO(Algorithm):  # type: ignore[misc]
         except BaseException:
             self._run.close()
             raise
+
+    def _takes_categories(self) -> bool:
+        """A journal that was begun with options in order goes on that way."""
+        path = Path(self.journal).expanduser() if isinstance(self.journal, str | PathLike) else None
+        header = read_journal(path).header if path and path.is_file() else None
+        if header is not None:
+            return any(isinstance(variable, Category) for variable in header.variables)
+        return self.method == "auto"
 
     def _recall(self) -> None:
         """Take over what the journal holds. It counts against the termination."""

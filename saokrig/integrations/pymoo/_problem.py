@@ -46,6 +46,10 @@ class SurrogateProblem(Problem):  # type: ignore[misc]
             raise ValueError("objectives is empty: give at least one fitted model.")
         models = [source.model for sources in self._sources.values() for source in sources]
         d = _count_variables(models)
+        if any(getattr(model, "categories_", None) for model in models):
+            raise ValueError(
+                "A SurrogateProblem is continuous, so its models can have no category."
+            )
         lower, upper = _common_range(models) if bounds is None else _read_bounds(bounds, d, models)
         trial: dict[str, Array] = {}
         self._evaluate((lower / 2 + upper / 2)[None], trial)

@@ -1,6 +1,7 @@
 """A pymoo problem's variables as our bounds, and its points as our vectors."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from math import isfinite
 from numbers import Real as Number
 from typing import Any, Protocol
@@ -10,13 +11,13 @@ from numpy.typing import ArrayLike
 from pymoo.core import variable as theirs
 
 from saokrig._arrays import Array
-from saokrig.problem import Choice, Integer, Real
+from saokrig.problem import Category, Choice, Entry, Integer, Real, read_labels
 
 
 class Coding(Protocol):
     """The way between pymoo's points and vectors of floats."""
 
-    bounds: list[Real | Integer | Choice]
+    bounds: list[Entry]
 
     def encode(self, point: Any) -> ArrayLike:
         """Return the vector for one of pymoo's points."""
@@ -25,9 +26,12 @@ class Coding(Protocol):
         """Return the point in the form that the problem expects."""
 
 
-def coding_of(problem: Any) -> Coding:
-    """Return the coding of a problem's variables, or refuse what cannot be searched."""
-    return _Named(problem.vars) if getattr(problem, "vars", None) else _Uniform(problem)
+def coding_of(problem: Any, *, categories: bool) -> Coding:
+    """Return the coding of a problem's variables, or refuse what cannot be searched.
+
+    Options that are no numbers become `categories`, or else are taken to be in order.
+    """
+    return _Named(problem.vars, categories) if getattr(problem, "vars", None) else _Uniform(problem)
 
 
 class _Uniform:
@@ -48,7 +52,7 @@ class _Uniform:
             raise ValueError(f"xl and xu must each have n_var = {problem.n_var} entries, or one.")
         pairs = zip(np.resize(lower, problem.n_var), np.resize(upper, problem.n_var), strict=True)
         variable: Any = Real if kind == "f" else Integer
-        self.bounds = [variable(lo.item(), hi.item()) for lo, hi in pairs]
+        self.bounds: list[Entry] = [variable(lo.item(), hi.item()) for lo, hi in pairs]
 
     def encode(self, point: Any) -> ArrayLike:
         return point  # type: ignore[no-any-return]
@@ -60,8 +64,8 @@ class _Uniform:
 class _Named:
     """Variables of mixed types, whose points are dicts."""
 
-    def __init__(self, variables: Mapping[Any, Any]) -> None:
-        self._names = list(variables)
+    def __init__(self, variables: Mapping[Any, Any], categories: bool) -> None:
+        self._names, self._categories = list(variables), categories
         self._options: dict[Any, dict[float, Any]] = {}  # by name, and then by code
         self.bounds = [self._read(name, variable) for name, variable in variables.items()]
 
@@ -79,7 +83,7 @@ class _Named:
                 point[name] = int(code) if isinstance(variable, Integer) else code
         return point
 
-    def _read(self, name: Any, variable: Any) -> Real | Integer | Choice:
+    def _read(self, name: Any, variable: Any) -> Entry:
         if isinstance(variable, theirs.Real):
             return Real(variable.lb, variable.ub, name=str(name))
         if isinstance(variable, theirs.Integer):
@@ -95,6 +99,10 @@ class _Named:
         numeric = all(isinstance(option, Number) and isfinite(option) for option in options)
         codes = [float(code) for code in (options if numeric else range(len(options)))]
         self._options[name] = dict(zip(codes, options, strict=True))
+        if self._categories and not numeric:
+            with suppress(ValueError):  # other objects have only their places for labels
+                return Category(read_labels(options, ""), str(name))
+            return Category(range(len(options)), str(name))
         return Choice(codes, name=str(name))
 
     def _code(self, name: Any, value: Any) -> Any:

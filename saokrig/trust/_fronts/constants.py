@@ -42,12 +42,7 @@ class FrontTuning:
     flattery_rate: float = 0.2  # the share of the mean error that each result replaces
 
     # The models
-    most_points: int = 120  # with more, a local model polishes the step
-    local_points: Count = Count(10, 4)
-    length_sd: float = 1.2  # of the logarithm of each length scale, about their mean
-    fresh_every: int = 4  # samples, after which each kernel is tried from scratch
-    warm_steps: int = 3
-    cold_steps: int = 10
+    local_points: Count = Count(10, 4)  # of one that polishes a step, if the box's leave some out
 
     # The reference point
     least_trade: float = 0.003  # a point that gains less for each unit that it loses is no end

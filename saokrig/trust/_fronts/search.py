@@ -2,7 +2,7 @@
 
     evaluate x0 and d points of a Latin hypercube
     repeat:
-        fit       a kriging model of each objective and limit                           models
+        fit       a kriging model of each objective and limit                           _box_models
         scale     the objectives by the front's ends, with the reference point beyond   worth
         evolve    candidates, for the expected gain in hypervolume times the chance of feasibility
         polish    the best by SLSQP, which puts it on the front and just inside the active limits
@@ -20,11 +20,10 @@ from scipy.spatial.distance import cdist
 
 from saokrig._arrays import Array, Indices
 from saokrig.problem import front_rows, hypervolume, violations
+from saokrig.trust._box_models import BoxModels, Fits, spread_rows
 from saokrig.trust._design import FirstDesign, first_new, without_model
 from saokrig.trust._fronts.constants import FrontTuning, Outlook
-from saokrig.trust._fronts.models import Fits, FrontModels
 from saokrig.trust._fronts.worth import Scale, Worth
-from saokrig.trust._global import thinned
 from saokrig.trust._scales import ScaleChoice
 from saokrig.trust._strategy import Finding, Proposal, Samples
 from saokrig.trust._tuning import Context
@@ -142,11 +141,8 @@ class FrontSearch:
     def _appraise(self, samples: Samples, outlook: Outlook) -> tuple[Worth, Indices]:
         """Return the worth of points by models of the whole box, and the samples, best first."""
         c, t = self._c, self._context.tuning
-        ranked = rows = np.argsort(_ranking(samples), kind="stable")[: samples.usable.sum()]
-        spacing = t.spacing * self._d**0.5 / 4
-        while len(rows) > c.most_points:
-            rows, spacing = thinned(samples.U, ranked, spacing, c.most_points + 1), 1.3 * spacing
-        models = FrontModels(samples, rows, self._fits, c, t, whole=True)
+        ranked = np.argsort(_ranking(samples), kind="stable")[: samples.usable.sum()]
+        models = BoxModels(samples, spread_rows(samples, ranked, t), self._fits, t)
         return Worth(samples, models, self._context, c, outlook, self._flattery), ranked
 
     def _candidates(self, samples: Samples, worth: Worth, ranked: Indices) -> Iterator[Array]:
@@ -157,10 +153,12 @@ class FrontSearch:
             yield u
         T = self._evolve(worth, samples.U[ranked[: 2 * c.population]])
         self._kept = T[: c.population // 2]
-        if len(ranked) > c.most_points:
-            near = np.argsort(cdist(T[:1], samples.U[ranked])[0], kind="stable")
+        if len(ranked) > self._context.tuning.most_box_points:
+            near = np.argsort(
+                cdist(*map(samples.space.spaced, (T[:1], samples.U[ranked])))[0], kind="stable"
+            )
             near = ranked[near[: c.local_points(self._d)]]
-            worth.models = FrontModels(samples, near, {}, c, self._context.tuning, whole=False)
+            worth.models = BoxModels(samples, near, {}, self._context.tuning, whole=False)
             worth.models.believe(samples.pending)
         rivals = np.array([T[0], worth.polished(T[0])])
         yield from rivals[np.argsort(-worth(rivals), kind="stable")]

@@ -1,7 +1,5 @@
 """What a point is worth to the front, and the best point near a given one."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
@@ -9,22 +7,18 @@ from scipy.special import log_ndtr
 from saokrig import gp
 from saokrig._arrays import Array
 from saokrig.problem import front_rows
-from saokrig.trust._elastic import descend, known_constraints
+from saokrig.trust._box_models import BoxModels, Gain
 from saokrig.trust._fronts.constants import FrontTuning, Outlook
-from saokrig.trust._fronts.models import FrontModels
 from saokrig.trust._global import failure_chance
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Context
 
-_STEP = 1e-5  # of the differences that give SLSQP its gradients
 _SAME = 1e-6  # a candidate this near a sample would tell nothing new
 _EXACT = 0.01  # of the front's span: a model that misses no sample by more is nearly exact
 _FARTHEST = 0.5  # from a sample: beyond this, no more is unseen
 _WHILE_INFEASIBLE = 0.1  # the weight of the gain, beside the chance of feasibility
 _EQUALITY_DOUBT = 0.2  # the power of an equality's error that a point's worth is divided by
 _OTHERS_AT_AN_END = 0.01  # their weight, which keeps an end on the front
-
-Merit = Callable[[Array, Array], Array]  # of the objectives' predictions and errors; more is better
 
 
 class Scale:
@@ -69,7 +63,7 @@ class Worth:
     def __init__(
         self,
         samples: Samples,
-        models: FrontModels,
+        models: BoxModels,
         context: Context,
         c: FrontTuning,
         outlook: Outlook,
@@ -101,7 +95,7 @@ class Worth:
     def __call__(self, T: Array) -> Array:
         samples, k = self._samples, self._k
         means, errors = self.models.predict(T, self._columns)
-        gaps = cdist(T, samples.taken).min(axis=1)
+        gaps = cdist(*map(samples.space.spaced, (T, samples.taken))).min(axis=1)
         unseen = self._unseen * np.minimum(gaps, _FARTHEST)[:, None] ** 2
         scores = self._log_gain(means[:, :k], np.hypot(errors[:, :k], unseen))
         scores *= 1.0 if len(self._F) else _WHILE_INFEASIBLE
@@ -154,31 +148,7 @@ class Worth:
         logs -= _EQUALITY_DOUBT * equal * np.log1p(errors / np.maximum(tol, 1e-12))
         return np.asarray(logs.sum(axis=1) + (0 if self._works is None else self._works(T)))
 
-    def _ascend(self, u: Array, merit: Merit) -> Array:
-        """Return the local maximum of a merit within the limits, at u's own discrete values."""
-        c, k, equal = self._c, self._k, self._samples.equal
-        domain, t = self._context.domain, self._context.tuning
-        if not len(free := np.flatnonzero(~domain.space.discrete)):
-            return u
-        inside = (t.confidence * t.aim_beyond if t.noisy else c.inside) * ~equal
-        frame = c.reach * np.eye(len(u))[:, free]
-        offsets = np.vstack([np.zeros(len(u)), _STEP * frame.T])
-        limits, units = np.arange(len(equal)), np.ones(1 + len(equal))
-
-        def outputs(z: Array) -> tuple[Array, Array]:
-            means, errors = self.models.predict(u + frame @ z + offsets, [*range(k), *k + limits])
-            C = means[:, k:] + inside[limits] * errors[:, k:]
-            values = np.c_[-merit(means[:, :k], errors[:, :k]), C] / units
-            return values[0], (values[1:] - values[0]).T / _STEP
-
-        values, slopes = outputs(start := np.zeros(len(free)))
-        sizes = np.hypot.reduce(np.abs(slopes), axis=1)
-        limits = np.flatnonzero((equal | (values[1:] > -2 * sizes[1:])) & (sizes[1:] > 0))
-        units = np.r_[np.clip(sizes[0], 0.01, None), sizes[1 + limits]]
-        bounds = np.clip(np.c_[-u, 1 - u][free] / c.reach, -1, 1).tolist()
-        hard = known_constraints(domain.known, u, frame)
-        z, _ = descend(
-            outputs, equal[limits], t.elastic_price, hard, start, bounds, 1e-7, None, c.iterations
-        )
-        moved = domain.project(u + frame @ z) if np.isfinite(z).all() else None
-        return u if moved is None else moved
+    def _ascend(self, u: Array, gain: Gain) -> Array:
+        c, t = self._c, self._context.tuning
+        inside = t.confidence * t.aim_beyond if t.noisy else c.inside
+        return self.models.ascend(u, gain, inside, c.reach, c.iterations, self._context)

@@ -1,26 +1,43 @@
 """Models of all the objectives and limits, over the whole box or around a point of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from saokrig import gp
 from saokrig._arrays import Array, Indices
 from saokrig.problem import entries_of, form_of, terms_of
+from saokrig.trust._elastic import descend, known_constraints
 from saokrig.trust._entries import array_prior
 from saokrig.trust._formula import Formula
-from saokrig.trust._fronts.constants import FrontTuning
+from saokrig.trust._global import thinned
+from saokrig.trust._models import with_labels_of
 from saokrig.trust._strategy import Samples
-from saokrig.trust._tuning import Tuning
+from saokrig.trust._tuning import Context, Tuning
 
 _KERNELS = (gp.Kernel(gp.GAUSSIAN), gp.Kernel(gp.MATERN52))
+_STEP = 1e-5  # of the differences that give SLSQP its gradients
+_SLOWER = 3  # BFGS, as a kernel with labels needs, takes so many times the steps
 _ON_LIMIT = 1e-2  # of the size that d + 1 samples reach
 _LEAST_SHARE = 1e-4  # of the median: a smaller value may be a rounded 0, which has no logarithm
 
 Fits = dict[int, tuple[int, Array]]  # which kernel and its parameters, by column
+Gain = Callable[[Array, Array], Array]  # of the objectives' predictions and errors; more is better
 
 
-class FrontModels:
+def spread_rows(samples: Samples, ranked: Indices, t: Tuning) -> Indices:
+    """Return as many of these rows as a model may have, the first of each cluster."""
+    rows, spacing, U = (
+        ranked,
+        t.spacing * samples.U.shape[1] ** 0.5 / 4,
+        samples.space.spaced(samples.U),
+    )
+    while len(rows) > t.most_box_points:
+        rows, spacing = thinned(U, ranked, spacing, t.most_box_points + 1), 1.3 * spacing
+    return rows
+
+
+class BoxModels:
     """A model of each column: the k objectives, and then the limits.
 
     Attributes:
@@ -28,10 +45,11 @@ class FrontModels:
     """
 
     def __init__(
-        self, samples: Samples, rows: Indices, fits: Fits, c: FrontTuning, t: Tuning, *, whole: bool
+        self, samples: Samples, rows: Indices, fits: Fits, t: Tuning, *, whole: bool = True
     ) -> None:
         """Fit to these rows, from `fits` and into it. If not `whole`, only to where they lie."""
-        U, self.k, self._c, self._t = samples.U[rows], samples.F.shape[1], c, t
+        U, self.k, self._t, self._samples = samples.U[rows], samples.F.shape[1], t, samples
+        self._kernels = [gp.with_labels(each, samples.space.label_counts) for each in _KERNELS]
         self._centre = np.full(U.shape[1], 0.5) if whole else U.mean(axis=0)
         spread = np.sqrt(3 * ((U - self._centre) ** 2).sum(axis=1).mean())
         self._radius = U.shape[1] ** 0.5 / 2 if whole else float(spread) or 1.0
@@ -64,23 +82,59 @@ class FrontModels:
                 means[:, i], errors[:, i] = self._arrays[j](Z), self._arrays[j].share * errors[:, i]
         return means, errors
 
+    def ascend(
+        self, u: Array, gain: Gain, inside: float, reach: float, iterations: int, context: Context
+    ) -> Array:
+        """Return the local maximum of a gain, at u's own discrete values.
+
+        It lies so many standard errors `inside` the limits, and within `reach` along each axis.
+        """
+        k, equal, domain = self.k, self._samples.equal, context.domain
+        if not len(free := np.flatnonzero(~domain.space.discrete)):
+            return u
+        frame, margins = reach * np.eye(len(u))[:, free], inside * ~equal
+        offsets = np.vstack([np.zeros(len(u)), _STEP * frame.T])
+        limits, units = np.arange(len(equal)), np.ones(1 + len(equal))
+
+        def outputs(z: Array) -> tuple[Array, Array]:
+            means, errors = self.predict(u + frame @ z + offsets, [*range(k), *k + limits])
+            C = means[:, k:] + margins[limits] * errors[:, k:]
+            values = np.c_[-gain(means[:, :k], errors[:, :k]), C] / units
+            return values[0], (values[1:] - values[0]).T / _STEP
+
+        values, slopes = outputs(start := np.zeros(len(free)))
+        sizes = np.hypot.reduce(np.abs(slopes), axis=1)
+        limits = np.flatnonzero((equal | (values[1:] > -2 * sizes[1:])) & (sizes[1:] > 0))
+        units = np.r_[np.clip(sizes[0], 0.01, None), sizes[1 + limits]]
+        bounds = np.clip(np.c_[-u, 1 - u][free] / reach, -1, 1).tolist()
+        hard, price = known_constraints(domain.known, u, frame), self._t.elastic_price
+        z, _ = descend(outputs, equal[limits], price, hard, start, bounds, 1e-7, None, iterations)
+        moved = domain.project(u + frame @ z) if np.isfinite(z).all() else None
+        return u if moved is None else moved
+
     def _sites(self, U: Array) -> Array:
-        return np.asarray((U - self._centre) / self._radius)
+        return with_labels_of(self._samples.space, U, (U - self._centre) / self._radius)
 
     def _fit(self, j: int, y: Array, fits: Fits, turn: int) -> gp.OutputModel:
-        c, d = self._c, len(self._centre)
-        warps = _warps(y, d, is_limit=j >= self.k)
-        trials = [(*fits[j], warps, c.warm_steps)] if j in fits else []
-        usual = [kernel.params(d, 0.0, 0.0, self._t.global_log_nugget) for kernel in _KERNELS]
-        if j not in fits or (turn + j) % c.fresh_every == 0:
-            trials += [(kind, params, warps, c.cold_steps) for kind, params in enumerate(usual)]
+        t, d = self._t, self._likelihood.Z.shape[1]
+        (cold_steps, warm_steps), warps = (
+            t.box_fit_steps,
+            _warps(y, len(self._centre), is_limit=j >= self.k),
+        )
+        trials = [(*fits[j], warps, warm_steps)] if j in fits else []
+        usual = [kernel.params(d, 0.0, 0.0, t.global_log_nugget) for kernel in self._kernels]
+        if j not in fits or (turn + j) % t.box_fresh_every == 0:
+            trials += [(kind, params, warps, cold_steps) for kind, params in enumerate(usual)]
             # A warp is chosen before the fit, which alone shows that a plain polynomial is exact.
-            trials += [(0, usual[0], [], c.cold_steps)] * bool(warps)
+            trials += [(0, usual[0], [], cold_steps)] * bool(warps)
         models = []
         for kind, params, choices, steps in trials:
-            likelihood = self._likelihood.with_kernel(_KERNELS[kind])
-            prior = gp.Prior.of_lengths(usual[kind], d, own_sd=c.length_sd)
+            likelihood = self._likelihood.with_kernel(self._kernels[kind])
+            prior = gp.Prior.of_lengths(usual[kind], d, t.box_length_sd).with_stretch(
+                likelihood.kernel
+            )
             start = likelihood.covariance(params)
+            steps *= 1 if likelihood.has_information else _SLOWER
             models.append((gp.OutputModel(likelihood, y, choices, start, prior, steps), kind))
         model, kind = min(models, key=lambda pair: pair[0].cost)
         fits[j] = kind, model.posterior.params
