@@ -17,13 +17,21 @@ from saokrig.gp._correlations import (
     Additive,
     PowerExponential,
 )
+from saokrig.gp._diagonal import DiagonalKernel, DiagonalMean
 from saokrig.gp._hypervolume import LogHypervolumeGain
 from saokrig.gp._kernel import LEAST_LOG_NUGGET, LOG_NUGGET, LOG_Q, ROUNDING, Kernel
 from saokrig.gp._labels import with_label_columns, with_labels
 from saokrig.gp._likelihood import KnownNoise, Likelihood
 from saokrig.gp._maximize import Prior, evolve, maximize
 from saokrig.gp._metric import LOG_W, SCALES, SHAPE, JointMean, MetricKernel, Stretch
-from saokrig.gp._model import Log, OutputModel, Warp, constraint_warps, objective_warps
+from saokrig.gp._model import (
+    Log,
+    OutputModel,
+    Warp,
+    constraint_warps,
+    objective_warps,
+    power_law_warps,
+)
 from saokrig.gp._polynomials import DEGREES, Polynomial, Trend
 from saokrig.gp._posterior import Posterior, standardize
 from saokrig.gp._slopes import SlopeLikelihood, Slopes, condition

@@ -20,6 +20,7 @@ from saokrig._arrays import Array
 # R is computed in bands of rows, which are small enough to stay in the cache.
 Band = tuple[slice, slice]
 _BAND_ROWS = 32
+_BY_PRODUCT = 28  # variables, from which a matrix product gives distances much faster
 _BAND_ENTRIES = 30_000  # where a band has a layer for each variable
 
 
@@ -85,16 +86,16 @@ class Radial(Correlation):
     def upper(self, W: Array) -> tuple[Array, Array]:
         """Return the profile among weighted sites, without most of its lower triangle."""
         if len(W) < 2 * _BAND_ROWS:
-            return self.profile(cdist(W, W, "sqeuclidean"))
+            return self.profile(_squares(W, W))
         R, slope = np.zeros((2, len(W), len(W)))
         for top in range(0, len(W), _BAND_ROWS):
             rows = slice(top, top + _BAND_ROWS)
-            R[rows, top:], slope[rows, top:] = self.profile(cdist(W[rows], W[top:], "sqeuclidean"))
+            R[rows, top:], slope[rows, top:] = self.profile(_squares(W[rows], W[top:]))
         return R, slope
 
     def _evaluate(self, params: Array, T: Array, Z: Array) -> tuple[Array, Array]:
         w = np.exp(params)
-        return self.profile(cdist(T * w, Z * w, "sqeuclidean"))
+        return self.profile(_squares(T * w, Z * w))
 
 
 @dataclass(frozen=True)
@@ -239,6 +240,16 @@ class SeparableMatern32(Correlation):
         with np.errstate(over="ignore"):  # only where the correlation is nil anyway
             polynomial = np.minimum((1 + s).prod(axis=0), 1e300)
         return _decay(s.sum(axis=0) - np.log(polynomial))
+
+
+def _squares(A: Array, B: Array) -> Array:
+    """Return the squared distances between two sets of rows."""
+    if A.shape[1] < _BY_PRODUCT:
+        return np.asarray(cdist(A, B, "sqeuclidean"))
+    lengths = (A * A).sum(axis=1)[:, None] + (B * B).sum(axis=1)
+    squares: Array = lengths - 2 * A @ B.T
+    squares[squares < 1e-14 * lengths] = 0.0  # all that rounding leaves of a point's own
+    return squares
 
 
 def _decay(exponent: Array) -> Array:

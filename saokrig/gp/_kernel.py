@@ -130,6 +130,12 @@ class Kernel:
         gradient: Array = by_r + np.exp(params[LOG_Q]) * quadratic
         return gradient
 
+    def quadratic_part(self, params: Array, Z: Array, alpha: Array) -> tuple[float, Array, Array]:
+        """Return a, b and A such that the q term adds a + b.x + x'Ax to sum_i alpha_i K(x, z_i)."""
+        weights = np.exp(params[LOG_Q]) * alpha
+        A = Z.T * weights @ Z
+        return weights.sum(), 2 * weights @ Z, A + bowl_weight(Z) * A.trace() * np.eye(len(A))
+
     def variance_gradient(self, params: Array, T: Array) -> Array:
         """Return the gradients of `variance`."""
         squares = (T * T).sum(axis=1, keepdims=True)
@@ -149,13 +155,6 @@ def quadratic_kernel(T: Array, Z: Array) -> Array:
 def quadratic_trace(G: Array, quadratic: Array) -> float:
     """Return tr(G Q) from G's upper triangle, with the `ROUNDING` that Q's diagonal brings."""
     return float(2 * np.vdot(G, quadratic) - (1 - ROUNDING) * (G.diagonal() @ quadratic.diagonal()))
-
-
-def quadratic_part(params: Array, Z: Array, alpha: Array) -> tuple[float, Array, Array]:
-    """Return a, b and A such that the q term adds a + b.x + x'Ax to sum_i alpha_i K(x, z_i)."""
-    weights = np.exp(params[LOG_Q]) * alpha
-    A = Z.T * weights @ Z
-    return weights.sum(), 2 * weights @ Z, A + bowl_weight(Z) * A.trace() * np.eye(len(A))
 
 
 def bowl_weight(Z: Array) -> float:

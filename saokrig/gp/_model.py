@@ -11,6 +11,7 @@ from saokrig.gp._maximize import Prior, maximize
 from saokrig.gp._posterior import standardize
 from saokrig.gp._slopes import SlopeLikelihood, condition
 
+_LEAST_SHARE = 1e-4  # of the median: a smaller value may be a rounded 0, which has no logarithm
 _WARP_EVIDENCE = 0.2  # the log likelihood, for each sample, by which a warp must win
 
 
@@ -94,6 +95,15 @@ def constraint_warps(y: Array) -> list[Warp]:
     if size <= 1e-200 * np.abs(y).max():
         return []
     return [Asinh(share * size) for share in (1, 0.1)]
+
+
+def power_law_warps(y: Array, *, is_limit: bool) -> list[Warp]:
+    """Return the logarithm that makes a power law linear on log scales, if the values have one.
+
+    A limit is taken to be a ratio less 1.
+    """
+    least, middle = float(y.min()) + is_limit, abs(float(np.median(y)) + is_limit)
+    return [Log(float(y.min()), least)] if least > _LEAST_SHARE * middle else []
 
 
 class OutputModel:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.gp._kernel import LOG_NUGGET, quadratic_part
+from saokrig.gp._kernel import LOG_NUGGET
 from saokrig.gp._likelihood import Covariance, Likelihood, solve_lower
 
 
@@ -108,7 +108,7 @@ class Posterior:
     # All that depends on what was observed at the sites, for stretched targets W.
 
     def _quadratic_part(self) -> tuple[float, Array, Array]:
-        return quadratic_part(self.params, self._W, self.alpha)
+        return self.kernel.quadratic_part(self.params, self._W, self.alpha)
 
     def _correlations(self, W: Array) -> Array:
         return self.kernel.correlation.between(self.kernel.of_correlation(self.params), W, self._W)

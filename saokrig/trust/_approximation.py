@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from saokrig._arrays import Array, Indices, Mask
-from saokrig.gp import OutputModel, constraint_warps, objective_warps
+from saokrig.gp import OutputModel, constraint_warps, objective_warps, power_law_warps
 from saokrig.trust import _rules as rules
 from saokrig.trust._models import LocalModels, Memory, Neighbourhood
 from saokrig.trust._tuning import Tuning
@@ -150,6 +150,8 @@ class DirectApproximation:
         # A sharper warp would pass off the noise at the minimum as signal.
         own = {0: objective_warps(Y[:, 0], t.least_knee * memory.noise)}
         own |= {j: constraint_warps(Y[:, j]) for j in limits[:count]}
+        if t.diagonal:  # many samples lie on each limit, and would speak for any sharp warp
+            own = {j: power_law_warps(Y[:, j], is_limit=j > 0) + own[0] * (not j) for j in own}
         return LocalModels(near, memory, own, shared=limits[count:])
 
 

@@ -96,6 +96,8 @@ class ExactSchedule(Schedule):
             self._start_search(samples, merit)
         if (search := self._search) is None:
             return None
+        if not self._is_sparse(samples):
+            search.use_full_metric(self._context)
         step = search.propose(samples)
         if not search.awaited:
             self._finish(samples, search)
@@ -116,9 +118,11 @@ class ExactSchedule(Schedule):
         if not self._basins:
             share = max(self._tame_share(samples, merit), t.least_first_share)
             radius = min(radius, share * t.start_radius * d**0.5)
-        context = replace(
-            self._context, tuning=t.with_gradients() if samples.has_gradients(row) else t
-        )
+        if samples.has_gradients(row):
+            t = t.with_gradients()
+        elif self._is_sparse(samples) and not np.isfinite(samples.gradients(row)).any():
+            t = t.with_diagonal()
+        context = replace(self._context, tuning=t)
         self._search = self._new_search(context, merit, row, Region(d, radius))
 
     def _new_search(

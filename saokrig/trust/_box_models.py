@@ -19,7 +19,7 @@ _KERNELS = (gp.Kernel(gp.GAUSSIAN), gp.Kernel(gp.MATERN52))
 _STEP = 1e-5  # of the differences that give SLSQP its gradients
 _SLOWER = 3  # BFGS, as a kernel with labels needs, takes so many times the steps
 _ON_LIMIT = 1e-2  # of the size that d + 1 samples reach
-_LEAST_SHARE = 1e-4  # of the median: a smaller value may be a rounded 0, which has no logarithm
+_LEAST_SHARE = 1e-4  # of a limit's spread: the sharpest knee of its warps
 
 Fits = dict[int, tuple[int, Array]]  # which kernel and its parameters, by column
 Gain = Callable[[Array, Array], Array]  # of the objectives' predictions and errors; more is better
@@ -180,7 +180,7 @@ def _warps(y: Array, d: int, *, is_limit: bool) -> list[gp.Warp]:
     """
     least = float(y.min())
     if not is_limit:
-        return [gp.Log(least, least)] if least > _LEAST_SHARE * abs(np.median(y)) else []
+        return gp.power_law_warps(y, is_limit=False)
     # Samples on an active limit are all but 0, and say nothing of its scale.
     y = y[np.abs(y) >= _ON_LIMIT * np.sort(np.abs(y))[-d - 1 :][0]]
     # A limit may be a ratio less 1. Any warp of it must reach down to 0.

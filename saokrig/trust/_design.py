@@ -31,6 +31,9 @@ class FirstDesign:
         if not domain.space.label_counts:  # with those, the design must show every label
             # Keep the d that best span the space. A hypercube of d lies in a plane with the middle.
             points = points[qr((points - lead).T, mode="r", pivoting=True)[1][:d]]
+        if d >= (t := context.tuning).diagonal_from and not t.noisy:
+            # So few points say nothing of the whole box, but near ones give the first slopes.
+            points = np.where(domain.space.discrete, points, lead + t.near_design * (points - lead))
         self._design = [lead, *points] if start is None else list(points)
         self._spare: list[Array] = []
 

@@ -7,9 +7,11 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig.problem import has_peak, offset_of
 from saokrig.trust import _rules as rules
+from saokrig.trust._models import Memory
 from saokrig.trust._search import LocalSearch, Solution
 from saokrig.trust._steps import Companion, Step, StepFinder
 from saokrig.trust._strategy import Samples
+from saokrig.trust._tuning import Context
 
 
 class ExactSearch(LocalSearch):
@@ -38,6 +40,12 @@ class ExactSearch(LocalSearch):
         """
         lost = self._tuning.sloped and not any(map(samples.has_gradients, self.members))
         return bool(samples.usable[self.members].any()) and not lost
+
+    def use_full_metric(self, context: Context) -> None:
+        """Go on with the constants of this context, if the metric has been diagonal."""
+        if self._tuning.diagonal:
+            self._context, self._tuning = context, context.tuning
+            self._memory = Memory(active=self._memory.active)
 
     def _recentre(self, samples: Samples) -> None:
         self.centre = self.best(samples)

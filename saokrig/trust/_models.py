@@ -19,6 +19,8 @@ from saokrig.gp import (
     LOG_W,
     SCALES,
     SHAPE,
+    DiagonalKernel,
+    DiagonalMean,
     JointMean,
     Likelihood,
     MetricKernel,
@@ -33,7 +35,6 @@ from saokrig.trust._region import Region
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Tuning
 
-_KERNEL = MetricKernel()
 _SPARE = 100  # further samples to look at, in case the nearest are in clusters
 
 
@@ -68,10 +69,18 @@ class Memory:
 
         The next models expect the region's shape, so curvature outlives the samples that showed it.
         """
-        moved = rate * np.mean([each[SHAPE] for each in params], axis=0)
+        d = len(region.shape)
+        shapes = [p[SHAPE] if len(p[SHAPE]) == d * d else np.diag(p[SHAPE]).ravel() for p in params]
+        moved = rate * np.mean(shapes, axis=0)
+        if any(len(p[SHAPE]) < d * d for p in self.params.values()):  # the axes must stay
+            moved *= np.eye(d).ravel()
+
+        def less_moved(p: Array) -> Array:
+            return np.append(p[SHAPE] - moved[:: 1 if len(p[SHAPE]) == d * d else d + 1], p[SCALES])
+
         if region.adopt(moved):
             self.params, self.array_params = (
-                {j: np.r_[p[SHAPE] - moved, p[SCALES]] for j, p in each.items()}
+                {j: less_moved(p) for j, p in each.items()}
                 for each in (self.params, self.array_params)
             )
 
@@ -138,7 +147,9 @@ class Neighbourhood:
 
     @cached_property
     def _gradients(self) -> list[tuple[int, Array]]:
-        rows = self.rows[: self._sloped_points * self.tuning.takes_gradients]
+        rows = self.rows[
+            : self._sloped_points * (self.tuning.takes_gradients and not self.tuning.diagonal)
+        ]
         found = enumerate(map(self.samples.gradients, rows.tolist()))
         return [(i, gradients) for i, gradients in found if np.isfinite(gradients).any()]
 
@@ -185,9 +196,10 @@ class LocalModels:
         The `shared` ones cost one more factorization together, but for any with gradients.
         """
         t, Y, self._zoom = near.tuning, near.samples.values[near.rows], near.zoom
+        kernel = DiagonalKernel() if t.diagonal else MetricKernel()
         plain, prior = (
-            Likelihood(_KERNEL, near.sites),
-            _KERNEL.prior(near.d, t.stretch_sd, t.axis_sd, t.log_nugget),
+            Likelihood(kernel, near.sites),
+            kernel.prior(near.d, t.stretch_sd, t.axis_sd, t.log_nugget),
         )
         if t.sloped:
             prior.centre[LOG_W:LOG_NUGGET] = t.sloped_scales
@@ -195,11 +207,12 @@ class LocalModels:
 
         def likelihood_of(j: int) -> Likelihood:
             slopes = near.slopes(j)
-            return plain if slopes is None else SlopeLikelihood(_KERNEL, near.sites, slopes)
+            return plain if slopes is None else SlopeLikelihood(kernel, near.sites, slopes)
 
         for j, warps in own.items():
             steps = t.warm_fit_steps if j in memory.params else t.cold_fit_steps
             steps *= len(near.rows) > 1  # a tangent alone says nothing of its own reach
+            steps *= not (j and j in memory.params and (j + len(near.Z)) % t.refit_every)
             start = (likelihood := likelihood_of(j)).covariance(memory.params.get(j, prior.centre))
             models[j] = OutputModel(likelihood, Y[:, j], warps, start, prior, steps)
             memory.params[j] = models[j].posterior.params
@@ -212,7 +225,9 @@ class LocalModels:
                 models[j] = OutputModel(likelihood, Y[:, j], [], start, prior, 0)
         self.outputs = sorted(models)
         self.each = [models[j] for j in self.outputs]
-        self._mean = JointMean([model.posterior for model in self.each])
+        self._mean = (DiagonalMean if t.diagonal else JointMean)(
+            [model.posterior for model in self.each]
+        )
         self._origin = self._mean(np.zeros(near.d))[0]
 
     def rises(self, z: Array) -> tuple[Array, Array]:

@@ -64,7 +64,8 @@ class ScaleChoice:
             return costs[scales.tobytes()] + float(self._inertia[changed].sum())
 
         best = min(logged, linear, logs, key=cost)
-        for axis in np.roll(self._open, -self._turn)[: t.scale_flips]:
+        # Among many variables, one alone would win or lose by chance.
+        for axis in np.roll(self._open, -self._turn)[: t.scale_flips * (space.d < t.diagonal_from)]:
             flipped = best ^ (np.arange(space.d) == axis)
             best = flipped if cost(flipped) < cost(best) - t.scale_evidence else best
         self._turn += t.scale_flips
@@ -120,6 +121,8 @@ def _cost(
     total = 0.0
     for j, y in enumerate(Y.T):
         warps = gp.objective_warps(y) if j < objectives else gp.constraint_warps(y)
+        if d >= t.diagonal_from:  # as the local models have
+            warps = gp.power_law_warps(y, is_limit=j >= objectives) + warps * (j < objectives)
         if G is not None and factors is not None and np.nan_to_num(G[:, j]).any():
             slopes = gp.Slopes.along_axes(G[:, j] * factors * spread)
             start = (likelihood := gp.SlopeLikelihood(_KERNEL, Z, slopes)).covariance(usual)

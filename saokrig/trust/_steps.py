@@ -129,12 +129,15 @@ class StepFinder:
         """Solve the subproblem, within an edge of failure and by some `errors` inside each g."""
         t, d, lattice = self._tuning, self._domain.d, self._domain.lattice
         subproblem = self._subproblem(approximation, edge, t.aim_beyond * t.confidence * errors)
-        candidates = self.scatter(self._origin, self._rng.random((min(10 * d, 500), 1)) ** 0.5)
+        candidates = self.scatter(
+            self._origin,
+            self._rng.random((min(10 * d, max(t.most_candidates, _CANDIDATES)), 1)) ** 0.5,
+        )
         if len(lattice.axes):
             node = Diver(subproblem, lattice, self._origin, self._frame).best()
             u = node.u if lattice.size == np.inf else self._best_new(subproblem, node.u, candidates)
             z, multipliers = self.coordinates(u), node.multipliers
-        elif edge:  # the best candidates would all lie beyond it
+        elif edge or not t.most_candidates:  # the best candidates would all lie beyond an edge
             z, multipliers = subproblem.solve_along(np.eye(d), np.zeros(d))
         else:
             z, multipliers = subproblem.solve(self.coordinates(candidates))

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from saokrig.problem import Domain
+from saokrig.problem import MAX_ENTRIES, Domain
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class Tuning:
     noisy: bool = False
     takes_gradients: bool = True
     sloped: bool = False  # whether a search has all of them
+
+    diagonal: bool = False  # whether a search has too few samples for a full metric
 
     # The schedule
     first_samples: Count = Count(1, 3)  # without limits, global steps go on until there are these
@@ -140,6 +142,13 @@ class Tuning:
     warm_fit_steps: int = 5
     own_fits: int = 6  # limits with a covariance of their own, unless more are active
 
+    # Many variables
+    diagonal_from: int = 28  # variables,
+    diagonal_until: float = 0.25  # and until a search has this many samples for each of their pairs
+    near_design: float = 0.2  # the share of the box that the first design then spans
+    refit_every: int = 1  # steps, for each limit's parameters
+    most_candidates: int = 500  # for a second start of the subproblem, or 0 for none
+
     # Gradients
     most_slopes: int = 150  # in one local model,
     sloped_points: tuple[int, int] = (8, 12)  # unless they are of fewer points; and the most points
@@ -155,7 +164,7 @@ class Tuning:
     difference_scales: tuple[float, float] = (-1.0, 0.0)  # the prior's log w and log q
     spare_for_rho: int = 2  # twins beyond the number of variables, before rho may differ from 1
     least_twins: int = 3  # before the model is judged,
-    least_lead: float = -0.1  # and dropped if its lead is below this
+    least_lead: float = -0.3  # and dropped if its lead is below this
     aid_radius: float = 1.0  # the factor on an aided search's first radius
     aid_spacing: float = 0.02  # in radii, between corrected samples
     aid_share: float = 1e-6  # of the merit: they have no more to offer if they predict less
@@ -284,6 +293,22 @@ class Tuning:
     def with_gradients(self) -> Self:
         """Return the constants for a search in which every sample shows all the slopes."""
         return replace(self, sloped=True, shrink_rate=1.0)
+
+    def with_diagonal(self) -> Self:
+        """Return the constants for a search in many variables."""
+        return replace(
+            self,
+            diagonal=True,
+            enough_points=Count(0, 2),
+            least_points=Count(0, 2),
+            most_points=0,
+            own_fits=MAX_ENTRIES,  # each depends on variables of its own
+            axis_sd=1.5,
+            refit_every=4,
+            warm_fit_steps=3,
+            cold_fit_steps=5,
+            most_candidates=0,
+        )
 
     def pace(self, d: int) -> float:
         """Return how much one sample tells, as a multiple of what it would in two variables."""
