@@ -14,6 +14,7 @@ from benchmarks import (
     fronts,
     gradient,
     kriging,
+    large,
     mixed,
     noisy,
     paper,
@@ -61,6 +62,7 @@ BESIDE_PEERS = {
     "categories": (categories, categories.SOLVERS),
     "slopes": (slopes, slopes.SOLVERS),
     "fronts": (fronts, fronts.SOLVERS),
+    "large": (large, large.SOLVERS),
     "mixed": (mixed, ("saokrig", mixed.PEER)),
     "noisy": (noisy, ("saokrig", noisy.PEER)),
 }

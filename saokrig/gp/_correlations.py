@@ -88,9 +88,11 @@ class Radial(Correlation):
         if len(W) < 2 * _BAND_ROWS:
             return self.profile(_squares(W, W))
         R, slope = np.zeros((2, len(W), len(W)))
+        whole = _squares(W, W) if W.shape[1] >= _BY_PRODUCT else None
         for top in range(0, len(W), _BAND_ROWS):
             rows = slice(top, top + _BAND_ROWS)
-            R[rows, top:], slope[rows, top:] = self.profile(_squares(W[rows], W[top:]))
+            squares = _squares(W[rows], W[top:]) if whole is None else whole[rows, top:]
+            R[rows, top:], slope[rows, top:] = self.profile(squares)
         return R, slope
 
     def _evaluate(self, params: Array, T: Array, Z: Array) -> tuple[Array, Array]:
@@ -246,9 +248,12 @@ def _squares(A: Array, B: Array) -> Array:
     """Return the squared distances between two sets of rows."""
     if A.shape[1] < _BY_PRODUCT:
         return np.asarray(cdist(A, B, "sqeuclidean"))
-    lengths = (A * A).sum(axis=1)[:, None] + (B * B).sum(axis=1)
-    squares: Array = lengths - 2 * A @ B.T
-    squares[squares < 1e-14 * lengths] = 0.0  # all that rounding leaves of a point's own
+    lengths = np.einsum("ij,ij->i", A, A)[:, None] + np.einsum("ij,ij->i", B, B)
+    squares: Array = A @ B.T
+    squares *= -2
+    squares += lengths
+    lengths *= 1e-14  # all that rounding leaves of a point's distance from itself
+    np.copyto(squares, 0.0, where=squares < lengths)
     return squares
 
 

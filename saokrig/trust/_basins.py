@@ -96,7 +96,7 @@ class ExactSchedule(Schedule):
             self._start_search(samples, merit)
         if (search := self._search) is None:
             return None
-        if not self._is_sparse(samples):
+        if not rules.takes_diagonal(samples, self._tuning):
             search.use_full_metric(self._context)
         step = search.propose(samples)
         if not search.awaited:
@@ -120,7 +120,10 @@ class ExactSchedule(Schedule):
             radius = min(radius, share * t.start_radius * d**0.5)
         if samples.has_gradients(row):
             t = t.with_gradients()
-        elif self._is_sparse(samples) and not np.isfinite(samples.gradients(row)).any():
+        elif (
+            rules.takes_diagonal(samples, self._tuning)
+            and not np.isfinite(samples.gradients(row)).any()
+        ):
             t = t.with_diagonal()
         context = replace(self._context, tuning=t)
         self._search = self._new_search(context, merit, row, Region(d, radius))

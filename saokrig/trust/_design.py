@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from saokrig._arrays import Array, Indices
 from saokrig.doe import Family, spread
 from saokrig.problem import Domain
+from saokrig.trust._rules import takes_diagonal
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Context
 
@@ -19,7 +20,8 @@ _CONTROL_OFFSET = 0.02  # of the distance to the nearest failure
 class FirstDesign:
     """The start or the middle, a Latin hypercube, and more points for workers that would wait."""
 
-    def __init__(self, context: Context, start: Array | None) -> None:
+    def __init__(self, context: Context, start: Array | None, *, near: bool = False) -> None:
+        """If it may be `near`, it shrinks to the start once there prove to be many limits."""
         self._domain, self._rng = domain, rng = context.domain, context.rng
         d = domain.d
         lead = domain.middle if start is None else start
@@ -31,14 +33,20 @@ class FirstDesign:
         if not domain.space.label_counts:  # with those, the design must show every label
             # Keep the d that best span the space. A hypercube of d lies in a plane with the middle.
             points = points[qr((points - lead).T, mode="r", pivoting=True)[1][:d]]
-        if d >= (t := context.tuning).diagonal_from and not t.noisy:
-            # So few points say nothing of the whole box, but near ones give the first slopes.
-            points = np.where(domain.space.discrete, points, lead + t.near_design * (points - lead))
+        self._lead: Array | None = lead if near else None
+        self._tuning = context.tuning
         self._design = [lead, *points] if start is None else list(points)
         self._spare: list[Array] = []
 
     def propose(self, samples: Samples) -> Array | None:
         """Return a point of the design, or None if it is time for models."""
+        if self._design and self._lead is not None and takes_diagonal(samples, self._tuning):
+            # So few points say nothing of the whole box, but near ones give the first slopes.
+            near = self._lead + self._tuning.near_design * (np.array(self._design) - self._lead)
+            self._design, self._lead = (
+                list(np.where(samples.space.discrete, self._design, near)),
+                None,
+            )
         u = next_in_design(self._design, self._size, self._domain, samples)
         if u is None and len(samples.pending) and samples.usable.sum() <= self._domain.d:
             self._spare = self._spare or list(self._more(samples.taken))

@@ -212,7 +212,9 @@ class LocalModels:
         for j, warps in own.items():
             steps = t.warm_fit_steps if j in memory.params else t.cold_fit_steps
             steps *= len(near.rows) > 1  # a tangent alone says nothing of its own reach
-            steps *= not (j and j in memory.params and (j + len(near.Z)) % t.refit_every)
+            steps *= not (
+                j and j in memory.params and (j + len(near.Z)) % -(-len(own) // t.most_refits)
+            )
             start = (likelihood := likelihood_of(j)).covariance(memory.params.get(j, prior.centre))
             models[j] = OutputModel(likelihood, Y[:, j], warps, start, prior, steps)
             memory.params[j] = models[j].posterior.params

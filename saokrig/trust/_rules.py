@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Tuning
 
 
@@ -15,6 +16,16 @@ def reduction_ratio(actual: float, predicted: float) -> float:
     that predicted no reduction: neither is evidence for the models.
     """
     return actual / predicted if predicted > 0 and not math.isnan(actual) else -math.inf
+
+
+def takes_diagonal(samples: Samples, t: Tuning) -> bool:
+    """Return whether there are too few samples for a full metric of each of many limits.
+
+    A few values share their metric with the region, which gathers it over many steps.
+    """
+    n, d = samples.U.shape
+    many = d >= t.diagonal_from and len(samples.equal) > t.own_fits
+    return many and n < t.diagonal_until * d * d and not t.noisy
 
 
 def first_radius(to_samples: Array, to_minima: Array, d: int, t: Tuning) -> float:

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from saokrig import gp
 from saokrig._arrays import Array, Indices, Mask
 from saokrig.problem import Space
+from saokrig.trust._rules import takes_diagonal
 from saokrig.trust._strategy import Samples
 from saokrig.trust._tuning import Tuning
 
@@ -35,13 +36,15 @@ class ScaleChoice:
         t = self._tuning
         if len(self._open) and not self._reviews and self._takes_slopes(samples):
             self._due = min(self._due, t.sloped_scale_samples)
+        if self._reviews >= t.most_sparse_reviews and takes_diagonal(samples, t):
+            return False
         return len(self._open) > 0 and samples.usable.sum() >= self._due
 
     def review(self, space: Space, samples: Samples, merits: Array) -> Mask | None:
         """Return which axes should be logarithmic, if that clearly differs from today's."""
         t, logged = self._tuning, space.logged
         self._due = max(int(t.scale_interval * samples.usable.sum()), self._due + 1)
-        self._reviews += 1
+        self._reviews, sparse = self._reviews + 1, takes_diagonal(samples, t)
         linear, logs = logged & ~space.undecided, logged | space.undecided
         both = [space.on_scales(samples.X, each) for each in (linear, logs)]
         rows = self._rows(samples, merits, [*map(space.spaced, both)])
@@ -59,13 +62,15 @@ class ScaleChoice:
                 U = np.where(scales, both[1][rows], both[0][rows])
                 factors = None if G is None else _stretches(space, samples.X[rows], scales)
                 k = samples.F.shape[1]
-                costs[scales.tobytes()] = _cost(space.spaced(U), Y, G, factors, k, t)
+                costs[scales.tobytes()] = _cost(
+                    space.spaced(U), Y, G, factors, k, t.with_diagonal() if sparse else t
+                )
             changed = (scales != logged)[self._open]
             return costs[scales.tobytes()] + float(self._inertia[changed].sum())
 
         best = min(logged, linear, logs, key=cost)
         # Among many variables, one alone would win or lose by chance.
-        for axis in np.roll(self._open, -self._turn)[: t.scale_flips * (space.d < t.diagonal_from)]:
+        for axis in np.roll(self._open, -self._turn)[: t.scale_flips * (not sparse)]:
             flipped = best ^ (np.arange(space.d) == axis)
             best = flipped if cost(flipped) < cost(best) - t.scale_evidence else best
         self._turn += t.scale_flips
@@ -121,7 +126,7 @@ def _cost(
     total = 0.0
     for j, y in enumerate(Y.T):
         warps = gp.objective_warps(y) if j < objectives else gp.constraint_warps(y)
-        if d >= t.diagonal_from:  # as the local models have
+        if t.diagonal:  # as the local models have
             warps = gp.power_law_warps(y, is_limit=j >= objectives) + warps * (j < objectives)
         if G is not None and factors is not None and np.nan_to_num(G[:, j]).any():
             slopes = gp.Slopes.along_axes(G[:, j] * factors * spread)

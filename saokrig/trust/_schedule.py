@@ -31,7 +31,7 @@ class Schedule(ABC):
     def __init__(self, context: Context, start: Array | None) -> None:
         """`start` is the user's x0, which the run hands out itself."""
         self._context, self._tuning, self._d = context, context.tuning, context.domain.d
-        self._design, self._global = FirstDesign(context, start), GlobalSearch(context)
+        self._design, self._global = FirstDesign(context, start, near=True), GlobalSearch(context)
         self.first_chances, self.model_steps = 2 * self._d + 1, 0
         self.verdict: str | None = None
         self._merit: Merit | None = None
@@ -51,7 +51,7 @@ class Schedule(ABC):
             # A merit's kinks make a poor global model, and so does a wild design.
             self._opening = not samples.constrained and self._tame_share(samples, self._merit) == 1
             self._opening &= not samples.space.label_counts  # the trials of labels do that job
-            self._opening &= needs_design and not self._is_sparse(samples)
+            self._opening &= needs_design
         if self._opening and not self._trusts_arrays(samples, self._merit):
             missing = self._tuning.first_samples(self._d) - samples.count_distinct()
             self._global_steps_due, self._opening = max(missing, self._global_steps_due), False
@@ -128,11 +128,6 @@ class Schedule(ABC):
         """Return whether models take several samples. One with all its gradients is a model."""
         continuous = not samples.space.discrete.any()
         return not (self._tuning.takes_gradients and continuous and samples.is_sloped)
-
-    def _is_sparse(self, samples: Samples) -> bool:
-        """Return whether the samples are too few for a full metric, or for a global model."""
-        t, d = self._tuning, self._d
-        return d >= t.diagonal_from and len(samples.U) < t.diagonal_until * d * d and not t.noisy
 
     def _trusts_arrays(self, samples: Samples, merit: Merit) -> bool:
         """Return whether f comes from arrays whose models may see further than a global one.

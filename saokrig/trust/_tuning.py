@@ -146,7 +146,8 @@ class Tuning:
     diagonal_from: int = 28  # variables,
     diagonal_until: float = 0.25  # and until a search has this many samples for each of their pairs
     near_design: float = 0.2  # the share of the box that the first design then spans
-    refit_every: int = 1  # steps, for each limit's parameters
+    most_sparse_reviews: int = 2  # of the scales
+    most_refits: int = MAX_ENTRIES  # limits whose parameters one step improves, in turn
     most_candidates: int = 500  # for a second start of the subproblem, or 0 for none
 
     # Gradients
@@ -304,7 +305,7 @@ class Tuning:
             most_points=0,
             own_fits=MAX_ENTRIES,  # each depends on variables of its own
             axis_sd=1.5,
-            refit_every=4,
+            most_refits=14,
             warm_fit_steps=3,
             cold_fit_steps=5,
             most_candidates=0,
