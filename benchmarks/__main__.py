@@ -25,6 +25,7 @@ from benchmarks import (
     slopes,
     steps,
     surrogates,
+    two_levels,
     unbudgeted,
     workers,
 )
@@ -56,6 +57,7 @@ ALONE = {
     "predictions": surrogates.measure_predictions,
     "pooling": pooling.measure,
     "steps": steps.measure,
+    "two_levels": two_levels.measure,
     "unbudgeted": unbudgeted.measure,
 }
 BESIDE_PEERS = {

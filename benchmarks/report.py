@@ -9,8 +9,11 @@ import numpy as np
 
 from benchmarks import (
     array_costs,
+    categories,
+    cheaper,
     designs,
     fronts,
+    large,
     profiles,
     report_everyday,
     report_extras,
@@ -18,6 +21,8 @@ from benchmarks import (
     report_kriging,
     report_optimizer,
     results,
+    slopes,
+    two_levels,
 )
 from benchmarks.results import lead, markdown, mean, score, seeds_of
 from benchmarks.solvers import SOLVERS
@@ -32,6 +37,7 @@ PAGES = (
     ROOT / "docs" / "benchmarks-everyday.md",
     ROOT / "docs" / "benchmarks-fronts.md",
     ROOT / "docs" / "benchmarks-kriging.md",
+    ROOT / "docs" / "benchmarks-richer.md",
     *(ROOT / "docs" / f"{n}.md" for n in ("benchmarks", "gradient", "paper", "surrogates")),
 )
 CLEAR_LEAD = 0.1  # in final score on one problem
@@ -64,6 +70,11 @@ def refreshed(text: str) -> str:
         "versions": _versions(rows),
         "paper": _paper(results.read(results.PAPER)),
         "constrained": _constrained(results.read(results.PAPER_ON_DESIGN)),
+        **categories.tables(),
+        **cheaper.tables(),
+        **large.tables(),
+        **slopes.tables(),
+        **two_levels.tables(),
         **designs.tables(),
         **fronts.tables(),
         **report_everyday.tables(),

@@ -42,7 +42,9 @@ def egobox(task: Task) -> None:
     box = (
         [_egobox_variable(v) for v in task._space.variables] if task._space.levels else task.bounds
     )
-    egor = egx.Egor(box, cstr_specs=specs or None, x_doe=X, y_doe=outputs(X), trego=True)
+    # With a design that it is given, it fails on an enum, so there it draws its own.
+    given = {} if task._space.labels else {"x_doe": X, "y_doe": outputs(X)}
+    egor = egx.Egor(box, cstr_specs=specs or None, trego=True, **given)
     egor.minimize(outputs, max_iters=task.max_evals, seed=task.seed, stop_on_error=True)
 
 

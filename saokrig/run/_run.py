@@ -253,7 +253,7 @@ class Run(Tally):
             raise
         self._commit(ev.Cheaper(number, told, ask.level))
         self._note_any_stop()
-        if len(own) == _outage.SUSPICIOUS_STREAK and not own.any_succeeded:
+        if len(own) == 2 and not own.any_succeeded:
             warn_user(f"cheaper[{ask.level - 1}] has only failed so far: {told.outcome.cause}")
 
     def _note_any_stop(self) -> None:

@@ -1,7 +1,8 @@
 """`MultiFidelityKriging`: each level is rho times the model of the next cheaper, plus kriging.
 
 That is the recursive form of Le Gratiet and Garnier (2014). It takes the cheaper model's mean in
-place of its samples, so the levels need no points in common.
+place of its samples, so the levels need no points in common. Where that mean is unsure, this level's
+samples first correct it, as they would in a joint model (Kennedy and O'Hagan 2000).
 """
 
 from collections.abc import Sequence
@@ -21,15 +22,23 @@ from saokrig.surrogates._samples import ScaledData, Scaling, UserData, as_data
 from saokrig.surrogates._selection import likelihood_of
 
 _LEAST_FOR_RHO = 3  # samples; with fewer, it is 1
-_ROUNDS = 3  # of fitting the difference, and rho under its covariance
+_SMOOTH = (-2.0, 0.0, -20.0)  # log w, log q and log nugget of a difference that is nearly a plane
+_SURE = 1e-3  # of a level's spread: an error of the cheaper model that is not worth correcting
+_ROUNDS = 2  # of fitting the difference, and rho under its covariance
 
 
 class LevelCore(KrigingCore):
-    """The model of the difference from a cheaper level's, and with it that of this level."""
+    """The model of the difference from a cheaper level's, and with it that of this level.
 
-    def __init__(self, settings: Fit, rows: ScaledData, cheaper: KrigingCore, rho: float) -> None:
+    Attributes:
+        lent: How many of the cheaper model's rows, its last, were inferred from this level's.
+    """
+
+    def __init__(
+        self, settings: Fit, rows: ScaledData, cheaper: KrigingCore, rho: float, lent: int
+    ) -> None:
         super().__init__(settings, rows._replace(y=rows.y - rho * cheaper.mean(rows.Z)))
-        self.cheaper, self.rho, self.samples = cheaper, rho, rows
+        self.cheaper, self.rho, self.lent, self.samples = cheaper, rho, lent, rows
         self.width += cheaper.width
 
     def mean(self, T: Array) -> Array:
@@ -111,10 +120,17 @@ class MultiFidelityKriging(Kriging):
         return copy(self)._on_the_same_levels(data)
 
     def _on_the_same_levels(self, data: UserData) -> Self:
-        cheaper = [core.cheaper if isinstance(core, LevelCore) else None for core in self._cores]
+        cheaper = [*map(self._as_given, self._cores)]
         with own_algebra():
             cores = [*map(self._fit_level, self._units.samples(data), cheaper)]
             return self._hold(data, self._units, cores)
+
+    def _as_given(self, core: KrigingCore) -> KrigingCore | None:
+        """Return the next cheaper model, without what this level has lent it."""
+        if not isinstance(core, LevelCore):
+            return None
+        rows = _samples_of(core.cheaper)
+        return _on_rows(core.cheaper, rows.take(np.arange(len(rows.y) - core.lent)))
 
     def _fit_level(self, samples: ScaledData, cheaper: KrigingCore | None) -> KrigingCore:
         if cheaper is None:
@@ -122,7 +138,12 @@ class MultiFidelityKriging(Kriging):
         guide, uncapped = cheaper.mean(samples.Z), copy(self).set_params(max_points=None)
         fitted: list[tuple[float, float, Fit]] = []
         enough = len(samples.y) >= _LEAST_FOR_RHO
-        for rho in [1.0, *[0.0] * enough]:  # the likelihood may have a maximum near each
+        kernel = self._kernels(samples)[0]
+        smooth = likelihood_of(kernel, 0, samples).covariance(
+            kernel.params(samples.Z.shape[1], *_SMOOTH)
+        )
+        starts = [1.0, 0.0, smooth.factors.coefficient(samples.y, guide)] if enough else [1.0]
+        for rho in starts:  # the likelihood may have a maximum near each
             for _ in range(_ROUNDS if enough else 1):
                 settings = uncapped._fit_core(samples._replace(y=samples.y - rho * guide)).settings
                 likelihood = likelihood_of(settings.kernel, settings.degree, samples)
@@ -131,19 +152,29 @@ class MultiFidelityKriging(Kriging):
                 cost = likelihood.estimate(covariance, samples.y - rho * guide).cost
                 fitted.append((cost, rho, settings))
         _, rho, settings = min(fitted, key=lambda each: each[0])
-        return LevelCore(settings, samples, cheaper, rho)
+        std = np.sqrt(cheaper.variance(samples.Z)) / cheaper.settings.widening
+        unsure = abs(rho) * std > _SURE * samples.y.std()
+        if not (enough and unsure.any() and cheaper.settings.rows is None):
+            return LevelCore(settings, samples, cheaper, rho, 0)
+        # To the difference, the cheaper model's errors are noise. What it smooths away is theirs.
+        noisy = samples._replace(y=samples.y - rho * guide, noise=abs(rho) * std)
+        difference = uncapped.set_params(nugget="auto")._fit_core(noisy)
+        inferred, rows = (samples.y - difference.mean(samples.Z)) / rho, _samples_of(cheaper)
+        rows = rows._replace(Z=np.r_[rows.Z, samples.Z[unsure]], y=np.r_[rows.y, inferred[unsure]])
+        cheaper = _on_rows(cheaper, rows)
+        rest = samples._replace(y=samples.y - rho * cheaper.mean(samples.Z))
+        settings = uncapped.set_params(nugget=self.nugget)._fit_core(rest).settings
+        return LevelCore(settings, samples, cheaper, rho, int(unsure.sum()))
 
     def _extend(self, core: KrigingCore, samples: ScaledData) -> KrigingCore:
-        if isinstance(core, LevelCore):
-            return LevelCore(core.settings, samples, core.cheaper, core.rho)
-        return super()._extend(core, samples)
+        return (_on_rows if isinstance(core, LevelCore) else super()._extend)(core, samples)
 
     def _settings(self, core: KrigingCore) -> Json:
         if not isinstance(core, LevelCore):
             return super()._settings(core)
-        rows = core.cheaper.samples if isinstance(core.cheaper, LevelCore) else core.cheaper._rows
+        rows = _samples_of(core.cheaper)
         cheaper = self._settings(core.cheaper) | {"Z": rows.Z.tolist(), "y": rows.y.tolist()}
-        return super()._settings(core) | {"rho": core.rho, "cheaper": cheaper}
+        return super()._settings(core) | {"rho": core.rho, "lent": core.lent, "cheaper": cheaper}
 
     def _rebuild(self, settings: Json, samples: ScaledData) -> KrigingCore:
         own = super()._rebuild(settings, samples)
@@ -152,7 +183,11 @@ class MultiFidelityKriging(Kriging):
         y = as_finite(cheaper["y"], (len(cheaper["y"]),), "y")
         rows = samples._replace(Z=as_finite(cheaper["Z"], (len(y), samples.Z.shape[1]), "Z"), y=y)
         return LevelCore(
-            own.settings, samples, self._rebuild(cheaper, rows), float(settings["rho"])
+            own.settings,
+            samples,
+            self._rebuild(cheaper, rows),
+            float(settings["rho"]),
+            int(settings["lent"]),
         )
 
     def _describe(self) -> None:
@@ -161,6 +196,17 @@ class MultiFidelityKriging(Kriging):
 
     def _kind(self) -> type[Regressor]:
         return MultiFidelityKriging
+
+
+def _samples_of(core: KrigingCore) -> ScaledData:
+    return core.samples if isinstance(core, LevelCore) else core._rows
+
+
+def _on_rows(core: KrigingCore, rows: ScaledData) -> KrigingCore:
+    """Return a model with the core's settings, of other rows."""
+    if isinstance(core, LevelCore):
+        return LevelCore(core.settings, rows, core.cheaper, core.rho, core.lent)
+    return KrigingCore(core.settings, rows)
 
 
 def _factors(core: KrigingCore) -> list[float]:

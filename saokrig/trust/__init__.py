@@ -25,6 +25,7 @@ Without noise, `_exact` and `_confirming` fill in the search and `_basins` the s
 does both with noise. `_scales` chooses the variables' scales, `_edge` learns where evaluations
 fail, `_neighbours` tries other levels of discrete variables, and `_tuning` has the constants.
 `_labels` judges each label of a category at its own best point, on the `_box_models`.
+`_cheaper` scouts on a cheaper model, whose samples `_correction` lends to the local models.
 `_models` picks the samples, `_entries` models arrays, `_formula` splits peaks into pieces, and
 `_jacobian` gives a calibration its slopes. `_shin` holds the methods of Shin et al. (2005),
 and `_fronts` that for several objectives.

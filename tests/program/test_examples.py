@@ -180,3 +180,12 @@ def test_the_plates_trade_off_is_within_its_limit_and_follows_beam_theory(tmp_pa
     # Between the limits on stress and thickness, the best shape only scales.
     mass, deflection = result.F[(stresses < 110) & (result.X.max(axis=1) < 19.9)].T
     assert np.median(deflection * mass**3) < 1.03 * (deflection * mass**3).min()
+
+
+@needs("ccx", "calculix-ccx")
+def test_the_plate_on_two_meshes_tapers_as_a_beam_should(tmp_path):
+    _, result = solve("two_meshes", tmp_path)
+    # A beam's stiffest thicknesses go as the fourth root of each strip's integral of its moment^2.
+    beam = (-np.diff(np.arange(4, -1, -1) ** 3)) ** 0.25
+    assert result.x == pytest.approx(40 * beam / beam.sum(), rel=0.1)
+    assert result.nfev < 10 < len(result.cheaper[0])

@@ -2,7 +2,7 @@
 
     evaluate x0 and d points of a Latin hypercube
     repeat:
-        fit       a kriging model of each objective and limit                           _box_models
+        fit       a kriging model of each objective and limit                      _box_models
         scale     the objectives by the front's ends, with the reference point beyond   worth
         evolve    candidates, for the expected gain in hypervolume times the chance of feasibility
         polish    the best by SLSQP, which puts it on the front and just inside the active limits
