@@ -10,12 +10,12 @@ from benchmarks.runner import in_parallel, run_study
 from benchmarks.solvers import SOLVERS as ALL
 
 SOLVERS = {"saokrig": "saokrig", "saokrig, by index": "saokrig", "egobox": "egobox"}
-SEEDS = {"egobox": 2}  # and 10 for ours
+SEEDS = {"egobox": 2}  # and 5 for ours
 WITHIN = 1e-3
 
 
 def measure(solver: str, jobs: int) -> Iterator[dict]:
-    seeds = range(1, 1 + SEEDS.get(solver, 10))
+    seeds = range(1, 1 + SEEDS.get(solver, 5))
     return in_parallel(_row, [(solver, name, seed) for seed in seeds for name in POSED], jobs)
 
 

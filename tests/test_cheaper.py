@@ -1,6 +1,7 @@
 """Cheaper models, through everything that a run or a model touches."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from saokrig import Optimizer, Program, Response, SumOfSquares, minimize_pareto, minimize_sao
 from saokrig.cli import main
+from saokrig.run import StoredRun
 from saokrig.surrogates import Kriging, MultiFidelityKriging, load, validate
 
+SAMPLES = Path(__file__).parent / "samples"
 BOX, AIM = [(-2, 2)] * 4, np.array([1.2, -0.7, 0.4, 1.0])
 
 
@@ -100,9 +103,15 @@ def test_workers_run_both(alone):
 def test_ask_and_tell_says_which_model_a_point_is_for(alone):
     optimizer = Optimizer(BOX, cheaper=[0.05], max_evals=50, rng=0)
     while not optimizer.done:
-        for x in optimizer.ask(3)[::-1]:
-            optimizer.tell(x, [fine, coarse][optimizer.level(x)](x))
-    assert optimizer.result().fun == pytest.approx(alone.fun, rel=1e-3)
+        points = optimizer.ask(3)
+        assert len(np.unique(points, axis=0)) == len(points)
+        for x, level in [(x, optimizer.level(x)) for x in points[::-1]]:
+            optimizer.tell(x, [fine, coarse][level](x))
+    result = optimizer.result()
+    assert result.fun == pytest.approx(alone.fun, rel=1e-3)
+    assert_array_equal(result.history.f, [fine(x).f for x in result.history.X])
+    with pytest.raises(ValueError, match="its model is not known"):
+        optimizer.tell(x := result.cheaper[0].X[3], coarse(x))
 
 
 def test_with_arrays_it_finds_the_start():
@@ -197,3 +206,16 @@ def test_a_useless_table_does_little_harm():
     model = MultiFidelityKriging().fit(X, truth(X), [(others, np.cos(others @ [-9, 7]))])
     assert abs(model.rho_[0]) < 0.01
     assert model.score(T, truth(T)) > 0.999
+
+
+def test_the_samples_of_version_2_open_whole():
+    """They hold a category, gradients and a cheaper model."""
+    run = StoredRun.read(SAMPLES / "journal-2-richer.jsonl")
+    result, (cheap,) = run.result(), run.result().cheaper
+    assert (result.params["kind"], result.nfev, len(cheap)) == ("b", 5, 8)
+    assert_allclose(cheap.f, (cheap.X[:, 0] - 0.4) ** 2 - cheap.X[:, 1])
+    slopes = [outcome.gradients["f"][0] for outcome in run.ledger.outcomes]
+    assert_allclose(slopes, 2 * (result.history.X[:, 0] - 0.5))
+    for name in ("gradients", "levels"):
+        model = load(SAMPLES / "model-2" / f"{name}.json")
+        assert model.predict([[0.3, "b"]]) == pytest.approx(np.sin(0.9) + 1, abs=0.01)

@@ -91,6 +91,19 @@ def test_wrong_gradients_draw_one_warning_and_no_wrong_answer(spoil):
     assert max(claims) == pytest.approx(1 + WEIGHTS.sum(), rel=1e-6)
 
 
+@pytest.mark.parametrize("first", [0.0, 1.5])
+def test_a_saddle_that_symmetry_leads_to_is_no_minimum(first):
+    def ridge(x):
+        f = 1 + 9 * x[:-1] @ x[:-1] + (x[-1] ** 2 - 1) ** 2
+        return Response(f, df=np.r_[18 * x[:-1], 4 * x[-1] * (x[-1] ** 2 - 1)])
+
+    claims, start = [], [first, 0, 0, 0]
+    minimize_sao(
+        ridge, BOX[:4], x0=start, callback=lambda r: claims.extend([r.fun] * r.converged), rng=0
+    )
+    assert max(claims) == pytest.approx(1)
+
+
 def test_a_gradient_may_be_missing_now_and_then():
     rng = np.random.default_rng(0)
     spoil = lambda df: [df, df, None, np.nan * df][rng.integers(4)]  # noqa: E731

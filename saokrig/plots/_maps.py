@@ -46,7 +46,7 @@ class Plane:
 
     def evaluate(self, fun: Callable[..., object]) -> tuple[Array, int]:
         """Return f, each g and each h on the grid, NaN where `fun` fails; and how many g."""
-        evaluate = Evaluator(fun, (), ())
+        evaluate = Evaluator(self._space.adapted(fun), (), ())
         outcomes, errors = zip(*map(evaluate, self.points), strict=True)
         working = next((outcome for outcome in outcomes if outcome.cause is None), None)
         if working is None:

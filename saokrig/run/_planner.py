@@ -48,11 +48,6 @@ class Planner:
         self._origin = ""
         self._seen_cheaper = [0] * len(method.costs)
 
-    @property
-    def ready_level(self) -> int:
-        """The model that the prepared point is for."""
-        return 0 if self.ready is None else self.ready.level
-
     def follow(self, events: Sequence[ev.Event]) -> None:
         """Take in events, whose evaluations the ledger has already."""
         with own_algebra():

@@ -29,7 +29,7 @@ from saokrig.run._journal import Journal
 from saokrig.run._message import on_gradients
 from saokrig.run._planner import Planner
 from saokrig.run._tally import Tally
-from saokrig.trust import Finding
+from saokrig.trust import Finding, Prepared
 
 _UNUSED_GRADIENTS = (
     'The gradients are kept, but only method="auto" uses them, for one objective without noise.'
@@ -125,9 +125,9 @@ class Run(Tally):
         for number in self._owed()[: count - len(ids)]:
             ids.append(number)
             self._note(replace(self.pending[number], time=time.time()))
-        while len(ids) < count and (x := self._prepare()) is not None:
+        while len(ids) < count and (ready := self._prepare()) is not None:
             ids.append(self._new_id())
-            self._note(ev.Ask(ids[-1], x, level=self._planner.ready_level))
+            self._note(ev.Ask(ids[-1], ready.x, level=ready.level))
         if ids:
             self._flush()
             self._out.update(ids)
@@ -155,6 +155,8 @@ class Run(Tally):
         if number is None and self._told_before(point, told.outcome):
             self._flush()  # in case that is why
             return
+        if number is None and self.cheaper:
+            raise ValueError(f"{point} is not pending, so its model is not known. Give it as data.")
         self._commit(ev.Extra(self._new_id(), told) if number is None else ev.Result(number, told))
         self._note_any_stop()
         self._remark_on_gradients(told.outcome)
@@ -310,7 +312,7 @@ class Run(Tally):
         """Return whether other points must wait for a control to work."""
         return self.failed_controls > 0 and self._can_control()
 
-    def _prepare(self) -> Array | None:
+    def _prepare(self) -> Prepared | None:
         """Return the next new point, which stays the same until it is asked for."""
         planner = self._planner
         if self.reason_to_stop() is not None or not self._room(*self.pending):
@@ -323,7 +325,16 @@ class Run(Tally):
             self._note(
                 ev.Propose(None if self._journal is None else planner.checkpoint(self._events))
             )
-        return None if planner.ready is None else planner.ready.x
+        if planner.ready is None:
+            return None
+        # A result is known by its x alone, so two models must not both be running there.
+        others = [
+            number for number, ask in self.pending.items() if ask.level != planner.ready.level
+        ]
+        clashes = (
+            others and find_rounded(planner.ready.x, self.points(others), self.space) is not None
+        )
+        return None if clashes else planner.ready
 
     def _verdict(self) -> str | None:
         return None if self._spends_budget else self._planner.strategy.verdict
@@ -356,7 +367,11 @@ class Run(Tally):
 
     def _told_before(self, x: Array, outcome: Outcome) -> bool:
         """Return whether a script that was run again tells what the journal has already."""
-        old = (event.evaluation for event in ev.evaluations(self._events))
+        old = (
+            event.evaluation
+            for event in ev.only(ev.Told, self._events)
+            if not isinstance(event, ev.Refused)
+        )
         return any(np.array_equal(e.x, x) and e.outcome.to_json() == outcome.to_json() for e in old)
 
     def _check_goal(self, refused: Evaluation) -> None:

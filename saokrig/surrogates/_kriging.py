@@ -229,9 +229,6 @@ class Kriging(Regressor):
         self.categories = categories
         self.max_points = max_points
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"categories": None, "max_points": None} | state)
-
     def fit(
         self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike | None = None, gradients: Any = None
     ) -> Self:

@@ -1,7 +1,7 @@
 """`MultiFidelityKriging`: each level is rho times the model of the next cheaper, plus kriging.
 
 That is the recursive form of Le Gratiet and Garnier (2014). It takes the cheaper model's mean in
-place of its samples, so the levels need no points in common. Where that mean is unsure, this level's
+place of its samples, so the levels need no points in common. Where that mean is unsure, dearer
 samples first correct it, as they would in a joint model (Kennedy and O'Hagan 2000).
 """
 

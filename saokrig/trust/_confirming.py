@@ -169,7 +169,9 @@ class ConfirmingSearch(ExactSearch):
         """Return that of the Lagrangian in the cube, if its whole gradient is known and checked."""
         prices, free = np.r_[1.0, self._merit.multipliers], ~samples.space.discrete
         known = np.isfinite(samples.gradients(self.centre)[prices > 0][:, free]).all()
-        if self._check is None or not (known and self._is_checked(samples)):
+        # A search that has not come downhill may have started on a saddle.
+        has_moved = samples.distances(self.centre)[self.members[0]] > self._tuning.local_distance
+        if self._check is None or not (known and has_moved and self._is_checked(samples)):
             return None
         error = samples.gradient_errors(*self._check)[prices > 0] @ prices[prices > 0]
         return float(self._d**0.5 * error) if np.isfinite(error) else None  # it saw one direction

@@ -79,6 +79,8 @@ class ExactSearch(LocalSearch):
         """Return a z that teaches the models more than their minimizer, and its prediction."""
         t, approximation = self._tuning, solution.approximation
         z, predicted = solution.z, solution.predicted
+        if t.sloped and len(self.members) == 1:  # from a symmetric start, all steps would be so
+            return finder.jitter(z, solution.tangents, t.sloped_jitter), predicted
         # Any change could cross an active limit, or leave the narrow valley that a formula shows.
         if self._memory.active or approximation.composite or t.sloped:
             return z, predicted
@@ -87,7 +89,7 @@ class ExactSearch(LocalSearch):
             at_z = self._merit.reduction(self.now, approximation.changes(z))
             predicted = max(at_z, t.least_credit * predicted)
         if self.unsuccessful and not self._edge_slope:
-            z = finder.jitter(z, solution.tangents)
+            z = finder.jitter(z, solution.tangents, t.jitter)
         if samples.within_tolerance(self.now + approximation.changes(z)):
             return z, predicted
         return solution.z, solution.predicted

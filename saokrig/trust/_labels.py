@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import violations
+from saokrig.problem import Space, violations
 from saokrig.trust._box_models import BoxModels, Fits, spread_rows
 from saokrig.trust._design import farthest_first, first_new
 from saokrig.trust._merit import Merit
@@ -43,7 +43,7 @@ class LabelTrials:
     """The labels that have been tried, and whether any is still hopeful."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._space, self._fits = context, context.domain.space, Fits()
+        self._context, self._fits = context, Fits()
         self._tries: dict[bytes, int] = {}
         self._searched: set[bytes] = set()
         self._misses: list[float] = []  # of the trials' merits
@@ -108,6 +108,10 @@ class LabelTrials:
         doubt = t.label_doubt * max(self._misses[-t.label_memory :], default=np.inf)
         doubtful = [p for p in prospects[: t.most_label_searches] if -p.hope < doubt]
         return hopeful + [(p, False) for p in untried + doubtful]
+
+    @property
+    def _space(self) -> Space:
+        return self._context.domain.space
 
     @property
     def _enough(self) -> int:

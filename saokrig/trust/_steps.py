@@ -200,10 +200,10 @@ class StepFinder:
             z = best_of(z + _STRIDES * downhill)
         return z
 
-    def jitter(self, z: Array, tangents: Array) -> Array:
-        """Return z nudged at random, since the steps of a failing model tend to line up."""
+    def jitter(self, z: Array, tangents: Array, share: float) -> Array:
+        """Return z nudged by a share at random, since the steps of a failing model tend to line up."""
         nudge = tangents @ self._rng.normal(size=tangents.shape[1]) / len(z) ** 0.5
-        nudged: Array = z + self._tuning.jitter * np.linalg.norm(z) * nudge
+        nudged: Array = z + share * np.linalg.norm(z) * nudge
         return nudged
 
     def admit(self, z: Array) -> Array | None:

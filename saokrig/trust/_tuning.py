@@ -155,6 +155,7 @@ class Tuning:
     sloped_points: tuple[int, int] = (8, 12)  # unless they are of fewer points; and the most points
     sloped_scales: tuple[float, float] = (-1.0, 2.0)  # the prior's log w and log q
     sloped_scale_samples: int = 3  # at the first review of the variables' scales
+    sloped_jitter: float = 0.02  # of the first step's length
     check_step: float = 3e-5  # in the cube, over which they are checked
     check_reach: float = 1e-2  # in the cube, within which that check holds
     check_after: int = 3  # unsuccessful steps in a row
