@@ -201,7 +201,7 @@ class StepFinder:
         return z
 
     def jitter(self, z: Array, tangents: Array, share: float) -> Array:
-        """Return z nudged by a share at random, since the steps of a failing model tend to line up."""
+        """Return z nudged at random, since the steps of a failing model tend to line up."""
         nudge = tangents @ self._rng.normal(size=tangents.shape[1]) / len(z) ** 0.5
         nudged: Array = z + share * np.linalg.norm(z) * nudge
         return nudged
