@@ -172,8 +172,8 @@ def test_whole_outputs_are_objectives_and_help():
 def test_a_long_run_polishes_on_local_models(monkeypatch):
     from saokrig.trust import _methods
 
-    tuning = _methods.FrontTuning(most_points=12)
-    monkeypatch.setattr(_methods, "FrontTuning", lambda: tuning)
+    tuning = _methods.Tuning(most_box_points=12)
+    monkeypatch.setattr(_methods, "Tuning", lambda: tuning)
     assert np.median(solve(named, max_evals=25).history.X[-8:, 1]) == pytest.approx(0.2, abs=1e-5)
 
 

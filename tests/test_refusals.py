@@ -18,7 +18,7 @@ CASES = [
     ({"bounds": [(0, 0, 0), (1, 1, 1)]}, r"must be a \(lower, upper\) pair"),
     ({"bounds": []}, "bounds is empty"),
     ({"bounds": None}, "bounds must be a list"),
-    ({"bounds": {"a": (0, 1)}}, "bounds must be a list"),
+    ({"bounds": {0: (0, 1)}}, "keys of bounds must be"),
     ({"bounds": [(0, 1)] * 201}, "201 variables are too many: the limit is 200"),
     ({"bounds": [Real(0, 1, log=True)]}, "lower bound must be positive"),
     ({"bounds": [Real(0, 1, name="a")] * 2}, "Two variables are named 'a'"),

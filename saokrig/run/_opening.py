@@ -55,6 +55,7 @@ def open_run(
     costs: Sequence[float] = (),
 ) -> Run:
     """Return a run, resumed if the journal has one. The options are as in `Optimizer`."""
+    began = time.time()
     chosen = Method(method, options, tol, noisy=noisy, costs=costs)
     space = read_space(bounds, x0, integrality)
     chosen.check(space)
@@ -80,6 +81,7 @@ def open_run(
         spends = chosen.spends_budget and max_evals is not None
         planner = Planner(ledger, chosen, start, generator)
         run = Run(ledger, settings, planner, file, spends_budget=spends)
+        seconds -= time.time() - began  # but not the replay, or a short job might never go on
         run.resume(rows, retry_failed=retry_failed)
     except BaseException:
         if file is not None:

@@ -95,7 +95,7 @@ def test_stop_iteration_ends_the_run_at_once(spy, callback):
 
 
 @pytest.mark.parametrize(
-    "wrap", [lambda f: (f, [0, 0]), lambda f: (Response(f, g=[-1]), [0, 0]), Response]
+    "wrap", [lambda f: (f, [np.nan] * 2), lambda f: (Response(f, g=[-1]), None), Response]
 )
 def test_with_jac_true_threads_get_their_own_values(wrap):
     together = threading.Barrier(2, timeout=60)
@@ -104,7 +104,7 @@ def test_with_jac_true_threads_get_their_own_values(wrap):
         together.wait()
         return wrap(bowl(x))
 
-    with ThreadPoolExecutor(2) as pool, pytest.warns(OptimizeWarning, match="derivatives: jac."):
+    with ThreadPoolExecutor(2) as pool:
         history = run(fun, jac=True, options={"maxfev": 4, "workers": pool}).history
     assert history.f.tolist() == [bowl(x) for x in history.X]
 
@@ -116,7 +116,7 @@ def test_what_is_set_and_unused_is_named_at_the_callers_line():
     with pytest.warns(OptimizeWarning) as direct:
         sao(bowl, [0, 0], bounds=BOX, maxfev=3, xtol=1)
     assert [(str(w.message), w.filename) for w in [*caught, *direct]] == [
-        ("sao uses no derivatives: hess, hessp.", __file__),
+        ("sao uses no second derivatives: hess, hessp.", __file__),
         ("Unknown solver options: ftol, return_all.", __file__),
         ("Unknown solver options: xtol.", __file__),
     ]

@@ -53,7 +53,7 @@ TEMPLATES = 'templates = ["in.txt"]'
         (A, "a = { min = -4, max = 4, start = 5 }", "variables.a.start: 5 is not an allowed"),
         (A, "a = { choices = [1, 3], start = 2.9 }", "The nearest is 3"),
         (A, "a = { choices = [1, 3], min = 0 }", "variables.a.min: This key does not go with"),
-        (A, 'a = { choices = ["4.7k"] }', "variables.a.choices: Expected a finite number"),
+        (A, 'a = { choices = [1, "4.7k"] }', "variables.a.choices: Give only numbers"),
         (A, "a = { min = 0.5, max = 4, integer = true }", "variables.a: An integer's"),
         (A, '"a b" = { value = 1 }', "variables: 'a b' must be a letter"),
         (SUM, "mx = 2 }", "outputs.sum.mx: There is no such key. Did you mean max?"),

@@ -174,7 +174,7 @@ def test_in_a_study_no_solver_gets_between_the_levels():
         (Real(0, 1, step=2), {}, "exceeds its range"),
         (Choice([]), {}, "at least one"),
         (Choice([1, np.nan]), {}, "finite"),
-        (Choice(["steel", "oak"], name="stuff"), {}, r"choose their index.*\(stuff\)"),
+        (Choice(["steel", "oak"], name="stuff"), {}, r"use a Category.*\(stuff\)"),
         (Choice([0.5, 1]), {"integrality": True}, "are not"),
         ((0, 1), {"integrality": [True, False]}, "each of the 1"),
         ((0, 1), {"integrality": "yes"}, "True or False"),
