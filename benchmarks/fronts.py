@@ -79,26 +79,28 @@ def _row(run) -> dict:
 
 def tables() -> dict[str, str]:
     runs = results.by_solver("fronts", SOLVERS)
-    scores = [
-        [
-            name,
-            f"{SOLVERS[name].package} {own[0]['version']}",
-            str(len(own) // len(TRUTH)),
-            score(own),
-            *(
-                "" if name == "saokrig" else lead(runs["saokrig"], own, c)
-                for c in ("final", "area")
-            ),
-            f"{mean(own, 'cpu_ms'):,.0f}",
-        ]
-        for name, own in runs.items()
-    ]
+    scores = []
+    for name, own in runs.items():
+        names = {row["problem"] for row in own}
+        ours = [row for row in runs["saokrig"] if row["problem"] in names]
+        scores.append(
+            [
+                name + f", on {len(names)} problems" * (len(names) < len(TRUTH)),
+                f"{SOLVERS[name].package} {own[0]['version']}",
+                str(len(own) // len(names)),
+                score(own),
+                *("" if name == "saokrig" else lead(ours, own, c) for c in ("final", "area")),
+                f"{mean(own, 'cpu_ms'):,.0f}",
+            ]
+        )
     by_problem = []
     for name in TRUTH:
-        finals = [mean([r for r in own if r["problem"] == name], "final") for own in runs.values()]
-        by_problem.append(
-            [name, *(f"**{f:.3f}**" if f > finals[0] else f"{f:.3f}" for f in finals)]
+        rows = [[r for r in own if r["problem"] == name] for own in runs.values()]
+        finals = [mean(own, "final") if own else np.nan for own in rows]
+        cells = (
+            f"**{f:.3f}**" if f > finals[0] else f"{f:.3f}".replace("nan", "-") for f in finals
         )
+        by_problem.append([name, *cells])
     header = ["Solver", "Package", "Seeds", "Final / area", "Our lead in final", "In area"]
     return {
         "fronts": results.markdown([*header, "ms an evaluation"], scores),
@@ -110,6 +112,7 @@ def headline() -> list[str]:
     """Return the suite's row in the README."""
     peers = results.by_solver("fronts", SOLVERS)
     ours = peers.pop("saokrig")
+    peers = {name: own for name, own in peers.items() if len(own) >= len(TRUTH)}
     name = max(peers, key=lambda peer: mean(peers[peer], "final"))
     theirs = f"{score(peers[name])} ({name}{', one seed' * (name not in SEEDS)})"
     return ["fronts", score(ours), theirs, lead(ours, peers[name], "final")]

@@ -107,7 +107,7 @@ def test_a_function_may_change_its_argument_and_return_an_array():
 @pytest.mark.parametrize("offset", [0, 5])
 def test_a_looser_tol_stops_sooner(offset):
     loose, tight = (
-        [minimize_sao(lambda x: offset + rosen(x), [(-2, 2)] * 2, tol=tol, rng=s) for s in range(4)]
+        [minimize_sao(lambda x: offset + rosen(x), [(-2, 2)] * 2, tol=tol, rng=s) for s in range(8)]
         for tol in (1e-3, None)
     )
     assert all(result.converged for result in loose)
