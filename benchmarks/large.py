@@ -1,4 +1,4 @@
-"""The `large` suite: 50 to 200 variables and as many limits, on a budget of 10 d."""
+"""The `large` suite: 50 to 200 variables and as many limits, on a budget of 10 d or 1,000."""
 
 from dataclasses import dataclass, replace
 from importlib.metadata import version
@@ -16,6 +16,7 @@ from saokrig.studies._task import StopSolver
 SOLVERS = ("saokrig", "SLSQP", "COBYQA")
 # With the number of our seeds. The peers draw nothing until they restart, and get one.
 PROBLEMS = {"cantilever-50": 3, "truss-50": 3, "cantilever-100": 1, "cantilever-200": 1}
+MOST = 1000  # evaluations: at 200 variables, the solvers themselves take hours for 10 d
 
 
 @dataclass
@@ -40,7 +41,7 @@ def measure(solver: str, jobs: int, names=tuple(PROBLEMS)) -> list[dict]:
 
 def _row(solver: str, name: str, seed: int) -> dict:
     posed = replace(problem(name), fun=UntilSolved(problem(name)))
-    study = run_study([solver], {name: posed}, [seed], lambda d: 10 * d, 1, name)
+    study = run_study([solver], {name: posed}, [seed], lambda d: min(10 * d, MOST), 1, name)
     (run,), (errors,) = study.runs, study.errors(name, solver)
     near = np.flatnonzero(errors <= 1e-3)
     return {
