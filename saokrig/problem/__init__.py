@@ -31,7 +31,16 @@ from saokrig.problem._front import (
     scaled,
 )
 from saokrig.problem._goal import Goal, as_returned, fitting, read_goal
-from saokrig.problem._history import Answer, Evaluation, History, TrustRegion, best_answer, best_row
+from saokrig.problem._history import (
+    Answer,
+    Evaluation,
+    History,
+    TrustRegion,
+    as_columns,
+    best_answer,
+    best_row,
+    responses,
+)
 from saokrig.problem._known import KnownConstraints
 from saokrig.problem._ledger import Ledger
 from saokrig.problem._measurements import Measurements, Series, in_order
@@ -51,6 +60,7 @@ from saokrig.problem._reductions import (
 )
 from saokrig.problem._response import (
     MAX_ENTRIES,
+    SIGNATURE,
     SOLE,
     UNREADABLE,
     Annotated,

@@ -1,5 +1,6 @@
 """The record of a run's evaluations."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -94,7 +95,7 @@ class History:
 
     @property
     def outputs(self) -> tuple[Any, ...]:
-        """What `fun` returned in each evaluation of a run with a `goal`, and otherwise None."""
+        """What `fun` returned in each evaluation if that was outputs, as for a `goal`; or None."""
         kept = [as_returned(each.outputs) if each.outputs else None for each in self._outcomes]
         return tuple(kept) or (None,) * len(self)
 
@@ -113,8 +114,12 @@ class History:
         return labelled(self._variables, x) if self._variables else [*x.tolist()]
 
     def _table(self) -> list[list[Any]]:
-        header = [*self.x_names, *self.f_names, *self.g_names, *self.h_names, "maxcv", "duration"]
-        results = np.c_[self.F, self.g, self.h, self.maxcv, self.duration].tolist()
+        names, F = self.f_names, self.F
+        if any(each.awaits_goal for each in self._outcomes):  # there is no objective
+            names, F = tuple(columns := responses(self)), np.transpose([*columns.values()])
+        header = [*self.x_names, *names, *self.g_names, *self.h_names, "maxcv", "duration"]
+        F = np.reshape(F, (len(self), len(names)))
+        results = np.c_[F, self.g, self.h, self.maxcv, self.duration].tolist()
         numbers = [self._labelled(x) + row for x, row in zip(self.X, results, strict=True)]
         notes = zip(
             self.feasible.tolist(), self.failed.tolist(), self.cause, self.info, strict=True
@@ -124,6 +129,17 @@ class History:
             for row, (*flags, info) in zip(numbers, notes, strict=True)
         ]
         return [[*header, "feasible", "failed", "cause", "info"], *rows]
+
+
+def responses(history: History) -> dict[str, Array]:
+    """Return the numbers that the evaluations gave, by the user's names, with NaN for failures."""
+    return as_columns([{} if o.cause else o.numbers for o in history._outcomes])
+
+
+def as_columns(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
+    """Return a column for each name in any row, with NaN where a row lacks it."""
+    names = {name: None for row in reversed(rows) for name in row}
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
 
 
 @dataclass(frozen=True)

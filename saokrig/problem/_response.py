@@ -29,7 +29,9 @@ Json: TypeAlias = dict[str, Any]
 
 # What reading damaged JSON, or building anything from it, can raise.
 UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
+MOST_LISTED = 30  # entries of an array that are taken as outputs of their own
 MAX_ENTRIES = 100_000  # in all the arrays of one evaluation
+SIGNATURE = "_study"  # a key of `info` that marks it as a study's, with the outputs by name
 SOLE = ""  # the name of an output that is returned bare
 
 _FORMS = "one number, or Response(f, g=[...], h=[...]) for constraints g <= 0 and h == 0"
@@ -73,7 +75,7 @@ class Outcome:
         f, g, h: Any of these floats may be a `Reduction`.
         error: The exception raised, as text.
         outputs: What a run's goal makes the columns from.
-        awaits_goal: Whether that is yet to be done.
+        awaits_goal: Whether that is yet to be done. In an exploration, it may never be.
         objectives: If there are several, all by name. f is then the first.
         gradients: Any that came with it, under the keys of `reductions`.
         unread: Why they could not be read, if so. The values count all the same.
@@ -89,6 +91,26 @@ class Outcome:
     objectives: Columns = field(default_factory=dict)
     gradients: dict[str, Gradient] = field(default_factory=dict)
     unread: str | None = None
+
+    @classmethod
+    def unjudged(cls, outputs: dict[str, Array], info: Any) -> Self:
+        """Return outputs that no objective is made of. They have failed unless all are finite."""
+        bad = (name or "the output" for name, v in outputs.items() if not np.isfinite(v).all())
+        error = next((f"{name} is not a finite number" for name in bad), None)
+        return cls(0.0, info=info, error=error, outputs=outputs, awaits_goal=True)
+
+    @property
+    def numbers(self) -> Columns:
+        """What the simulation gave, by the user's names, but for long arrays."""
+        if isinstance(self.info, Mapping) and SIGNATURE in self.info:
+            return {n: float(v) for n, v in self.info.items() if not n.startswith("_")}
+        if not self.outputs:
+            columns = (self.objectives or {"f": self.f}) | self.g | self.h
+            return {name: float(value) for name, value in columns.items()}
+        short = {
+            n or "y": v.ravel().tolist() for n, v in self.outputs.items() if v.size <= MOST_LISTED
+        }
+        return {k: v for name, each in short.items() for k, v in name_columns(name, each).items()}
 
     @property
     def cause(self) -> str | None:
@@ -156,6 +178,8 @@ class Outcome:
         """Return the form in which journals and studies store it, less `info`."""
         g, h = ({name: json_number(v) for name, v in kind.items()} for kind in (self.g, self.h))
         entry: Json = {"f": json_number(self.f), "g": g, "h": h, "error": self.error}
+        if self.awaits_goal:
+            entry["awaits_goal"] = True
         if self.objectives:  # as pairs, since their order counts
             entry["objectives"] = [[name, json_number(v)] for name, v in self.objectives.items()]
         if arrays := {k: v for k, v in self.gradients.items() if isinstance(v, np.ndarray)}:
@@ -177,6 +201,7 @@ class Outcome:
         objectives = {name: column(f"f.{name}", v) for name, v in entry.get("objectives", ())}
         outcome = cls(column("f", entry["f"]), g, h, entry.get("info"), entry["error"], outputs)
         gradients = {key: array_from_json(v) for key, v in entry.get("gradients", {}).items()}
+        outcome = replace(outcome, awaits_goal=bool(entry.get("awaits_goal")))
         return replace(outcome, gradients={**gradients}).with_objectives(objectives)
 
     def _flaw(self, name: str, value: float) -> str:
@@ -226,12 +251,17 @@ def _from_parts(value: float, parts: Json) -> float:
     return reduction(float(parts["offset"]), terms, value)
 
 
-def read_outcome(value: object, *, for_goal: bool = False, several: bool = False) -> Outcome:
-    """Return the standard form of a number, a `Response` or an exception; or of a goal's inputs."""
+def read_outcome(value: Any, *, for_goal: bool | None = False, several: bool = False) -> Outcome:
+    """Return the standard form of a number, a `Response` or an exception; or of a goal's inputs.
+
+    If `for_goal` is None, either will do.
+    """
     if isinstance(value, Outcome):
         return value
     if isinstance(value, BaseException):
         return Outcome(error=describe(value))
+    if for_goal is None and not several:
+        for_goal = isinstance(value, Mapping) or np.size(value) > 1
     if for_goal:
         return _read_outputs(value)
     response: Any = value if isinstance(value, Response) else Response(value)

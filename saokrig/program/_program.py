@@ -15,15 +15,13 @@ from uuid import uuid4
 
 from saokrig._arrays import Array
 from saokrig._checks import MistakeError, warn_user
-from saokrig.problem import Entry, PointLike
+from saokrig.problem import SIGNATURE, Entry, PointLike
 from saokrig.program._inputs import digest
-from saokrig.program._keys import read_toml
 from saokrig.program._launch import Exit, Launch, is_running, last_words, launch, rejoin
 from saokrig.program._outputs import Reading, read_outputs, reported_failure
 from saokrig.program._recorded import (
     FOLDER,
     ROUNDED,
-    SIGNATURE,
     Recorded,
     check_unchanged,
     read_earlier,
@@ -173,7 +171,7 @@ class Attempt:
             ticket.note(delivered_by=caller)
         if "cause" in result:
             raise RuntimeError(result["cause"])
-        notes = {FOLDER: ticket.folder.name, SIGNATURE: self._signature}
+        notes = {FOLDER: ticket.folder.name, **self._study.notes(), SIGNATURE: self._signature}
         return {**result["outputs"], **notes, **self._rounded()}
 
     def _rounded(self) -> dict[str, Any]:
@@ -212,11 +210,7 @@ class Program:
     """
 
     def __init__(self, path: str | PathLike[str] | None = None, /, **keys: Any) -> None:
-        file = None if path is None else Path(path).expanduser().absolute()
-        try:
-            self._study = StudyFile(keys if file is None else read_toml(file) | keys, file)
-        except ValueError as error:
-            raise ValueError(str(error) if path is None else f"{path}: {error}") from None
+        self._study = StudyFile(keys, None) if path is None else StudyFile.read(Path(path), **keys)
         self._identity = uuid4().hex  # which its copies in worker processes share
         self._recorded, self._hashes = Recorded(self._study.journal), self._study.inputs.hashes()
 
@@ -233,11 +227,12 @@ class Program:
             ValueError: If the study has changed since its journal was begun.
         """
         study, hashes = self._study, self._study.inputs.hashes()
+        study.check_objective()
         with self._recorded as recorded:
             _tell_of_leftovers(study, signature := study.signature(hashes), recorded.run)
             check_unchanged(study, signature, recorded)
         self._hashes = hashes
-        x0 = study.start.copy() if study.has_start or study.data is None else None
+        x0 = study.start.copy() if study.has_start or not study.data else None
         own: dict[str, Any] = {"x0": x0, "journal": study.journal, "data": read_earlier(study)}
         if cheaper := [
             (partial(self._at, k), each.cost) for k, each in enumerate(study.levels) if k

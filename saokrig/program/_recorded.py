@@ -9,8 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import Evaluation, Outcome, Variable, read_data, relabelled
+from saokrig.problem import SIGNATURE, Evaluation, Outcome, Variable, read_data, relabelled
 from saokrig.program._keys import blame, quoted
+from saokrig.program._statement import Statement
 from saokrig.program._study import StudyFile
 from saokrig.run import (
     Ask,
@@ -28,7 +29,7 @@ from saokrig.run import (
     read_on,
 )
 
-FOLDER, SIGNATURE, ROUNDED = "_folder", "_study", "_rounded"  # keys of `info`, beside the outputs
+FOLDER, ROUNDED = "_folder", "_rounded"  # keys of `info`, beside the outputs
 FOLDER_NAME = re.compile(r"\d{8}-\d{6}-[0-9a-f]{6}")
 _PARTS = {
     "inputs": "The command, a template or another input file",
@@ -163,18 +164,19 @@ def ways_on(study: StudyFile, journal: Path) -> str:
     )
 
 
-def read_earlier(study: StudyFile) -> tuple[Array, list[object]] | None:
+def read_earlier(study: Statement) -> tuple[Array, list[object]] | None:
     """Return the study's `data` for `minimize_sao`. It holds outputs, not f, g and h."""
-    if study.data is None:
+    if not study.data:
         return None
+    rows: _Rows = []
     with blame("data"):
-        if is_journal(path := study.data["table"]):
-            with Recorded(path) as recorded:
-                rows = _from_journal(study, recorded)
-        else:
-            rows = _from_table(study, study.data)
-    now = study.signature()
-    signature = {SIGNATURE: {"f": now["f"], "goal": now["goal"]}}  # its inputs are not known
+        for source in study.data:
+            if is_journal(source.path):
+                with Recorded(source.path) as recorded:
+                    rows += _from_journal(study, recorded)
+            else:
+                rows += _from_table(study, {**source.reading, "table": source.path})
+    signature = study.notes()
     X = np.reshape([x for x, _ in rows], (-1, len(study.bounds)))
     return X, [
         RuntimeError(outputs.removeprefix("RuntimeError: "))
@@ -188,7 +190,7 @@ def read_earlier(study: StudyFile) -> tuple[Array, list[object]] | None:
 _Rows = list[tuple[Array, Mapping[str, Any] | str]]
 
 
-def _from_table(study: StudyFile, data: Mapping[str, Any]) -> _Rows:
+def _from_table(study: Statement, data: Mapping[str, Any]) -> _Rows:
     for name in study.targets.axes.keys() & study.targets.outputs:
         raise ValueError(f"A table cannot hold the curve {name}. Give an earlier journal.")
     objective, *others = study.targets.outputs
@@ -196,7 +198,7 @@ def _from_table(study: StudyFile, data: Mapping[str, Any]) -> _Rows:
     return [(r.x, r.outcome.cause or {objective: r.outcome.f, **r.outcome.g}) for r in table]
 
 
-def _from_journal(study: StudyFile, recorded: Recorded) -> _Rows:
+def _from_journal(study: Statement, recorded: Recorded) -> _Rows:
     if set(names := [variable.name for variable in recorded.variables]) != set(study.space.names):
         raise ValueError(f"That journal has the variables {names}, not {list(study.space.names)}.")
     order = [names.index(name) for name in study.space.names]

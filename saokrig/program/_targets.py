@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import NonlinearConstraint
 
 from saokrig._arrays import Array
-from saokrig.problem import MAX_OBJECTIVES, Goal, Measurements, Response, Space
+from saokrig.problem import MAX_OBJECTIVES, Goal, Measurements, Outcome, Response, Space
 from saokrig.program._formulas import Curve, Formula, Value
 from saokrig.program._gradients import GradientSources
 from saokrig.program._keys import (
@@ -123,7 +125,9 @@ class Targets:
 
     @property
     def outputs(self) -> list[str]:
-        """The outputs that are read and count, the objective's first."""
+        """The outputs that are read and count, the objective's first. With none, all count."""
+        if not self.aims:
+            return list(self._read)
         names = [*self.aims] * (self.measurements is None)
         names += [limit.output for limit in self.limits]
         names += [series.name for series in self.measurements.series] if self.measurements else []
@@ -134,13 +138,24 @@ class Targets:
     @property
     def goal(self) -> Goal | None:
         """The run's goal, unless the outputs serve as they are."""
-        if not (self.formulas or self.axes or self.measurements):
+        if not (self.formulas or (self.axes and self.aims) or self.measurements):
             return None
         on_predictions, several = not (self.axes or self.measurements), len(self.aims) > 1
         return Goal(self._goal, on_predictions, self.measurements, several)
 
+    def known_constraints(self) -> list[NonlinearConstraint]:
+        """Return the limits on formulas of the variables alone, which need no run to check."""
+        known = self.values(np.ones(len(self._variables)), {}).keys() - self._read
+        return [
+            NonlinearConstraint(
+                partial(self._known_column, c), -np.inf if c.relation != "==" else 0, 0
+            )
+            for c in self.limits
+            if c.output in known and c.output in self.formulas
+        ]
+
     def values(self, x: Array, outputs: Mapping[str, Any]) -> dict[str, Value]:
-        """Return all that has a name, and what the formulas make of that."""
+        """Return all that has a name, and what the formulas can make of that."""
         values: dict[str, Value] = _CONSTANTS | dict(zip(self._variables, x.tolist(), strict=True))
         for name in (name for name in self._read if name in outputs):
             if name not in self.axes:
@@ -152,7 +167,8 @@ class Targets:
                     np.atleast_1d(outputs[name]), along, np.atleast_1d(outputs[along])
                 )
         for name, formula in self.formulas.items():
-            values[name] = formula(values)
+            if all(used in values for used in formula.names):
+                values[name] = formula(values)
         return values
 
     def response(self, values: Mapping[str, Any], info: Any) -> Response:
@@ -178,6 +194,9 @@ class Targets:
             *(others if any(others) else ()),
         ]
 
+    def _known_column(self, limit: Limit, x: Array) -> float:
+        return limit.column(self.values(x, {}))
+
     def _slopes(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return the `df`, `dg` and `dh` of the response."""
         ((aim, maximize),), of = self.aims.items(), self.gradients.of
@@ -191,7 +210,7 @@ class Targets:
             slopes["dh" if c.relation == "==" else "dg"][str(c)] = row
         return slopes
 
-    def _goal(self, x: Array, outputs: Mapping[str, Any]) -> Response:
+    def _goal(self, x: Array, outputs: Mapping[str, Any]) -> Response | Outcome:
         """Return the response, with the numbers that were computed on the way as `info`."""
         values = self.values(x, outputs)
         info = {name: values[name] for name in self.formulas}
@@ -199,6 +218,8 @@ class Targets:
         for limit in (limit for limit in self.limits if isinstance(values[limit.output], Curve)):
             extreme = "min" if limit.relation == ">=" else "max"
             info[f"{extreme}({limit.output})"] = float(limit.worst(values))
+        if not self.aims:
+            return Outcome.unjudged({name: np.array(v) for name, v in info.items()}, info)
         if self.measurements is not None:
             values[MISFIT] = self.measurements.misfit(x, outputs)
         return self.response(values, info)

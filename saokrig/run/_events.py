@@ -17,6 +17,7 @@ from saokrig._status import Status
 from saokrig.problem import Evaluation, Json, Ledger, Outcome, Worst, json_number
 from saokrig.trust import Method
 
+EXPLORE = "explore"
 _DEEPEST_INFO = 50
 
 
@@ -47,6 +48,10 @@ class Settings(Event):
     scaled_tol: bool = False
     worst: Worst | None = None
     costs: list[float] | None = None
+
+    @property
+    def explores(self) -> bool:
+        return self.method == EXPLORE
 
     @classmethod
     def of(cls, ledger: Ledger, method: Method, budget: int, limits: Json) -> Self:

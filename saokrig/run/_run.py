@@ -161,6 +161,13 @@ class Run(Tally):
         self._note_any_stop()
         self._remark_on_gradients(told.outcome)
 
+    def expect(self, X: Array) -> None:
+        """Take these points as pending, whoever has chosen them."""
+        for x in X:
+            self._note(ev.Ask(number := self._new_id(), x))
+            self._out.add(number)
+        self._flush()
+
     def level(self, x: object) -> int:
         """Return the number of the cheaper model that a pending point is for, or else 0."""
         return self.pending[self._pending_id(x)].level

@@ -21,6 +21,7 @@ from saokrig.problem import (
     as_returned,
 )
 from saokrig.run import _events as ev
+from saokrig.run._explored import explored
 from saokrig.run._fit import add_statistics
 from saokrig.run._front import Front
 from saokrig.run._lines import Header, read_journal
@@ -103,6 +104,8 @@ class Tally:
         *,
         brief: bool = False,
     ) -> OptimizeResult:
+        if self.settings.explores:
+            return explored(history, stop, self.nfev, self.budget)
         space, ledger = self.space, self.ledger
         stand_in = best is not None and bool(Samples.of(ledger).failed[best.row])
         feasible = best is not None and best.feasible
