@@ -21,7 +21,7 @@ from saokrig.surrogates._samples import Scaling, UserData
 Json: TypeAlias = dict[str, Any]
 Model = TypeVar("Model")
 
-_FORMAT, _VERSION = "saokrig-model", 2
+_FORMAT, _VERSION = "saokrig-model", 3
 _NEWER_OPTIONS = ("categories", "max_points")  # than version 1; written only if they are set
 _FIRST_KINDS = ("Kriging", "PolynomialRegression")
 _MAX_BYTES = 2_000_000_000
@@ -43,12 +43,13 @@ class Saved(NamedTuple):
 def write_model(path: str | PathLike[str], saved: Saved) -> None:
     """Write the file, so that a crash leaves either the old one or the new."""
     data, units = saved.data, saved.units
+    has_logs = any("logs" in fit for fit in saved.fits)  # which only version 3 can hold
     model = {
         "kind": saved.kind,
         "options": {
             name: _plain(value)
             for name, value in saved.options.items()
-            if value is not None or name not in _NEWER_OPTIONS
+            if (value is not None or name not in _NEWER_OPTIONS) and (name != "logs" or has_logs)
         },
         "input_names": saved.input_names,
         "output_names": saved.output_names,
@@ -68,9 +69,10 @@ def write_model(path: str | PathLike[str], saved: Saved) -> None:
         newer["gradients"] = np.where(np.isnan(data.gradients), None, data.gradients).tolist()  # type: ignore[call-overload]
     options = {name: saved.options[name] for name in _NEWER_OPTIONS if saved.options.get(name)}
     model |= newer
+    is_newer = newer or options or saved.kind not in _FIRST_KINDS
     entry = {
         "format": _FORMAT,
-        "version": _VERSION if newer or options or saved.kind not in _FIRST_KINDS else 1,
+        "version": 3 if has_logs else 2 if is_newer else 1,
         "sha256": _checksum(model),
         "model": model,
     }
@@ -121,7 +123,7 @@ def _read_entry(path: Path) -> Json:
             f"{path} has format version {version}, and this saokrig reads up to {_VERSION}. "
             "Upgrade saokrig."
         )
-    if version not in (1, _VERSION):
+    if version not in range(1, _VERSION + 1):
         raise ValueError(f"{path} is damaged (its version is {version!r}). Fit the model again.")
     return entry
 

@@ -1,7 +1,7 @@
 """`Kriging`: the scikit-learn shell around the Gaussian process."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,162 +9,27 @@ from numpy.typing import ArrayLike
 
 from saokrig import gp
 from saokrig._algebra import own_algebra
-from saokrig._arrays import Array, Indices, Seed
-from saokrig._checks import MAX_POINTS, as_amount, as_count, as_generator, check_choice
+from saokrig._arrays import Array, Seed
+from saokrig._checks import as_amount, as_count, as_generator, check_choice
 from saokrig.microga import MicroGA
 from saokrig.surrogates._categories import Categories, find_categories
+from saokrig.surrogates._core import (
+    Fit,
+    KrigingCore,
+    check_size,
+    merge_repeats,
+    widening,
+    within_cap,
+)
 from saokrig.surrogates._files import Json, as_finite
+from saokrig.surrogates._log_choice import with_best_logs
+from saokrig.surrogates._logs import LogCore, Logs
 from saokrig.surrogates._regressor import Regressor
-from saokrig.surrogates._samples import ScaledData, group_rows
-from saokrig.surrogates._selection import likeliest, likelihood_of
+from saokrig.surrogates._samples import ScaledData, Scaling, UserData
+from saokrig.surrogates._selection import likeliest
 
 _AUTO_KERNELS = ("gaussian", "matern52", "matern32", "separable-matern32")
 _SMOOTH_KERNELS = ("gaussian", "matern52")  # which can take gradients
-_MAX_WITH_GRADIENTS = 3000  # observations, whose likelihood holds many more matrices
-_ROUNDS = 8  # in which a capped model would fill up from nothing
-_BLOCK = 1000
-
-
-@dataclass(frozen=True)
-class Fit:
-    """All that a fit settles. With the samples, they give the model again."""
-
-    kernel: gp.Kernel
-    params: Array
-    degree: int
-    widening: float  # of the standard deviations
-    rows: Indices | None = None  # that the model holds, if not all
-
-
-class KrigingCore:
-    """The posterior on the user's rows, of which some may repeat."""
-
-    def __init__(
-        self, settings: Fit, rows: ScaledData, earlier: "KrigingCore | None" = None
-    ) -> None:
-        """Condition on the rows. A model of the first of them spares most of the work."""
-        self.settings, self._rows = settings, rows
-        self._held = np.arange(len(rows.y)) if settings.rows is None else settings.rows
-        interpolate = settings.kernel.nugget == 0
-        samples, self._sample_of_row = merge_repeats(rows.take(self._held), interpolate=interpolate)
-        _check_size(samples)
-        self.width = len(samples.observations)
-        with own_algebra():
-            likelihood = likelihood_of(settings.kernel, settings.degree, samples)
-            if earlier is None:
-                covariance = likelihood.covariance(settings.params)
-            else:
-                covariance = earlier.posterior.extended(likelihood)
-            self.posterior: gp.Posterior = gp.condition(
-                likelihood, samples.observations, covariance
-            )
-        # A variance is a difference of large terms, so a smaller one than this is only rounding.
-        prior = settings.kernel.variance(settings.params, samples.Z).mean()
-        self._least_variance = float(gp.ROUNDING * self.posterior.variance * prior)
-
-    @property
-    def noise(self) -> float:
-        if self._rows.noise is not None:
-            return float(np.sqrt(np.mean(self._rows.noise**2)))
-        return 0.0 if self.settings.kernel.nugget == 0 else self.posterior.noise
-
-    @property
-    def nugget(self) -> float:
-        """The noise variance as a share of the process variance."""
-        fixed = self.settings.kernel.nugget
-        return self.noise**2 / self.posterior.variance if fixed is None else fixed
-
-    def mean(self, T: Array) -> Array:
-        return self.posterior.mean(T)
-
-    def gradient(self, T: Array) -> Array:
-        return self.posterior.gradient(T)
-
-    def mean_and_std(self, T: Array) -> tuple[Array, Array]:
-        return self.mean(T), np.sqrt(self.variance(T))
-
-    def variance(self, T: Array) -> Array:
-        std = self.settings.widening * self.posterior.mean_and_std(T)[1]
-        return std**2 + self._least_variance
-
-    def variance_gradient(self, T: Array) -> Array:
-        return self.settings.widening**2 * self.posterior.variance_gradient(T)
-
-    def covariance(self, T: Array) -> Array:
-        covariance = self.settings.widening**2 * self.posterior.covariance(T)
-        covariance.flat[:: len(T) + 1] += self._least_variance
-        return covariance
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        if len(self.posterior.Z) < 2:
-            raise ValueError("Leaving one out needs at least two distinct samples.")
-        found = np.empty((2, len(self._rows.y)))
-        for rows in self.others():
-            found[:, rows] = self.mean_and_std(self._rows.Z[rows])
-            found[1, rows] = np.hypot(found[1, rows], self.noise)
-        found[:, self._held] = np.array(self.posterior.leave_one_out())[:, self._sample_of_row]
-        return found[0], found[1]
-
-    def others(self) -> list[Indices]:
-        """Return the rows that the model does not hold, in blocks that bound the memory."""
-        rows = np.delete(np.arange(len(self._rows.y)), self._held)
-        return [rows[first : first + _BLOCK] for first in range(0, len(rows), _BLOCK)]
-
-
-def within_cap(
-    settings: Fit, samples: ScaledData, cap: int, rng: np.random.Generator
-) -> KrigingCore:
-    """Return a model of at most so many rows: the settings' first, then those it misses most.
-
-    Under noise those would be the unluckiest, so there they are drawn at random.
-    """
-    core = KrigingCore(settings, samples)
-    while (held := core.settings.rows) is not None and len(held) < min(cap, len(samples.y)):
-        others = np.concatenate(blocks := core.others())
-        misses = np.abs(
-            np.concatenate([core.mean(samples.Z[b]) for b in blocks]) - samples.y[others]
-        )
-        # Drawn by their misses, since the very worst would all lie together.
-        weights = misses if settings.kernel.nugget == 0 else np.ones(len(others))
-        order = np.argsort(rng.exponential(size=len(others)) / (weights**2 + 1e-300))
-        count = min(cap // _ROUNDS + 1, cap - len(held))
-        core = KrigingCore(
-            replace(settings, rows=np.r_[held, others[order[:count]]]), samples, core
-        )
-    return core
-
-
-def _check_size(samples: ScaledData) -> None:
-    count, sloped = len(samples.observations), samples.gradients is not None
-    if count > (limit := _MAX_WITH_GRADIENTS if sloped else MAX_POINTS):
-        what = "values and derivatives" if sloped else "training points"
-        raise ValueError(f"{count:,} {what} are too many: the limit is {limit:,}. Set max_points.")
-
-
-def widening(kernel: gp.Kernel, samples: ScaledData) -> float:
-    """Return the factor by which standard errors grow because the parameters are only estimates.
-
-    The usual formula takes them as known, and so runs small (Zimmerman and Cressie 1992). The
-    factor follows their number for each sample, with constants measured on test functions.
-    A Gaussian correlation without noise is the most easily misled.
-    """
-    parameters = (samples.Z != samples.Z[0]).any(axis=0).sum() + 3
-    fragile = kernel.correlation == gp.GAUSSIAN and kernel.nugget == 0
-    return float(1.1 + (4.0 if fragile else 1.5) * min(parameters / len(samples.observations), 1))
-
-
-def merge_repeats(rows: ScaledData, *, interpolate: bool) -> tuple[ScaledData, Indices]:
-    """Return the distinct samples, and each row's place among them.
-
-    A repeat adds no information, but would sway the likelihood as if it did. Different
-    responses at one point are evidence of noise, and stay apart unless we must interpolate.
-    """
-    if rows.noise is not None:
-        keys = np.c_[rows.Z, rows.y / 100 * (rows.noise > 0), rows.noise]
-    else:
-        keys = rows.Z if interpolate else np.c_[rows.Z, rows.y / 100]
-    kept, place = group_rows(keys, 1e-6)
-    return rows.take(kept)._replace(y=np.bincount(place, rows.y) / np.bincount(place)), place
 
 
 class Kriging(Regressor):
@@ -186,6 +51,8 @@ class Kriging(Regressor):
             positions, or a dict of their labels by those. A column of words always is one.
         max_points: The most rows that a model holds, which caps its time and memory. It picks
             those that it would predict worst. By default it holds all, up to 10,000.
+        logs: "auto" models the logarithm of any input and output that has one sign, where the
+            data favour that. All results stay in the user's units. By default it takes none.
 
     Attributes:
         kernel_: The kernel that the fit settled on. With several outputs, this and the next
@@ -195,7 +62,9 @@ class Kriging(Regressor):
         noise_std_: The standard deviation of the noise, in the units of y; if it was given
             for each sample, its root mean square.
         length_scales_: The correlation's length for each variable, in its own units, and NaN
-            for a category.
+            for a category. With a logarithm, it holds at the geometric middle of the range.
+        log_inputs_: Whether each input's logarithm is taken, shape (d,), or (m, d) for m outputs.
+        log_outputs_: Whether the output's is; with several outputs, an entry for each.
         categories_: The labels of each category, by its position. In an array of numbers, and in
             `X_train_`, a label is its index here.
         label_correlations_: For each category, a matrix of how alike its labels behave.
@@ -219,6 +88,7 @@ class Kriging(Regressor):
         random_state: Seed = 0,
         categories: Any = None,
         max_points: int | None = None,
+        logs: Literal["auto"] | None = None,
     ) -> None:
         self.kernel = kernel
         self.quadratic_kernel = quadratic_kernel
@@ -228,6 +98,7 @@ class Kriging(Regressor):
         self.random_state = random_state
         self.categories = categories
         self.max_points = max_points
+        self.logs = logs
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, noise_std: ArrayLike | None = None, gradients: Any = None
@@ -251,7 +122,8 @@ class Kriging(Regressor):
         """Add points to the model, without a new search for its parameters.
 
         It fits afresh only the first time, when an input or output that was constant starts to
-        vary, and when an output gets its first gradients.
+        vary, when an output gets its first gradients, and when a value is too near zero, or
+        beyond it, for a logarithm that was taken.
 
         Args:
             X: The new points.
@@ -264,12 +136,39 @@ class Kriging(Regressor):
     def _categories_in(self, X: Any) -> Categories:
         return find_categories(X, self.categories)
 
+    def _fit(self, data: UserData, categories: Categories) -> Self:
+        check_choice("logs", self.logs, ("auto", None))
+        if self.logs is None:
+            return super()._fit(data, categories)
+        units = Scaling.of(data, categories, in_ball=True)
+        with own_algebra():
+            cores = [*map(self._fit_with_logs, units.unshifted().samples(data))]
+            if any(core.logs.takes_any for core in cores):
+                return self._hold(data, units.unshifted(), cores)
+            pairs = zip(cores, units.samples(data), strict=True)
+            return self._hold(data, units, [KrigingCore(c.inner.settings, s) for c, s in pairs])
+
+    def _fit_with_logs(self, samples: ScaledData) -> LogCore:
+        kernel, rng = self._kernels(samples)[0], as_generator(self.random_state, "random_state")
+        return with_best_logs(samples, kernel, gp.DEGREES[self.trend], self._fit_core, rng)
+
+    def _outgrown_by(self, data: UserData) -> bool:
+        pairs = zip(self._cores, self._units.samples(data), strict=True)
+        return super()._outgrown_by(data) or any(
+            isinstance(core, LogCore) and not core.logs.suits(samples) for core, samples in pairs
+        )
+
+    def _draw(self, core: KrigingCore | LogCore, T: Array, white: Array) -> Array:
+        if isinstance(core, LogCore):
+            return core.logs.response(super()._draw(core.inner, core.logs.sites(T), white))
+        return super()._draw(core, T, white)
+
     def _fit_core(self, samples: ScaledData) -> KrigingCore:
         kernels, rng = self._kernels(samples), as_generator(self.random_state, "random_state")
         ga = MicroGA() if self.optimizer == "micro-ga" else None
         degree, cap, n = gp.DEGREES[self.trend], self._cap(), len(samples.y)
         rows = rng.permutation(n)[:cap] if n > cap else None
-        _check_size(some := samples if rows is None else samples.take(rows))
+        check_size(some := samples if rows is None else samples.take(rows))
         distinct, _ = merge_repeats(some, interpolate=self.nugget == 0)
         kernel, params = likeliest(kernels, degree, distinct, rng, ga)
         degree = gp.Trend.supported_by(distinct.Z, degree).degree
@@ -278,7 +177,13 @@ class Kriging(Regressor):
             return KrigingCore(settings, samples)
         return within_cap(replace(settings, rows=rows[: (cap + 1) // 2]), samples, cap, rng)
 
-    def _extend(self, core: KrigingCore, samples: ScaledData) -> KrigingCore:
+    def _extend(self, core: KrigingCore | LogCore, samples: ScaledData) -> KrigingCore | LogCore:
+        if isinstance(core, LogCore):
+            inner = self._extend_core(core.inner, core.logs.samples(samples))
+            return LogCore(core.logs, inner, samples)
+        return self._extend_core(core, samples)
+
+    def _extend_core(self, core: KrigingCore, samples: ScaledData) -> KrigingCore:
         if len(samples.y) <= (cap := self._cap()) and core.settings.rows is None:
             return KrigingCore(core.settings, samples, earlier=core)
         rng = as_generator(self.random_state, "random_state")
@@ -293,7 +198,9 @@ class Kriging(Regressor):
             else as_count("max_points", self.max_points, least=2)
         )
 
-    def _settings(self, core: KrigingCore) -> Json:
+    def _settings(self, core: KrigingCore | LogCore) -> Json:
+        if isinstance(core, LogCore):
+            return self._settings(core.inner) | {"logs": core.logs.as_json()}
         settings, kernel = core.settings, core.settings.kernel
         return {
             "kernel": _name(kernel),
@@ -305,7 +212,13 @@ class Kriging(Regressor):
             **({} if settings.rows is None else {"rows": settings.rows.tolist()}),
         }
 
-    def _rebuild(self, settings: Json, samples: ScaledData) -> KrigingCore:
+    def _rebuild(self, settings: Json, samples: ScaledData) -> KrigingCore | LogCore:
+        if "logs" not in settings:
+            return self._rebuild_core(settings, samples)
+        logs = Logs.from_json(settings["logs"], samples)
+        return LogCore(logs, self._rebuild_core(settings, logs.samples(samples)), samples)
+
+    def _rebuild_core(self, settings: Json, samples: ScaledData) -> KrigingCore:
         d = samples.Z.shape[1]
         check_choice("kernel", settings["kernel"], tuple(gp.CORRELATIONS))
         check_choice("trend", settings["trend"], tuple(gp.DEGREES))
@@ -327,7 +240,8 @@ class Kriging(Regressor):
         return KrigingCore(Fit(kernel, params, degree, factor, rows), samples)
 
     def _describe(self) -> None:
-        units, cores = self._units, self._cores
+        units, numeric = self._units, len(self._units.numeric)
+        cores = [core.inner if isinstance(core, LogCore) else core for core in self._cores]
         params = [core.settings.kernel.of_correlation(core.settings.params) for core in cores]
         d = cores[0].posterior.Z.shape[1]
         self.kernel_ = self._per_output([_name(core.settings.kernel) for core in cores])
@@ -335,10 +249,17 @@ class Kriging(Regressor):
         self.nugget_ = self._per_output([core.nugget for core in cores])
         lengths = np.full((len(cores), len(units.unit)), np.nan)
         lengths[:, units.numeric] = units.unit[units.numeric] * np.exp(
-            [-p[: len(units.numeric)] for p in params]
+            [-p[:numeric] for p in params]
         )
+        inputs, outputs = np.zeros(lengths.shape, dtype=bool), np.zeros(len(cores), dtype=bool)
+        for k, core in enumerate(self._cores):
+            if isinstance(core, LogCore):
+                inputs[k, units.numeric], outputs[k] = core.logs.inputs[:numeric], core.logs.sign
+                lengths[k, units.numeric] *= core.logs.lengths()[:numeric]
         self.length_scales_ = self._per_output(list(lengths))
-        exponents = [p[d : d + len(units.numeric)].copy() for p in params]
+        self.log_inputs_ = self._per_output(list(inputs))
+        self.log_outputs_ = self._per_output(list(outputs))
+        exponents = [p[d : d + numeric].copy() for p in params]
         self.exponents_ = self._per_output(exponents) if exponents[0].size else None
         self.categories_ = dict(units.categories)
         self.label_correlations_ = {

@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Array, Mask
 from saokrig.surrogates._categories import Categories, find_categories
+from saokrig.surrogates._core import Fit, KrigingCore
 from saokrig.surrogates._files import Json, as_finite
-from saokrig.surrogates._kriging import Fit, Kriging, KrigingCore
+from saokrig.surrogates._kriging import Kriging
+from saokrig.surrogates._logs import LogCore
 from saokrig.surrogates._regressor import Regressor
 from saokrig.surrogates._samples import ScaledData, Scaling, UserData, as_data
 from saokrig.surrogates._selection import likelihood_of
@@ -65,7 +67,7 @@ class MultiFidelityKriging(Kriging):
     """Kriging of a few accurate runs, helped by more runs of cheaper models.
 
     It takes the arguments of `Kriging`, and has its attributes, which describe the difference from
-    the next cheaper level. `max_points` caps the cheapest level alone.
+    the next cheaper level. `max_points` caps the cheapest level alone, and `logs` must stay None.
 
     Attributes:
         rho_: The factor on each cheaper level's model, in their order. Near 0, it is no help.
@@ -83,6 +85,8 @@ class MultiFidelityKriging(Kriging):
         """
         if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in cheaper):
             raise TypeError("cheaper must be a list of pairs, [(X, y)].")
+        if self.logs is not None:
+            raise ValueError("MultiFidelityKriging cannot take logs. Take them in X and y.")
         self._cheaper_tables = cheaper
         try:
             return self._fit_afresh(X, y, None, None)
@@ -166,10 +170,10 @@ class MultiFidelityKriging(Kriging):
         settings = uncapped.set_params(nugget=self.nugget)._fit_core(rest).settings
         return LevelCore(settings, samples, cheaper, rho, int(unsure.sum()))
 
-    def _extend(self, core: KrigingCore, samples: ScaledData) -> KrigingCore:
+    def _extend(self, core: Any, samples: ScaledData) -> KrigingCore | LogCore:
         return (_on_rows if isinstance(core, LevelCore) else super()._extend)(core, samples)
 
-    def _settings(self, core: KrigingCore) -> Json:
+    def _settings(self, core: KrigingCore | LogCore) -> Json:
         if not isinstance(core, LevelCore):
             return super()._settings(core)
         rows = _samples_of(core.cheaper)
@@ -177,7 +181,7 @@ class MultiFidelityKriging(Kriging):
         return super()._settings(core) | {"rho": core.rho, "lent": core.lent, "cheaper": cheaper}
 
     def _rebuild(self, settings: Json, samples: ScaledData) -> KrigingCore:
-        own = super()._rebuild(settings, samples)
+        own = self._rebuild_core(settings, samples)
         if (cheaper := settings.get("cheaper")) is None:
             return own
         y = as_finite(cheaper["y"], (len(cheaper["y"]),), "y")

@@ -146,14 +146,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         """
         count, rng = as_count("n_samples", n_samples), as_generator(random_state, "random_state")
         points = as_points(self, X)
-        covariances = self._covariances(points)
-        draws = self._map(points, lambda core, T: core.mean(T))[:, :, None].repeat(count, axis=2)
+        check_limit(len(points), MAX_POINTS, "points for one covariance matrix")
+        T, shape = self._units.sites(points), (len(points), count)
         with own_algebra():
-            for j in range(self.n_outputs_):
-                # Unlike a Cholesky factor, the symmetric root exists for a singular matrix.
-                values, axes = np.linalg.eigh(covariances[:, :, j])
-                white = axes.T @ rng.standard_normal((len(points), count))
-                draws[:, j] += axes * np.sqrt(np.maximum(values, 0)) @ white
+            each = [self._draw(core, T, rng.standard_normal(shape)) for core in self._cores]
+        draws = np.stack(each, axis=1)
         return self._squeeze(self._units.shift[:, None] + self._units.scale[:, None] * draws)
 
     def leave_one_out(self) -> LeaveOneOut:
@@ -213,10 +210,14 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         data = self._data.joined(
             as_data(self, X, y, noise_std, gradients, self._units.categories, reset=False)
         )
-        if data.varying() > self._data.varying():
+        if self._outgrown_by(data):
             return self._fit(data, self._units.categories)
         pairs = zip(self._cores, self._units.samples(data), strict=True)
         return self._hold(data, self._units, [self._extend(*pair) for pair in pairs])
+
+    def _outgrown_by(self, data: UserData) -> bool:
+        """Return whether these rows, the model's and more, need a fresh fit."""
+        return data.varying() > self._data.varying()
 
     def _refitted(self, rows: Mask) -> Self:
         """Return a model like this one, fitted afresh to some of its rows."""
@@ -262,6 +263,14 @@ class Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignor
         T = self._units.sites(points)
         with own_algebra():
             return np.stack([core.covariance(T) for core in self._cores], axis=2)
+
+    def _draw(self, core: Any, T: Array, white: Array) -> Array:
+        """Return a function from the posterior for each column of standard normal numbers."""
+        # Unlike a Cholesky factor, the symmetric root exists for a singular matrix.
+        values, axes = np.linalg.eigh(core.covariance(T))
+        errors = axes * np.sqrt(np.maximum(values, 0)) @ (axes.T @ white)
+        draws: Array = core.mean(T)[:, None] + errors
+        return draws
 
     def _squeeze(self, values: Array, axis: int = 1) -> Array:
         """Drop the axis of a single output, as scikit-learn's Gaussian process does."""

@@ -1,7 +1,7 @@
 """Training data: checked by scikit-learn's rules, and put in the units in which models work."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,6 +103,10 @@ class Scaling:
         shift, scale = np.array([standardize(y)[1:] for y in data.Y.T]).T
         unit = unit * np.sqrt(len(unit) if in_ball else 1)
         return cls(lower + upper, unit, shift, scale, categories)
+
+    def unshifted(self) -> "Scaling":
+        """Return units that keep zero where it is, as logarithms need."""
+        return replace(self, centre=np.zeros_like(self.centre), shift=np.zeros_like(self.shift))
 
     @property
     def numeric(self) -> Indices:

@@ -45,7 +45,7 @@ def likeliest(
     With a micro-GA, it finds the starts on the first subset.
     """
     (n, d), first = samples.Z.shape, kernels[0]
-    starts = [first.params(d, w, q, 0.0 if first.known_noise else last) for w, q, last in _STARTS]
+    starts = _cold_starts(first, d)
     if samples.noise is None and not samples.observations.any():
         exact = replace(first, nugget=0.0) if _fits_noise(first) else first
         return exact, exact.params(d, *_STARTS[0])
@@ -64,6 +64,15 @@ def likeliest(
     return best.kernel, best.params
 
 
+def climbed(
+    kernel: gp.Kernel, degree: int, samples: ScaledData, start: Summit | None, rival: float
+) -> Summit:
+    """Return one kernel's nearest maximum. The climb gives up if it cannot beat the rival cost."""
+    likelihood, d = likelihood_of(kernel, degree, samples), samples.Z.shape[1]
+    starts = _cold_starts(kernel, d)[:2] if start is None else [_start_from(start)]
+    return _Contest(likelihood, samples.observations).climb(kernel, starts, rival)
+
+
 def likelihood_of(kernel: gp.Kernel, degree: int, samples: ScaledData) -> gp.Likelihood:
     """Return the likelihood at the samples' sites, with the highest trend that they support."""
     trend = gp.Trend.supported_by(samples.Z, degree)
@@ -80,8 +89,8 @@ class _Contest:
 
     likelihood: gp.Likelihood
     y: Array
-    rng: np.random.Generator
-    ga: MicroGA | None
+    rng: np.random.Generator | None = None
+    ga: MicroGA | None = None
 
     def among(
         self, kernels: Sequence[gp.Kernel], starts: Sequence[Array], former: int
@@ -90,12 +99,12 @@ class _Contest:
 
         Past the place of the former winner, on fewer samples, that means for as long as they lead.
         """
-        summits, far = [self._climb(kernels[0], starts)], _NEAR + _FAR * len(self.y)
+        summits, far = [self.climb(kernels[0], starts)], _NEAR + _FAR * len(self.y)
         for kernel in kernels[1:]:
             leader = min(summits, key=_by_cost)
             if summits[-1].cost > leader.cost + (far if len(summits) <= former else 0):
                 break
-            summits.append(self._climb(kernel, [_start_from(leader)], leader.cost))
+            summits.append(self.climb(kernel, [_start_from(leader)], leader.cost))
         return summits
 
     def winner(self, summits: Sequence[Summit]) -> Summit:
@@ -106,14 +115,14 @@ class _Contest:
         best = ranked[0]._replace(cost=ranked[0].cost + _NOISE_EVIDENCE)
         for summit in ranked:
             if summit.cost < best.cost + _NEAR:
-                exact = self._climb(replace(summit.kernel, nugget=0.0), [summit.params], best.cost)
+                exact = self.climb(replace(summit.kernel, nugget=0.0), [summit.params], best.cost)
                 best = min(best, exact, key=_by_cost)
         return best
 
-    def _climb(self, kernel: gp.Kernel, starts: Sequence[Array], rival: float = np.inf) -> Summit:
+    def climb(self, kernel: gp.Kernel, starts: Sequence[Array], rival: float = np.inf) -> Summit:
         likelihood, y, d = self.likelihood.with_kernel(kernel), self.y, self.likelihood.Z.shape[1]
         prior, starts = _prior(kernel, d), [np.clip(start, *kernel.limits(d)) for start in starts]
-        if self.ga is not None:
+        if self.ga is not None and self.rng is not None:
             starts = [gp.evolve(likelihood, y, starts[0], prior, self.ga, self.rng)]
         summits = []
         for start in starts:
@@ -124,6 +133,10 @@ class _Contest:
             rival = min(rival, cost)
             del top, last_pivots  # and with them, matrices of n^2 entries
         return min(summits, key=_by_cost)
+
+
+def _cold_starts(kernel: gp.Kernel, d: int) -> list[Array]:
+    return [kernel.params(d, w, q, 0.0 if kernel.known_noise else last) for w, q, last in _STARTS]
 
 
 def _subset_sizes(n: int, fewest: int) -> list[int]:

@@ -80,7 +80,7 @@ def test_a_file_that_was_reformatted_on_its_way_reads_the_same(saved, tmp_path):
         (lambda text: b"", "is empty"),
         (lambda text: text[: len(text) // 2], "damaged or cut short"),
         (lambda text: text.replace(b"1.0]", b"2.0]", 1), "checksum does not match"),
-        (lambda text: text.replace(b'"version": 1', b'"version": 3'), "version 3.*Upgrade"),
+        (lambda text: text.replace(b'"version": 1', b'"version": 4'), "version 4.*Upgrade"),
         (lambda text: text.replace(b'"version": 1', b'"version": "1"'), "damaged"),
         (lambda text: pickle.dumps(Kriging()), "not a model"),
         (lambda text: b"x,y\n1,2\n", "not a model"),

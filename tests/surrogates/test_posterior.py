@@ -11,7 +11,7 @@ from saokrig.gp._kernel import Kernel
 from saokrig.gp._likelihood import KnownNoise
 from saokrig.gp._polynomials import Trend
 from saokrig.surrogates import Kriging, PolynomialRegression
-from saokrig.surrogates._kriging import KrigingCore
+from saokrig.surrogates._core import KrigingCore
 
 RNG = np.random.default_rng(0)
 X, T = RNG.random((60, 2)), RNG.random((6, 2))
