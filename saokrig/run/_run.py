@@ -14,6 +14,7 @@ from saokrig._arrays import Array
 from saokrig._checks import warn_user
 from saokrig._status import MESSAGES, Status
 from saokrig.problem import (
+    Answer,
     Evaluation,
     Ledger,
     Outcome,
@@ -25,11 +26,12 @@ from saokrig.problem import (
 from saokrig.run import _events as ev
 from saokrig.run import _outage
 from saokrig.run._earlier import check_fit, check_limits, new_rows
+from saokrig.run._explored import conclude
 from saokrig.run._journal import Journal
 from saokrig.run._message import on_gradients
 from saokrig.run._planner import Planner
 from saokrig.run._tally import Tally
-from saokrig.trust import Finding, Prepared
+from saokrig.trust import Exploration, Finding, Prepared
 
 _UNUSED_GRADIENTS = (
     'The gradients are kept, but only method="auto" uses them, for one objective without noise.'
@@ -71,7 +73,7 @@ class Run(Tally):
         """Replay the journal and add what is new. Nothing is written unless all of it fits."""
         settings, rows = self.settings, [*map(self.ledger.with_goal, rows)]
         most = max((ask.level for ask in ev.only(ev.Ask, self._events)), default=0)
-        if most > len(self.cheaper):
+        if most > len(self.cheaper) and not settings.explores:
             raise ValueError(
                 f"The journal has used {most} cheaper models, not {len(self.cheaper)}. "
                 "Give them again, or start a new journal with the old one as data."
@@ -79,11 +81,12 @@ class Run(Tally):
         past = [*map(self._with_goal, self._events)]
         last = [replace(old, logs=settings.logs) for old in ev.only(ev.Settings, past)[-1:]]
         news: list[ev.Event] = [] if last == [settings] else [settings]
-        news += ev.revaluations(self._events, past) if self.ledger.goal else []
+        news += ev.revaluations(self._events, past) if self.ledger.goal or settings.explores else []
         measured = None if self.measurements is None else self.measurements.to_json()
         news += [ev.Measured(measured)] * (measured != ev.measurements(past))
-        if ids := ev.to_void(ev.in_force(past), retry_failed=retry_failed):
-            news.append(ev.Void(ids))
+        sides = ev.in_force(past), ev.in_force(past + news)  # as it last ran, and as it now will
+        if ids := {i for side in sides for i in ev.to_void(side, retry_failed=retry_failed)}:
+            news.append(ev.Void(sorted(ids)))
         known = ev.evaluations(ev.in_force(past + news))
         worked = [event.evaluation for event in known if event.evaluation.outcome.cause is None]
         if self._journal is not None and worked:
@@ -168,6 +171,14 @@ class Run(Tally):
             self._out.add(number)
         self._flush()
 
+    def settle(self, asked: Array | None, told: Evaluation) -> None:
+        """Take an evaluation as the result of this pending point, or of none, wherever it lies."""
+        told = self.ledger.accept(told)
+        if asked is None:
+            self._commit(ev.Extra(self._new_id(), told))
+        else:
+            self._commit(ev.Result(self._pending_id(asked), told))
+
     def level(self, x: object) -> int:
         """Return the number of the cheaper model that a pending point is for, or else 0."""
         return self.pending[self._pending_id(x)].level
@@ -227,20 +238,19 @@ class Run(Tally):
 
         If `brief`, it lacks the standard errors of a fit, which take a model.
         """
-        ledger, strategy = self.ledger, self._planner.strategy
-        best, front = self._answer(history := ledger.history(self._planner.regions))
-        all_seen = status == Status.EXHAUSTED and ledger.domain.is_covered_by(
-            ledger.U[ledger.allowed & ~history.failed]
+        history, strategy = self.ledger.history(self._planner.regions), self._planner.strategy
+        all_seen = status == Status.EXHAUSTED and self.ledger.domain.is_covered_by(
+            self.ledger.U[self.ledger.allowed & ~history.failed]
         )
-        found = Finding() if best is None else strategy.finding_at(ledger.U, best.row)
-        converged = best is not None and bool(all_seen or found.converged)
-        shown = Status.RUNNING if status is None else status
-        shown = Status.STALLED if shown == Status.CONVERGED and found.stall else shown
-        stop = ev.Stop(shown, found.stall or self._verdict(), converged, int(strategy.model_steps))
-        if status is not None and self._journal is not None and ev.last_stop(self._events) != stop:
-            with suppress(OSError, ValueError):  # no evaluation depends on it
-                self._commit(stop)
-        result = self._result(history, best, front, stop, brief=brief)
+        if isinstance(strategy, Exploration):
+            stop, found = conclude(strategy, self._planner.samples(), status, brief=brief)
+            self._note_stop(stop := replace(stop, converged=stop.converged or all_seen))
+            result = self._result(history, None, None, stop)
+            result.update(found)
+        else:
+            best, front = self._answer(history)
+            self._note_stop(stop := self._stop_at(best, status, all_seen=all_seen))
+            result = self._result(history, best, front, stop, brief=brief)
         if refused := [(paid.x.copy(), paid.outcome) for paid in self.refused.values()]:
             result.refused = [(x, _as_given(outcome)) for x, outcome in refused]
         return result
@@ -249,6 +259,20 @@ class Run(Tally):
         """Release the journal."""
         if self._journal is not None:
             self._journal.close()
+
+    def _stop_at(self, best: Answer | None, status: Status | None, *, all_seen: bool) -> ev.Stop:
+        strategy = self._planner.strategy
+        found = Finding() if best is None else strategy.finding_at(self.ledger.U, best.row)
+        converged = best is not None and bool(all_seen or found.converged)
+        shown = Status.RUNNING if status is None else status
+        shown = Status.STALLED if shown == Status.CONVERGED and found.stall else shown
+        return ev.Stop(shown, found.stall or self._verdict(), converged, int(strategy.model_steps))
+
+    def _note_stop(self, stop: ev.Stop) -> None:
+        is_news = self._journal is not None and ev.last_stop(self._events) != stop
+        if stop.status != Status.RUNNING and is_news:
+            with suppress(OSError, ValueError):  # no evaluation depends on it
+                self._commit(stop)
 
     def _tell_cheaper(self, number: int, outcome: Outcome, duration: float | None) -> None:
         ask, own = self.pending[number], self.cheaper[self.pending[number].level - 1]
@@ -285,7 +309,7 @@ class Run(Tally):
         """Say what is wrong with them, once the values are safe."""
         if newest.unread is not None:
             raise ValueError(f"The values are kept, but not the gradients: {newest.unread}.")
-        if newest.gradients and not self._planner.takes_gradients:
+        if newest.gradients and not (self._planner.takes_gradients or self.settings.explores):
             if not any(outcome.gradients for outcome in self.ledger.outcomes[:-1]):
                 warn_user(_UNUSED_GRADIENTS)
         elif len(self.ledger) - 1 in self.ledger.gradients.refuted.values():
