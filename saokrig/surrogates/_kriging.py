@@ -52,7 +52,8 @@ class Kriging(Regressor):
         max_points: The most rows that a model holds, which caps its time and memory. It picks
             those that it would predict worst. By default it holds all, up to 10,000.
         logs: "auto" models the logarithm of any input and output that has one sign, where the
-            data favour that. All results stay in the user's units. By default it takes none.
+            data favour that, and may then raise a constant trend to a linear one: a power law.
+            All results stay in the user's units. By default it takes no logarithms.
 
     Attributes:
         kernel_: The kernel that the fit settled on. With several outputs, this and the next
@@ -163,10 +164,11 @@ class Kriging(Regressor):
             return core.logs.response(super()._draw(core.inner, core.logs.sites(T), white))
         return super()._draw(core, T, white)
 
-    def _fit_core(self, samples: ScaledData) -> KrigingCore:
+    def _fit_core(self, samples: ScaledData, degree: int | None = None) -> KrigingCore:
         kernels, rng = self._kernels(samples), as_generator(self.random_state, "random_state")
         ga = MicroGA() if self.optimizer == "micro-ga" else None
-        degree, cap, n = gp.DEGREES[self.trend], self._cap(), len(samples.y)
+        degree = gp.DEGREES[self.trend] if degree is None else degree
+        cap, n = self._cap(), len(samples.y)
         rows = rng.permutation(n)[:cap] if n > cap else None
         check_size(some := samples if rows is None else samples.take(rows))
         distinct, _ = merge_repeats(some, interpolate=self.nugget == 0)
