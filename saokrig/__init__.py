@@ -2,6 +2,7 @@
 
 from saokrig._status import Status
 from saokrig.calibration import calibrate
+from saokrig.exploration import explore
 from saokrig.minimize import minimize_sao
 from saokrig.optimizer import Optimizer
 from saokrig.pareto import minimize_pareto
@@ -34,6 +35,7 @@ __all__ = [
     "SumOfSquares",
     "TrustRegion",
     "calibrate",
+    "explore",
     "minimize_pareto",
     "minimize_sao",
 ]

@@ -22,9 +22,10 @@ from saokrig.problem import (
     History,
     PointLike,
     read_constraints,
+    returns_outputs,
 )
 from saokrig.run import open_run, read_space, run_options
-from saokrig.trust import Pareto
+from saokrig.trust import Explore, Pareto
 
 __all__ = ["minimize_sao"]
 
@@ -141,17 +142,18 @@ def minimize_sao(
         space.adapted(fun),
         arguments,
         expensive,
-        for_goal=goal is not None,
+        for_goal=returns_outputs(goal, explores=isinstance(method, Explore)),
         several=isinstance(method, Pareto),
         cheaper=[*map(space.adapted, functions)],
     )
     signals = Signals(signal.SIGINT) if journal is None else Signals(signal.SIGINT, signal.SIGTERM)
     pool = make_pool(evaluator, workers, eval_timeout, signals.allow)
     of_run["constraints"] = [replace(c, in_response=c.matrix is None) for c in given]
+    total = method.total(max_evals) if isinstance(method, Explore) else max_evals
     with (
         signals,
         open_run(**of_run) as run,
-        progress_bar(progress, max_evals and int(max_evals), "evaluations") as show,
+        progress_bar(progress, total and int(total), "evaluations") as show,
     ):
         _check_recorded(expensive, run.ledger.history())
         lag = 0.0 if journal is None else _LAG

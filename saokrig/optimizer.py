@@ -16,8 +16,9 @@ from saokrig.problem import (
     PointLike,
     fitting,
     read_outcome,
+    returns_outputs,
 )
-from saokrig.run import open_run, run_options
+from saokrig.run import exploring, open_run, read_space, run_options
 from saokrig.trust import Pareto
 
 __all__ = ["Optimizer"]
@@ -85,6 +86,22 @@ class Optimizer:
         """
         return cls(bounds, **Pareto.among(options, worst))
 
+    @classmethod
+    def for_exploration(
+        cls,
+        bounds: BoundsLike,
+        *,
+        points: Any = None,
+        accuracy: float | None = None,
+        **options: Any,
+    ) -> Self:
+        """Return the optimizer behind `explore`, to which you tell a number or outputs by name.
+
+        The arguments are those of `explore`, and its further `options` those of `Optimizer`.
+        """
+        space = read_space(bounds, options.get("x0"), options.get("integrality"))
+        return cls(bounds, **exploring(space, points, accuracy, options))
+
     def __enter__(self) -> Self:
         return self
 
@@ -124,7 +141,8 @@ class Optimizer:
         data, which costs no budget. A value that is refused leaves its point pending.
         """
         ledger = self._run.ledger
-        self._run.tell(x, read_outcome(value, for_goal=bool(ledger.goal), several=ledger.several))
+        for_goal = returns_outputs(ledger.goal, explores=ledger.explores)
+        self._run.tell(x, read_outcome(value, for_goal=for_goal, several=ledger.several))
 
     def cancel(self, x: PointLike) -> None:
         """Give up the pending point x, and free its budget. Only under noise may it come again."""

@@ -42,7 +42,7 @@ class Evaluator:
     args: tuple[Any, ...]
     constraints: Sequence[Constraint]
     caller: Caller = operator.call
-    for_goal: bool = False  # whether `fun` returns outputs, of which a goal will make f
+    for_goal: bool | None = False  # whether `fun` returns outputs and no objective; None if it may
     several: bool = False  # whether it has several objectives
     cheaper: Sequence[Callable[..., object]] = ()  # if there are any, each x ends with its level
 

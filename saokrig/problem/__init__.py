@@ -30,7 +30,7 @@ from saokrig.problem._front import (
     read_worst,
     scaled,
 )
-from saokrig.problem._goal import Goal, as_returned, fitting, read_goal
+from saokrig.problem._goal import Goal, as_returned, fitting, read_goal, returns_outputs
 from saokrig.problem._history import (
     Answer,
     Evaluation,

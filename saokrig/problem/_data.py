@@ -21,7 +21,7 @@ _SPELLING = 'data={{"table": ..., "{option}": {value}}}'
 
 
 def read_data(
-    data: Any, space: Space, *, for_goal: bool = False, several: bool = False
+    data: Any, space: Space, *, for_goal: bool | None = False, several: bool = False
 ) -> list[Evaluation]:
     """Return the evaluations in `data`, in its order, repeats and points outside the box too."""
     if data is None:
@@ -53,10 +53,12 @@ def _is_table(source: object) -> bool:
 
 
 def _from_pair(
-    X: Any, results: Any, space: Space, for_goal: bool, several: bool
+    X: Any, results: Any, space: Space, for_goal: bool | None, several: bool
 ) -> list[Evaluation]:
     if hasattr(results, "columns"):
-        results = results.to_dict("records") if for_goal or several else np.asarray(results)
+        results = (
+            np.asarray(results) if for_goal is several is False else results.to_dict("records")
+        )
     if isinstance(results, str | Mapping) or not isinstance(results, Iterable):
         raise TypeError(f"data needs one result for each row of X, not {results!r:.60}.")
     X, results = _pair_points(X, space), list(results)
@@ -133,7 +135,7 @@ def _with_arrays(outcome: Outcome, whole: Outcome) -> Outcome:
     """Return a history's row with the arrays behind it, unless its numbers have been changed."""
     same = (outcome.f, outcome.g, outcome.h) == (whole.f, whole.g, whole.h)
     same &= outcome.objectives == whole.objectives
-    return whole if same else replace(outcome, outputs=whole.outputs)
+    return whole if same or whole.awaits_goal else replace(outcome, outputs=whole.outputs)
 
 
 def _from_table(given: Mapping[str, Any], space: Space, several: bool) -> list[Evaluation]:

@@ -83,7 +83,13 @@ def read_goal(goal: Any, adapt: Callable[[Any], Any], *, several: bool) -> Goal 
     if goal is None:
         return None
     check_callable(goal, "goal", "x", "outputs")
-    return replace(goal if isinstance(goal, Goal) else Goal(adapt(goal)), several=several)
+    read = goal if isinstance(goal, Goal) else Goal(adapt(goal))
+    return replace(read, several=several or read.several)
+
+
+def returns_outputs(goal: object, *, explores: bool) -> bool | None:
+    """Return whether `fun` gives outputs in place of an objective, or None if either will do."""
+    return None if explores and goal is None else goal is not None
 
 
 def fitting(measurements: Measurements, options: Mapping[str, Any]) -> Goal:

@@ -39,6 +39,8 @@ class Ledger:
         outcomes: All that each evaluation yielded.
         gradients: Any that they brought.
         cheaper: The ledgers of any cheaper models.
+        explores: Whether the run needs no objective, and takes any number of them.
+        asked: Which evaluations were asked for, unlike free data, (n,).
         succeeded: Which evaluations did not fail, (n,).
         discrete: Which axes of the cube are discrete, (d,).
         equal: Which limits are equalities, (m,).
@@ -83,6 +85,7 @@ class Ledger:
         continuous[list(space.levels)] = False
         self.gradients = GradientRecord(space.upper - space.lower, continuous)
         self.equal = self.succeeded = self.allowed = self.off_limits = np.zeros(0, dtype=bool)
+        self.asked, self.explores = np.zeros(0, dtype=bool), False
 
     def __len__(self) -> int:
         return len(self._evaluations)
@@ -144,6 +147,13 @@ class Ledger:
         outcome = evaluation.outcome
         if self.goal is not None:
             outcome = self.goal.apply(evaluation.x, outcome, lenient=lenient)
+        elif self.explores and outcome.outputs:
+            outcome = Outcome.unjudged(outcome.outputs, outcome.info)
+        elif outcome.awaits_goal:
+            raise ValueError(
+                f"The earlier evaluations have the outputs {list(outcome.outputs)}, and no "
+                "objective. Give a goal that makes one of them."
+            )
         return replace(evaluation, outcome=outcome.with_gradients_by(self.domain.space.names))
 
     def accept(self, evaluation: Evaluation) -> Evaluation:
@@ -201,7 +211,7 @@ class Ledger:
 
     def _check_objectives(self, outcome: Outcome) -> None:
         names = list(self._respelled(outcome).objectives)
-        if names and not self.several:
+        if names and not (self.several or self.explores):
             raise ValueError(
                 f"An evaluation has the objectives {names}, and this run takes one. Use "
                 "minimize_pareto, or give data as a pair of X and the one objective's results."
@@ -211,7 +221,7 @@ class Ledger:
                 f"Expected 2 to {MAX_OBJECTIVES} objectives, but got {max(len(names), 1)}."
                 + " For one, use minimize_sao." * (len(names) < 2)
             )
-        if self.several and self.any_succeeded and names != list(self.f_names):
+        if self.any_succeeded and (names := names or ["f"]) != list(self.f_names):
             raise ValueError(f"Expected the objectives {list(self.f_names)}, but got {names}.")
         worst_values(self._worst, names)
 
@@ -233,6 +243,7 @@ class Ledger:
         self.outcomes += [evaluation.outcome for evaluation in evaluations]
         whole = np.isfinite(np.c_[values, self.F[len(self.succeeded) :]]).all(axis=1)
         self.succeeded = np.r_[self.succeeded, whole]
+        self.asked = np.r_[self.asked, [each.asked is not None for each in evaluations]] > 0
         self.strays = np.r_[self.strays, strays]
         self.off_limits = np.r_[self.off_limits, off_limits > 0]
         self.allowed = np.r_[self.allowed, allowed > 0]
@@ -251,7 +262,7 @@ class Ledger:
         within = (missed <= self.tolerances(n)).all(axis=1) & ~self.off_limits[:n]
         return History(
             X=self.X[:n].copy(),
-            f=Y[:, 0],
+            f=np.where([each.awaits_goal for each in self.outcomes[:n]], np.nan, Y[:, 0]),
             g=Y[:, 1 : 1 + len(g_names)],
             h=Y[:, 1 + len(g_names) :],
             maxcv=np.where(failed, np.nan, np.c_[missed, strays].max(axis=1)),

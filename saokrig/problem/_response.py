@@ -260,8 +260,10 @@ def read_outcome(value: Any, *, for_goal: bool | None = False, several: bool = F
         return value
     if isinstance(value, BaseException):
         return Outcome(error=describe(value))
-    if for_goal is None and not several:
-        for_goal = isinstance(value, Mapping) or np.size(value) > 1
+    if for_goal is None and isinstance(value, Response):
+        several = _is_several(value.f)
+    elif for_goal is None:
+        for_goal = _is_several(value)
     if for_goal:
         return _read_outputs(value)
     response: Any = value if isinstance(value, Response) else Response(value)
@@ -286,6 +288,10 @@ def read_outcome(value: Any, *, for_goal: bool | None = False, several: bool = F
         )
     outcome = Outcome(f[0], _columns(response.g, "g"), _columns(response.h, "h"), response.info)
     return _with_gradients(outcome, response)
+
+
+def _is_several(value: Any) -> bool:
+    return hasattr(value, "keys") or np.size(value) > 1
 
 
 def _with_gradients(outcome: Outcome, response: Response) -> Outcome:

@@ -9,6 +9,7 @@ resumed run applies the same events again.
     _message     the result's message
     _fit         what a calibration's result adds
     _front       what the result for several objectives adds
+    _explored    an exploration's arguments and result
     _outage      when failures in a row call for a check, a pause or the end
     _planner     keeps the strategy in step with the events
     _checkpoint  the planner's state as text, which spares a resumed run the old fits
@@ -28,6 +29,7 @@ from saokrig.run._events import (
     evaluations,
     in_force,
 )
+from saokrig.run._explored import exploring
 from saokrig.run._lines import Contents, is_journal, read_journal, read_on
 from saokrig.run._opening import open_run, read_space, run_options
 from saokrig.run._run import Run

@@ -18,7 +18,7 @@ _ROUNDING = 1e-5  # of a bound that was saved with six digits
 
 
 def read_earlier(
-    data: object, space: Space, limits: Json, *, for_goal: bool, several: bool
+    data: object, space: Space, limits: Json, *, for_goal: bool | None, several: bool
 ) -> list[Evaluation]:
     """Return the evaluations in `data`, which may also be the path of a journal."""
     if isinstance(data, str | PathLike):

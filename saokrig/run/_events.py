@@ -4,8 +4,8 @@ An `id` is a point's serial number: the same x may be evaluated more than once.
 """
 
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
 from typing import Any, Self, TypeVar
@@ -15,9 +15,8 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig._status import Status
 from saokrig.problem import Evaluation, Json, Ledger, Outcome, Worst, json_number
-from saokrig.trust import Method
+from saokrig.trust import EXPLORE, Method
 
-EXPLORE = "explore"
 _DEEPEST_INFO = 50
 
 
@@ -162,6 +161,7 @@ class Stop(Event):
     nit: int
 
 
+_OF_ONE_KIND = Propose | Replan | Ask | Cancel | Result | Cheaper | Refused | Stop
 # The format: each event's name in a file, and the keys of its fields. Neither may ever change.
 _FORMS: dict[type[Event], tuple[str, ...]] = {
     Settings: (
@@ -226,8 +226,8 @@ def least_version(event: Event) -> int:
     outcome = event.evaluation.outcome if isinstance(event, Told) else Outcome()
     several = outcome.objectives or (isinstance(event, Settings) and event.worst is not None)
     whole = isinstance(event, Revalued | Measured) or outcome.outputs or outcome.reductions
-    levels = isinstance(event, Settings) and event.costs
-    return 2 if several or whole or levels or outcome.gradients else 1
+    other = isinstance(event, Settings) and (event.costs or event.explores)
+    return 2 if several or whole or other or outcome.gradients else 1
 
 
 @cache
@@ -275,12 +275,26 @@ def only(kind: type[Kind], events: Sequence[Event]) -> list[Kind]:
 def in_force(events: Sequence[Event]) -> list[Event]:
     """Return the events as if what was voided had never happened."""
     kept: list[Event] = []
-    for event in events:
+    for event in _of_last_kind(events):
         if isinstance(event, Void):
             kept = _without(kept, set(event.ids))
         else:
             kept.append(event)
     return kept
+
+
+def _of_last_kind(events: Sequence[Event]) -> Iterator[Event]:
+    """Yield the events of a journal that may both explore and optimize, as it last did.
+
+    What the other kind of run has paid for is free data, and the rest of it waits for its return.
+    """
+    kinds, is_own = [event.explores for event in only(Settings, events)], True
+    for event in events:
+        is_own = event.explores == kinds[-1] if isinstance(event, Settings) else is_own
+        if is_own or not isinstance(event, _OF_ONE_KIND):
+            yield event
+        elif isinstance(event, Result):
+            yield Extra(event.id, event.evaluation)
 
 
 def _without(events: list[Event], ids: set[int]) -> list[Event]:
@@ -316,7 +330,8 @@ def revaluations(old: Sequence[Event], new: Sequence[Event]) -> list[Revalued]:
         outcome = event.evaluation.outcome
         kinds = outcome.g, outcome.h, outcome.objectives
         g, h, objectives = ({name: float(value) for name, value in c.items()} for c in kinds)
-        return Outcome(float(outcome.f), g, h, error=outcome.error, objectives=objectives).to_json()
+        bare = Outcome(float(outcome.f), g, h, error=outcome.error, awaits_goal=outcome.awaits_goal)
+        return replace(bare, objectives=objectives).to_json()
 
     pairs = zip(evaluations(in_force(old)), evaluations(in_force(new)), strict=True)
     return [Revalued(now.id, columns(now)) for then, now in pairs if columns(then) != columns(now)]

@@ -23,6 +23,7 @@ from saokrig.problem import (
     prepare_domain,
     read_constraints,
     read_goal,
+    returns_outputs,
 )
 from saokrig.run._earlier import read_earlier
 from saokrig.run._events import Settings
@@ -30,7 +31,7 @@ from saokrig.run._journal import Journal
 from saokrig.run._lines import Header
 from saokrig.run._planner import Planner
 from saokrig.run._run import Run
-from saokrig.trust import Method, Pareto
+from saokrig.trust import Explore, Method, Pareto
 
 
 def open_run(
@@ -39,7 +40,7 @@ def open_run(
     x0: PointLike | None = None,
     constraints: ConstraintsLike = (),
     known_constraints: ConstraintsLike = (),
-    method: str | Pareto = "auto",
+    method: str | Pareto | Explore = "auto",
     options: Mapping[str, Any] | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
@@ -67,7 +68,8 @@ def open_run(
     known, limits = _read_constraints(constraints, known_constraints)
     several = chosen.worst is not None
     wanted, generator = read_goal(goal, space.adapted, several=several), as_generator(rng)
-    rows = read_earlier(data, space, limits, for_goal=wanted is not None, several=several)
+    for_goal = returns_outputs(goal, explores=chosen.aim is not None)
+    rows = read_earlier(data, space, limits, for_goal=for_goal, several=several)
 
     file = None if journal is None else Journal(journal, Header.of(space, generator))
     try:
@@ -79,7 +81,7 @@ def open_run(
         ledger = Ledger(domain, wanted, feasibility_tol, chosen.worst)
         settings = Settings.of(ledger, chosen, budget, limits)
         spends = chosen.spends_budget and max_evals is not None
-        planner = Planner(ledger, chosen, start, generator)
+        planner = Planner(ledger, chosen, start, budget, generator)
         run = Run(ledger, settings, planner, file, spends_budget=spends)
         seconds -= time.time() - began  # but not the replay, or a short job might never go on
         run.resume(rows, retry_failed=retry_failed)

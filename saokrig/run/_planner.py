@@ -30,11 +30,16 @@ class Planner:
     """
 
     def __init__(
-        self, ledger: Ledger, method: Method, start: Array | None, rng: np.random.Generator
+        self,
+        ledger: Ledger,
+        method: Method,
+        start: Array | None,
+        budget: int,
+        rng: np.random.Generator,
     ) -> None:
         self._ledger, self._space, self._rng = ledger, ledger.domain.space, rng
         u = None if start is None else self._space.to_unit(start)
-        self.strategy = method.strategy(ledger.domain, u, rng)
+        self.strategy = method.strategy(ledger.domain, u, budget, rng)
         # x0 goes out as given: the way through the cube would round it.
         self.ready = self._start = None if start is None else Prepared(start, _GIVEN)
         self.idle, self.following, self.takes_gradients = False, True, method.takes_gradients
@@ -71,7 +76,7 @@ class Planner:
                             number in self._awaited
                             and (asked := self._settle(number, told.x)).proposal
                         ):
-                            self.strategy.observe(self._samples(), asked.proposal)
+                            self.strategy.observe(self.samples(), asked.proposal)
                     case ev.Extra() | ev.Data():
                         self._observe(event.evaluation.x, Prepared(event.evaluation.x, None))
                     case ev.Cancel() if event.id in self._awaited:
@@ -112,7 +117,7 @@ class Planner:
     def control(self, attempt: int) -> Array | None:
         """Return a point that should work, if there is one. This changes no state."""
         with own_algebra():
-            u = control_point(self._ledger.domain, self._samples(hide_outage=False), attempt)
+            u = control_point(self._ledger.domain, self.samples(hide_outage=False), attempt)
         return None if u is None else self._space.to_user(u)
 
     def _state(self) -> list[object]:
@@ -136,7 +141,7 @@ class Planner:
 
     def _propose(self) -> None:
         if self.following and self.ready is None and not self.idle:
-            proposal = self.strategy.propose(self._samples())
+            proposal = self.strategy.propose(self.samples())
             self.idle, self._proposed_at = proposal is None, self._seen
             if proposal is not None:
                 self.ready = Prepared.of(proposal, self._space)
@@ -174,7 +179,7 @@ class Planner:
         if self._ledger.allowed[row]:
             self._forestall(x)
         if asked.proposal is not None or row >= len(self._ledger) - _SHOWN:
-            self.strategy.observe(self._samples(), asked.proposal)
+            self.strategy.observe(self.samples(), asked.proposal)
 
     def _note_failure(self, row: int, *, control: bool) -> None:
         """Count a streak as an outage from its second control on: one may fail by accident."""
@@ -192,7 +197,9 @@ class Planner:
         elif self.ready is not None and not self.ready.level and np.array_equal(x, self.ready.x):
             self._withdraw_ready()
 
-    def _samples(self, *, hide_outage: bool = True) -> Samples:
+    def samples(self, *, hide_outage: bool = True) -> Samples:
+        """Return what the strategy has been shown."""
+
         def points(level: int) -> Iterator[Array]:
             for asked in (self._awaited.values(), self._spent):
                 X = [each.x for each in asked if each.level == level]

@@ -49,6 +49,7 @@ class Tally:
         self.budget, self.nfev, self.failure_streak = settings.max_evals, 0, 0
         self.failed_controls, self.rounding = 0, np.zeros(len(self.space.lower))
         self.measurements = None if ledger.goal is None else ledger.goal.measurements
+        ledger.explores = settings.explores
         self._costs = [1.0, *(settings.costs or ())]
         self.cheaper = ledger.cheaper = [ledger.blank() for _ in self._costs[1:]]
         self.ids: list[int] = []

@@ -11,6 +11,7 @@ from saokrig._checks import as_amount, check_choice
 from saokrig.problem import Domain, Space, Worst, read_worst
 from saokrig.trust._basins import ExactSchedule
 from saokrig.trust._cheaper import AidedSchedule
+from saokrig.trust._exploring import Exploration, Explore
 from saokrig.trust._fronts.constants import FrontTuning
 from saokrig.trust._fronts.search import FrontSearch
 from saokrig.trust._noisy import NoisySchedule
@@ -25,6 +26,7 @@ _OF_THE_PAPER: dict[str, Callable[..., Strategy]] = {
     "mm-krig": MmKrig,
 }
 METHODS = ("auto", *_OF_THE_PAPER)
+EXPLORE = "explore"  # the name of an exploration's method in a journal
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,12 @@ class Method:
         takes_gradients: Whether its models use any that come with the values.
         costs: Those of the cheaper models.
         worst: For several objectives, the worst values of interest; else None.
+        aim: That of an exploration; else None.
     """
 
     def __init__(
         self,
-        name: str | Pareto,
+        name: str | Pareto | Explore,
         options: Mapping[str, Any] | None,
         tol: float | None,
         *,
@@ -65,7 +68,8 @@ class Method:
         costs: Any = (),
     ) -> None:
         self.worst: Worst | None = name.worst if isinstance(name, Pareto) else None
-        name = "auto" if isinstance(name, Pareto) else name
+        self.aim = name if isinstance(name, Explore) else None
+        name = "auto" if isinstance(name, Pareto | Explore) else name
         check_choice("noisy", noisy, (True, False))
         check_choice("method", name, METHODS)
         if not isinstance(options, Mapping | None):
@@ -75,9 +79,9 @@ class Method:
                 f'method="auto" takes no options, but got {dict(options)}. They are for '
                 f"{', '.join(map(repr, _OF_THE_PAPER))}."
             )
-        self.name, self.noisy = name, bool(noisy)
-        self.chooses_logs = self.spends_budget = name == "auto"
-        self.takes_gradients = name == "auto" and not noisy and self.worst is None
+        self.name, self.noisy = EXPLORE if self.aim else name, bool(noisy)
+        self.chooses_logs = self.spends_budget = self.name == "auto"
+        self.takes_gradients = self.name == "auto" and not noisy and self.worst is None
         self.costs = _read_costs(costs)
         if self.costs and not self.takes_gradients:
             raise ValueError('cheaper needs method="auto", one objective, and no noisy=True.')
@@ -86,16 +90,20 @@ class Method:
 
     def check(self, space: Space) -> None:
         """Refuse variables that the method cannot take."""
-        if space.label_counts and self.name != "auto":
+        if space.label_counts and self.name in _OF_THE_PAPER:
             raise ValueError(f'method="{self.name}" takes no Category. Use method="auto".')
 
-    def strategy(self, domain: Domain, start: Array | None, rng: np.random.Generator) -> Strategy:
+    def strategy(
+        self, domain: Domain, start: Array | None, budget: int, rng: np.random.Generator
+    ) -> Strategy:
         """Return the method at the beginning of a run. `start` is x0 in the unit cube."""
-        if self.name != "auto":
+        if self.name in _OF_THE_PAPER:
             return _OF_THE_PAPER[self.name](domain, start, self._constants, rng, noisy=self.noisy)
         tuning = Tuning.under_noise() if self.noisy else Tuning()
         tuning = replace(tuning, takes_gradients=self.takes_gradients)
         context = Context(domain, tuning, self._tol or 0.0, rng)
+        if self.aim is not None:
+            return Exploration(context, self.aim, budget, noisy=self.noisy)
         if self.worst is not None:
             return FrontSearch(context, start, FrontTuning())
         if self.costs:

@@ -31,6 +31,7 @@ class Samples:
         failed: The rows that failed, or returned a stand-in for failure such as 1e30.
         feasible: The usable rows that are within the tolerances.
         pending: The points whose results are still to come.
+        paid: How many of the rows count against the budget.
         taken: Every point that must not be proposed again.
         cheaper: The like of all this for each cheaper model.
     """
@@ -51,6 +52,7 @@ class Samples:
         self.equal, self.tolerances = ledger.equal, ledger.tolerances(n)
         self._same_within = _SAME_POINT * ~ledger.discrete
         self.cheaper: list[Samples] = []
+        self.paid = int(ledger.asked[:n].sum())
         self.constrained = len(self.equal) > 0
         self.taken = np.vstack([self.U[allowed], pending, spent])
         self.usable: Mask = ledger.succeeded[:n] & allowed
@@ -69,7 +71,11 @@ class Samples:
 
     def is_new(self, u: Array) -> bool:
         """Return whether u differs by more than rounding from every point taken."""
-        return not (np.abs(self.taken - u) <= self._same_within).all(axis=1).any()
+        return not self.times_taken(u)
+
+    def times_taken(self, u: Array) -> int:
+        """Return how many of the points taken are u, but for rounding."""
+        return int((np.abs(self.taken - u) <= self._same_within).all(axis=1).sum())
 
     def distances(self, row: int) -> Array:
         """Return how far each sample lies from this one."""
@@ -169,6 +175,7 @@ class Proposal:
     u: Array
     region: TrustRegion | None = field(default=None, kw_only=True)  # in the unit cube
     level: int = field(default=0, kw_only=True)  # or the number of the cheaper model that it is for
+    x: Array | None = field(default=None, kw_only=True)  # the user's own, which u would round
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +193,8 @@ class Prepared:
         if (region := proposal.region) is not None:
             outline = None if region.outline is None else space.relaxed(region.outline)
             region = replace(region, centre=space.to_user(region.centre), outline=outline)
-        return cls(space.to_user(proposal.u), proposal, region, level=proposal.level)
+        x = space.to_user(proposal.u) if proposal.x is None else proposal.x
+        return cls(x, proposal, region, level=proposal.level)
 
 
 @dataclass(frozen=True)
