@@ -1,7 +1,8 @@
-"""Fit a model to a table of runs, say whether it can be trusted, and save it with its plots."""
+"""Fit a model to a table or a journal, say whether it can be trusted, and save it with plots."""
 
 import os
 import re
+import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import numpy as np
 from saokrig import surrogates
 from saokrig._checks import as_generator
 from saokrig.cli._files import MODEL_FILE, add_table_arguments, check_out, reader_may_leave
+from saokrig.cli._journal_runs import is_journal, read_journal_runs
 from saokrig.cli._summary import printable, warn
 from saokrig.cli._table_runs import Runs, read_runs
 
@@ -19,14 +21,19 @@ if TYPE_CHECKING:
 
 _PLOTS = ("predictions", "slices", "sobol")
 _LONGEST_STEM = 40
+_WIDTH = 88
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "Example: saokrig fit runs.csv --output stress --ignore mass"
-    parser.add_argument("table", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file")
+    parser.add_argument(
+        "table", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file, or a journal"
+    )
     one: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMN"}
     many: dict[str, Any] = one | {"action": "extend", "nargs": "+"}
-    parser.add_argument("--output", required=True, help="to model; repeat it for several", **one)
+    parser.add_argument(
+        "--output", help="to model; repeat it for several (default for a journal: all)", **one
+    )
     inputs = parser.add_mutually_exclusive_group()
     inputs.add_argument("--inputs", help="default: the other columns of numbers or labels", **many)
     inputs.add_argument("--ignore", help="columns that are no inputs", **many)
@@ -39,6 +46,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-points", type=int, metavar="N", help="the most rows that kriging holds, for speed"
     )
+    parser.add_argument(
+        "--no-logs", action="store_true", help="do not let kriging choose logarithms"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="default: NAME-model, beside the table"
@@ -48,12 +58,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    as_generator(options.seed, "--seed")
-    if options.degree is not None and options.model != "polynomial":
-        raise ValueError("--degree is for --model polynomial.")
-    if options.max_points is not None and options.model != "kriging":
-        raise ValueError("--max-points is for --model kriging.")
-    runs = read_runs(options)
+    _check_flags(options)
+    runs = read_journal_runs(options) if is_journal(options.table) else read_runs(options)
     path, plots = _destinations(options, runs.outputs)
     with reader_may_leave():
         print(runs)
@@ -73,10 +79,26 @@ def run(options: Namespace) -> int:
     _save_plots(model, findings, plots)
     with reader_may_leave():
         for k, (verdict, indices) in enumerate(findings):
-            text = f"{verdict._as_text(runs.rows)}\n{_variables(model, k, verdict, indices)}"
+            parts = verdict._as_text(runs.rows), _logs(model, k)
+            text = "\n".join([*filter(None, parts), _variables(model, k, verdict, indices)])
             print("", *map(printable, text.splitlines()), sep="\n")
         print(f"\nSaved {printable(str(path))}, and {len(_PLOTS) * len(plots)} plots beside it")
     return 0
+
+
+def _check_flags(options: Namespace) -> None:
+    as_generator(options.seed, "--seed")
+    if options.degree is not None and options.model != "polynomial":
+        raise ValueError("--degree is for --model polynomial.")
+    if options.max_points is not None and options.model != "kriging":
+        raise ValueError("--max-points is for --model kriging.")
+    if options.categories and options.model != "kriging":
+        raise ValueError("Categories need --model kriging.")
+    if len(options.noise) not in (0, len(options.output)):
+        raise ValueError("Give one --noise for each --output, in the same order.")
+    named = [*options.output, *options.inputs, *dict.fromkeys(options.noise)]
+    if twice := [name for name in named if named.count(name) > 1]:
+        raise ValueError(f"The column {twice[0]!r} is given twice.")
 
 
 def _destinations(options: Namespace, outputs: list[str]) -> tuple[Path, list[list[Path]]]:
@@ -104,6 +126,7 @@ def _fit(options: Namespace, runs: Runs) -> Any:
             random_state=options.seed,
             categories=runs.categories or None,
             max_points=options.max_points,
+            logs=None if options.no_logs else "auto",
         )
     else:
         model = surrogates.PolynomialRegression(2 if options.degree is None else options.degree)
@@ -111,6 +134,18 @@ def _fit(options: Namespace, runs: Runs) -> Any:
     model.feature_names_in_ = np.array(runs.inputs, dtype=object)
     model.output_names_ = np.array(runs.outputs, dtype=object)
     return model
+
+
+def _logs(model: Any, k: int) -> str:
+    """Say which logarithms the model of an output took, if it had the choice."""
+    if getattr(model, "logs", None) is None:
+        return ""
+    names = [*model.feature_names_in_[np.atleast_2d(model.log_inputs_)[k]]]
+    names += [model.output_names_[k]] * bool(np.atleast_1d(model.log_outputs_)[k])
+    if not names:
+        return "  Logarithms: none"
+    text = f"Logarithms: {', '.join(names)}. All figures are in your units."
+    return textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
 
 
 def _variables(model: Any, k: int, verdict: "Validation", indices: "SobolIndices") -> str:

@@ -12,10 +12,10 @@ from saokrig._arrays import Array, Indices, Mask
 from saokrig._checks import MAX_POINTS, MAX_VARIABLES
 from saokrig.cli._files import table_options
 from saokrig.cli._summary import listing, name_rows, printable
-from saokrig.problem import BOOKKEEPING, CLOCK, DATE, history_notes
+from saokrig.problem import BOOKKEEPING, CLOCK, DATE, SIGNATURE, Label, history_notes
 from saokrig.surrogates import is_switch
 
-_FEWEST_RUNS = 3
+FEWEST_RUNS = 3
 _MOST_CAPPED = 200_000  # rows, for a model that holds only some
 _COUNTER = re.compile(
     r"(iter(ation)?|eval(uation)?|design|exp(eriment)?|test|sim(ulation)?|(run|std) ?order)"
@@ -53,7 +53,7 @@ class Runs:
     left_out: list[tuple[str, str]]
     doubts: list[tuple[str, str]]
     omissions: str | None
-    categories: dict[int, list[str]]
+    categories: dict[int, list[Label]]
 
     def __str__(self) -> str:
         head = printable(f"{self.label}: {len(self.rows)} runs")
@@ -62,7 +62,7 @@ class Runs:
             head += f", and {len(self.skipped)} skipped that failed or lack a number ({rows})"
         ranges = [(name, _range(x)) for name, x in zip(self.inputs, self.X.T, strict=True)]
         for i, labels in self.categories.items():
-            ranges[i] = self.inputs[i], f"one of {tables.listed(labels)}"
+            ranges[i] = self.inputs[i], f"one of {tables.listed([*map(str, labels)])}"
         parts = [head, *map(printable, filter(None, [self.omissions])), listing("Inputs", ranges)]
         if self.left_out:
             parts.append(listing("Left out (--inputs overrules this)", self.left_out))
@@ -91,11 +91,9 @@ class Guess:
 
 def read_runs(options: Namespace) -> Runs:
     """Return the runs that the command's flags describe."""
+    if not options.output:
+        raise ValueError("For a table, --output is required: the column to model.")
     named = [*options.output, *options.inputs, *dict.fromkeys(options.noise)]
-    if len(options.noise) not in (0, len(options.output)):
-        raise ValueError("Give one --noise for each --output, in the same order.")
-    if twice := [name for name in named if named.count(name) > 1]:
-        raise ValueError(f"The column {twice[0]!r} is given twice.")
     reading = table_options(options)
     table = tables.read_table(
         options.table,
@@ -108,11 +106,12 @@ def read_runs(options: Namespace) -> Runs:
         raise ValueError(f"{table.label} has no rows below its headings.")
     outputs = table.columns(options.output)
     noise = [table.columns([name])[0] for name in options.noise]
-    if options.model != "kriging" and options.categories:
-        raise ValueError("Categories need --model kriging.")
     ignored, chosen = _ignored(table, options.ignore), table.columns(options.inputs)
-    likely = [j for j in range(max(outputs)) if j not in (*outputs, *noise, *ignored)]
-    found = [j for j in chosen or likely if _is_category(table, j, outputs, sure=bool(chosen))]
+    notes = history_notes(table)
+    before = range(notes["maxcv"] if notes else max(outputs))
+    likely = [j for j in before if j not in (*outputs, *noise, *ignored)]
+    sure = bool(chosen or notes)
+    found = [j for j in chosen or likely if _is_category(table, j, outputs, sure=sure)]
     columns = [*table.columns(options.categories), *found * (options.model == "kriging")]
     table = table.with_labels({j: _labels(table, j, outputs) for j in columns})
     if options.inputs:
@@ -169,10 +168,10 @@ def _runs(table: tables.Table, guess: Guess, outputs: list[int], noise: list[int
     table = tables.records(table, inputs, outputs)
     values = table.outputs(used := [*inputs, *outputs, *noise])
     whole = np.isfinite(values).all(axis=1) & ~marked_failed(table, used)
-    if whole.sum() < _FEWEST_RUNS:
+    if whole.sum() < FEWEST_RUNS:
         gappy = [names[j] for j, c in zip(used, values.T, strict=True) if not np.isfinite(c).all()]
         raise ValueError(
-            f"A model needs at least {_FEWEST_RUNS} complete runs, but {table.label} has "
+            f"A model needs at least {FEWEST_RUNS} complete runs, but {table.label} has "
             f"{whole.sum()}." + f" Numbers are missing in {tables.listed(gappy)}." * bool(gappy)
         )
     X, Y, stds = np.hsplit(values[whole], [len(inputs), len(inputs) + len(outputs)])
@@ -227,8 +226,8 @@ def numeric_columns(table: tables.Table, among: Sequence[int]) -> Guess:
 def guess_inputs(table: tables.Table, outputs: Sequence[int], taken: Sequence[int]) -> Guess:
     """Return the likely inputs of these outputs, among the columns that are not taken."""
     among = [j for j in range(len(table.names)) if j not in (*outputs, *taken)]
-    if history_notes(table) and "f" in table.names:
-        return Guess([j for j in among if j < table.names.index("f")])
+    if notes := history_notes(table):
+        return _in_a_history(table, notes, outputs, among)
     if len(among) > MAX_VARIABLES:  # those after an output may yet prove to be results
         seen = numeric_columns(replace(table, rows=table.rows[:_GLANCE]), among).inputs
         _check_width(table, sum(not seen[0] < min(outputs) < j for j in seen))
@@ -256,6 +255,31 @@ def guess_inputs(table: tables.Table, outputs: Sequence[int], taken: Sequence[in
             guess.leave_out({j: f"another result: it {' and '.join(shown[:2])}"})
         elif shown:
             guess.doubts[j] = shown[-1]
+    return guess
+
+
+def _in_a_history(
+    table: tables.Table, notes: dict[str, int], outputs: Sequence[int], among: Sequence[int]
+) -> Guess:
+    """Return its variables. They come first, but only a column "f" marks their end for sure."""
+    if "f" in table.names:
+        return Guess([j for j in among if j < table.names.index("f")])
+    infos = table.texts(notes["info"]) if "info" in notes else []
+    read = next((info for info in infos if repr(SIGNATURE) in info), "")  # by a program
+
+    def is_result(j: int) -> bool:
+        name = table.names[j]
+        is_read = f"{name.removeprefix('-')!r}: " in read
+        has_gaps = j not in table.labels and any(map(tables.has_no_value, table.cells(j)))
+        return j in outputs or name in ("f0", "y0", "g0", "h0") or is_read or has_gaps
+
+    end = next((j for j in range(1, notes["maxcv"]) if is_result(j)), notes["maxcv"])
+    guess = Guess([j for j in among if j < end])
+    guess.leave_out({j: "text" for j in guess.inputs if _why_no_variable(table, j) == "text"})
+    values = _read(table, guess.inputs)
+    values = values[np.isfinite(values[:, guess.inputs]).all(axis=1)]
+    while guess.inputs and _follows(values, last := guess.inputs[-1], guess.inputs):
+        guess.leave_out({last: "another result: it follows from the inputs before it"})
     return guess
 
 

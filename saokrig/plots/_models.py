@@ -63,9 +63,10 @@ def plot_predictions(
         actual, (mean, std) = view.y, view.model.leave_one_out()
     else:
         mean, std = view.model.predict(X, return_std=True)
-        actual, std = _responses(view, y, len(mean)), np.hypot(std, view.model.noise_std_)
+        actual, std = _responses(view, y, len(mean)), view.with_noise(mean, std)
     ax = new_figure(_SCATTER_SIZE).subplots() if ax is None else ax
-    missed = view.surprises(mean - actual, std) > Z_95
+    missed = view.surprises(mean, std, actual) > Z_95
+    reach = np.abs(np.array(view.interval(mean, std)) - mean)
     size = np.clip(40 / np.sqrt(len(actual)), 1.5, 4.5)
     for label, rows, marker, colour, bars in (
         ("within its 95% interval", ~missed, "o", BLUE, SKY),
@@ -73,10 +74,13 @@ def plot_predictions(
     ):
         if rows.any():
             look = {"ms": size, "color": colour, "ecolor": bars, "elinewidth": 0.8, "label": label}
-            ax.errorbar(actual[rows], mean[rows], Z_95 * std[rows], fmt=marker, **look)
+            ax.errorbar(actual[rows], mean[rows], reach[:, rows], fmt=marker, **look)
     low, high = np.min([actual, mean]), np.max([actual, mean])
     margin = 0.08 * (high - low) or 0.05 * abs(high) or 1.0
     limits = low - margin, high + margin
+    if _spans_decades(view, low, high):
+        ax.set(xscale="log", yscale="log")
+        limits = _log_limits(low, high)
     ax.plot(limits, limits, color=GREY, linewidth=0.8, zorder=1)
     name, how = literal(view.name), "leave-one-out" if y is None else "test data"
     ax.set(xlabel=f"actual {name}", ylabel=f"predicted {name} ({how})")
@@ -86,12 +90,25 @@ def plot_predictions(
     return ax
 
 
+def _spans_decades(view: View, low: float, high: float) -> bool:
+    """Whether the output needs a log axis. Over less, one has too few labels."""
+    return view.is_logged and 0 < 30 * low <= high
+
+
+def _log_limits(low: float, high: float) -> tuple[float, float]:
+    margin = (high / low) ** 0.08
+    return low / margin, high * margin
+
+
 def _draw_refits(ax: Axes, actual: Array, mean: Array) -> None:
     """Add the predictions of the models that `validate` fitted afresh."""
     ax.plot(actual, mean, "x", color=GREY, markersize=4, zorder=1.5, label="refitted on 90%")
     low, high = ax.get_ylim()
     margin = 0.04 * (high - low)
-    ax.set_ylim(min(low, mean.min() - margin), max(high, mean.max() + margin))
+    least, most = mean.min() - margin, mean.max() + margin
+    if ax.get_yscale() == "log":  # a refit without logarithms may predict any sign
+        least, most = mean[mean > 0].min(initial=high) / 1.2, 1.2 * mean.max()
+    ax.set_ylim(min(low, least), max(high, most))
     _add_legend(ax)
 
 
@@ -150,7 +167,10 @@ def plot_slices(
     low, high = min(ax.dataLim.y0 for ax in axes), max(ax.dataLim.y1 for ax in axes)
     margin = max(0.08 * (high - low), 1e-6 * abs(high)) or 1.0
     for ax in axes:
-        ax.set_ylim(low - margin, high + margin)
+        if _spans_decades(view, low, high):
+            ax.set(yscale="log", ylim=_log_limits(low, high))
+        else:
+            ax.set_ylim(low - margin, high + margin)
         if (place := ax.get_subplotspec()) is None or place.is_first_col():
             ax.set_ylabel(_label(view.name))
     if is_ours:
@@ -190,7 +210,7 @@ def _draw_labels(ax: Axes, view: View, space: Space, point: Array, i: int) -> No
     T = np.tile(point, (len(space.labels[i]), 1))
     T[:, i] = places = np.arange(len(T))
     mean, std = view.model.predict(T, return_std=True)
-    ax.vlines(places, mean - Z_95 * std, mean + Z_95 * std, color=SKY, alpha=0.35, linewidth=8)
+    ax.vlines(places, *view.interval(mean, std), color=SKY, alpha=0.35, linewidth=8)
     ax.plot(places, mean, "_", color=BLUE, markersize=12, mew=1.5)
     ax.plot(point[i], mean[int(point[i])], "o", color=RED, markersize=4, label="held point")
     name_ticks(ax.xaxis, space.labels[i])
@@ -205,7 +225,7 @@ def _draw_slice(ax: Axes, view: View, space: Space, point: Array, i: int, logged
     T[:, i] = values = (np.geomspace if logged else np.linspace)(low, high, _RESOLUTION)
     mean, std = view.model.predict(T, return_std=True)
     ax.plot(values, mean, color=BLUE, label="mean")
-    band = mean - Z_95 * std, mean + Z_95 * std
+    band = view.interval(mean, std)
     ax.fill_between(values, *band, color=SKY, alpha=0.35, linewidth=0, label="95% band")
     ax.plot(point[i], view.model.predict([point]), "o", color=RED, markersize=4, label="held point")
     sampled, foot = np.unique(view.X[:, i]), ax.get_xaxis_transform()

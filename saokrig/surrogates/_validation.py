@@ -8,9 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from scipy.stats import binom
 
-from saokrig._arrays import Array, Indices, Seed
+from saokrig._arrays import Array, Indices, Mask, Seed
 from saokrig._checks import as_generator
 from saokrig.surrogates._kriging import Kriging
+from saokrig.surrogates._logs import signs
 from saokrig.surrogates._samples import group_rows
 from saokrig.surrogates._view import ROUNDING_ERROR, Z_95, View, root_mean_square
 
@@ -21,6 +22,9 @@ Grade = Literal["good", "rough", "poor", "unproven"]
 
 _GOOD_Q2, _ROUGH_Q2 = 0.9, 0.5
 _FEWEST_POINTS = 12
+_FAR_OFF = 0.25  # of a sample's own value
+_MOST_FAR_OFF = 0.1  # of the samples, in a good model. A few may just lie near zero.
+_LEAST_SIZE = 0.1  # of the least sample: what a prediction of the wrong sign counts as
 _WORST_ROWS = 3
 _CHANCE = 0.025  # on each side, below which a coverage is not put down to sampling
 _OUTLIER = 8  # times the upper quartile of the errors
@@ -36,6 +40,8 @@ class HeldOut:
         rows: The samples' places in the data.
         surprises: The errors in standard deviations, which include the noise.
         spread: The standard deviation of all the responses.
+        has_one_sign: Whether they are all positive or all negative.
+        log_spread: The standard deviation of their logarithms if the model is of those, or else 0.
     """
 
     rows: Indices
@@ -43,10 +49,30 @@ class HeldOut:
     mean: Array
     surprises: Array
     spread: float
+    has_one_sign: bool
+    log_spread: float
+
+    @property
+    def is_logged(self) -> bool:
+        return self.log_spread > 0
 
     @property
     def errors(self) -> Array:
         return np.abs(self.mean - self.actual)
+
+    @property
+    def relative_errors(self) -> Array:
+        """The errors as shares of the values, or NaN if these change sign."""
+        return self.errors / (np.abs(self.actual) if self.has_one_sign else np.nan)
+
+    @property
+    def misses(self) -> Array:
+        """The errors in the measure in which the model expects them to be alike."""
+        return self.relative_errors if self.is_logged else self.errors
+
+    @property
+    def far_off(self) -> Mask:
+        return self.relative_errors > _FAR_OFF
 
     @property
     def rmse(self) -> float:
@@ -54,7 +80,12 @@ class HeldOut:
 
     @property
     def q2(self) -> float:
-        return 1 - (self.rmse / self.spread) ** 2 if self.spread else np.nan
+        if not self.is_logged:
+            return 1 - (self.rmse / self.spread) ** 2 if self.spread else np.nan
+        # In the user's units, the few largest samples would decide it.
+        sizes = np.abs(self.actual)
+        predicted = np.maximum(self.mean * np.sign(self.actual), _LEAST_SIZE * sizes.min())
+        return 1 - (root_mean_square(np.log(predicted / sizes)) / self.log_spread) ** 2
 
     @property
     def is_exact(self) -> bool:
@@ -77,29 +108,32 @@ def distinct_points(X: Array) -> Indices:
 
 def left_out(view: View) -> HeldOut:
     """Predict each sample from all the others, in closed form."""
-    return _scored(view, *view.model.leave_one_out())
+    mean, std = view.model.leave_one_out()
+    return _scored(view, mean, view.surprises(mean, std, view.y))
 
 
 def refitted(view: View, points: Indices, rng: np.random.Generator) -> HeldOut:
     """Predict a tenth of the distinct points at a time, by a model fitted afresh to the rest."""
     folds = rng.permutation(points.max() + 1)[points] % _FOLDS
-    mean, std = np.full((2, len(folds)), np.nan)
+    mean, surprises = np.full((2, len(folds)), np.nan)
     for fold in np.unique(folds):
         held = folds == fold
-        model = view.model._refitted(~held)
-        mean[held], smooth = model.predict(view.X[held], return_std=True)
-        std[held] = np.hypot(
-            smooth, model.noise_std_ if view.noise is None else view.noise[held, 0]
-        )
+        refit = View(view.model._refitted(~held), None)
+        mean[held], std = refit.model.predict(view.X[held], return_std=True)
+        if view.noise is None:
+            std = refit.with_noise(mean[held], std)
+        else:
+            std = np.hypot(std, view.noise[held, 0])
+        surprises[held] = refit.surprises(mean[held], std, view.y[held])
         if len(np.unique(points[folds <= fold])) >= _ENOUGH_ROWS:
             break
-    return _scored(view, mean, std)
+    return _scored(view, mean, surprises)
 
 
-def _scored(view: View, mean: Array, std: Array) -> HeldOut:
+def _scored(view: View, mean: Array, surprises: Array) -> HeldOut:
     rows = np.flatnonzero(~np.isnan(mean))
-    surprises = view.surprises(mean - view.y, std)
-    return HeldOut(rows, view.y[rows], mean[rows], surprises[rows], view.spread)
+    actual, one_sign = view.y[rows], bool(signs(view.y))
+    return HeldOut(rows, actual, mean[rows], surprises[rows], view.spread, one_sign, view.log_spread)
 
 
 @dataclass(frozen=True)
@@ -110,10 +144,12 @@ class _Evidence:
         points, variables: How many distinct points there are, and how many variables vary.
         noise: The standard deviation that a kriging model, unasked, puts down to noise.
         elsewhere: The model's typical standard deviation over the whole range of its data.
+        may_take_logs: Whether the model was free to take logarithms.
     """
 
     output: str
     is_kriging: bool
+    may_take_logs: bool
     points: int
     variables: int
     noise: float
@@ -123,7 +159,24 @@ class _Evidence:
 
     @property
     def sterner(self) -> HeldOut:
-        return max(self.left_out, self.refitted or self.left_out, key=lambda test: test.rmse)
+        tests = self.left_out, self.refitted or self.left_out
+        return max(tests, key=lambda test: -test.q2 if test.is_logged else test.rmse)
+
+    @property
+    def relatively_sterner(self) -> HeldOut:
+        tests = self.left_out, self.refitted or self.left_out
+        return max(tests, key=lambda test: (test.far_off.mean(), test.relative_errors.max()))
+
+    @property
+    def is_often_far_off(self) -> bool:
+        """Whether many errors are large beside their own values, which Q² cannot see."""
+        test = self.relatively_sterner
+        return not test.is_exact and test.far_off.mean() > _MOST_FAR_OFF
+
+    @property
+    def worst_relative_error(self) -> float:
+        tests = self.left_out, self.refitted or self.left_out
+        return float(max(test.relative_errors.max() for test in tests))
 
     @property
     def points_needed(self) -> int:
@@ -135,7 +188,7 @@ class _Evidence:
             return "poor"
         if np.isnan(q2) or self.points < self.points_needed:
             return "unproven"
-        return "good" if q2 >= _GOOD_Q2 else "rough"
+        return "good" if q2 >= _GOOD_Q2 and not self.is_often_far_off else "rough"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -143,14 +196,20 @@ class Validation:
     """How well a model predicts samples that it has not seen. `str` gives the verdict in words.
 
     Attributes:
-        grade: "good", "rough", "poor" or "unproven", from the lower of the two Q².
+        grade: "good", "rough", "poor" or "unproven", from the lower of the two Q². A model of a
+            response with one sign is at best rough if it misses over a tenth of the samples by
+            more than 25% of their values.
         q2: The share of the response's variance that leave-one-out predictions explain. It is
             1 if they are exact, at most 0 if the mean does as well, and NaN for a constant.
+            For a model of the response's logarithm, both Q² are those of the logarithm.
         rmse: Their root-mean-square error, in the units of y.
         coverage: The share of the samples within their 95% intervals.
         refitted_q2: The Q² of models fitted afresh without a tenth of the points. It is None for
             a constant, and for a polynomial without repeats, whose `q2` is already that honest.
         worst_rows: The three samples with the largest errors, worst first, counted from 0.
+            For a model of the response's logarithm, the errors are relative.
+        worst_relative_error: The largest error in either test, as a share of that sample's value.
+            It is NaN unless the responses are all positive or all negative.
     """
 
     grade: Grade
@@ -159,6 +218,7 @@ class Validation:
     coverage: float
     refitted_q2: float | None
     worst_rows: tuple[int, ...]
+    worst_relative_error: float
     _evidence: _Evidence = field(repr=False)
 
     def __str__(self) -> str:
@@ -178,7 +238,12 @@ class Validation:
                 for i in self.worst_rows
             )
             lines.append(_remark(f"Worst predicted rows{counting}: {', '.join(worst)}."))
-            remarks = [*_outlier(test, row_numbers), _intervals(found), *_causes(found)]
+            remarks = [
+                *_relative(found),
+                *_outlier(test, row_numbers),
+                _intervals(found),
+                *_causes(found),
+            ]
             lines += map(_remark, remarks)
         return "\n".join(lines)
 
@@ -206,6 +271,7 @@ def validate(model: Any, *, output: int | str | None = None, rng: Seed = 0) -> V
     evidence = _Evidence(
         output=view.name,
         is_kriging=is_kriging,
+        may_take_logs=is_kriging and model.logs is not None,
         points=count,
         variables=space.d,
         noise=view.model.noise_std_ if is_kriging and view.noise is None else 0.0,
@@ -219,7 +285,8 @@ def validate(model: Any, *, output: int | str | None = None, rng: Seed = 0) -> V
         rmse=test.rmse,
         coverage=test.coverage,
         refitted_q2=again.q2 if again else None,
-        worst_rows=tuple(np.argsort(-test.errors, kind="stable")[:_WORST_ROWS].tolist()),
+        worst_rows=tuple(np.argsort(-test.misses, kind="stable")[:_WORST_ROWS].tolist()),
+        worst_relative_error=evidence.worst_relative_error,
         _evidence=evidence,
     )
 
@@ -242,6 +309,14 @@ def _meaning(found: _Evidence) -> str:
         "rough": "Use the model for trends, not for values.",
         "poor": "Do not rely on this model.",
     }
+    if test.is_logged:
+        typical = root_mean_square(test.relative_errors)
+        return f"{use[found.grade]} Expect errors of about {_percent(typical)} of the value."
+    if test.q2 >= _GOOD_Q2 and found.is_often_far_off:
+        return (
+            f"Do not trust the model where the response is near zero. Its errors of about "
+            f"{test.rmse:.2g} are small beside the largest values, but not beside the smallest."
+        )
     return (
         f"{use[found.grade]} Expect errors of about {test.rmse:.2g}, where the samples have a "
         f"standard deviation of {test.spread:.2g}."
@@ -249,7 +324,8 @@ def _meaning(found: _Evidence) -> str:
 
 
 def _scores(found: _Evidence) -> Iterator[str]:
-    yield f"  {'':16}{'Q2':>8}{'RMSE':>11}   within 95% intervals"
+    measure = "log Q2" if found.left_out.is_logged else "Q2"
+    yield f"  {'':16}{measure:>8}{'RMSE':>11}   within 95% intervals"
     for title, test in (("leave-one-out", found.left_out), ("refitted on 90%", found.refitted)):
         if test:
             within = f"{test.covered} of {len(test.rows)} ({test.coverage:.0%})"
@@ -257,10 +333,39 @@ def _scores(found: _Evidence) -> Iterator[str]:
             yield f"  {title:16}{q2:>8}{test.rmse:11.3g}   {within}"
 
 
+def _relative(found: _Evidence) -> Iterator[str]:
+    """Yield the errors as shares of the values, where the RMSE would hide them."""
+    test = found.relatively_sterner
+    if not (test.is_logged or test.far_off.any()):
+        return
+    text = f"The worst error is {_percent(found.worst_relative_error)} of that sample's value"
+    if count := test.far_off.sum():
+        text += f", and the model misses {count} of {len(test.rows)} by over {_FAR_OFF:.0%}"
+    yield f"{text}."
+    if not found.is_often_far_off or test.is_logged:
+        return
+    sizes = np.abs(found.left_out.actual)
+    span = f"The response's size runs from {sizes.min():.2g} to {sizes.max():.2g}."
+    if found.may_take_logs:
+        yield (
+            f"{span} Its logarithm gave no better model overall. If the small values matter, "
+            "narrow the ranges to where they are, or take the logarithm yourself."
+        )
+    else:
+        yield (
+            f'{span} Logarithms may do much better: use Kriging(logs="auto"), which is the '
+            "default of saokrig fit."
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{share:,.0%}" if 0.095 <= share < 1e4 else f"{100 * share:.2g}%"
+
+
 def _outlier(test: HeldOut, row_numbers: Indices) -> Iterator[str]:
-    worst = int(test.errors.argmax())
-    share = (test.errors[worst] / test.rmse) ** 2 / len(test.rows)
-    if test.errors[worst] > _OUTLIER * np.quantile(test.errors, 0.75) and share > 1 / 3:
+    misses, worst = test.misses, int(test.misses.argmax())
+    share = (misses[worst] / root_mean_square(misses)) ** 2 / len(test.rows)
+    if misses[worst] > _OUTLIER * np.quantile(misses, 0.75) and share > 1 / 3:
         yield (
             f"Row {row_numbers[worst]} alone makes {share:.0%} of the squared error. Check that "
             "run; if it is right, add runs near it."
@@ -296,9 +401,10 @@ def _causes(found: _Evidence) -> Iterator[str]:
             f"about {found.elsewhere:.2g}, which these scores do not test."
         )
     if found.noise > test.rmse / 2:
+        share = _percent(found.noise / root_mean_square(found.left_out.actual))
         yield (
-            f"The model takes a scatter of {found.noise:.2g} for noise. If the runs are "
-            "repeatable, an input may be missing."
+            f"The model takes a scatter of {share if test.is_logged else f'{found.noise:.2g}'} for "
+            "noise. If the runs are repeatable, an input may be missing."
         )
     if found.grade == "good":
         return
@@ -307,6 +413,8 @@ def _causes(found: _Evidence) -> Iterator[str]:
             f"Add runs: there are {found.points} points for {d} variable{'s' * (d != 1)}, and "
             f"about {usual} are usual."
         )
+    elif found.may_take_logs or (found.is_kriging and found.is_often_far_off):
+        yield "Add runs, or narrow the ranges."
     elif found.is_kriging:
         yield "Add runs, narrow the ranges, or model the logarithm if the response spans decades."
     if not found.is_kriging:

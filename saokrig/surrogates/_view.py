@@ -11,11 +11,17 @@ from saokrig.surrogates._labels import check_bounds, input_names
 
 Z_95 = 1.959964  # standard deviations either side, for an interval of 95%
 ROUNDING_ERROR = 1e-6  # of the response's standard deviation
+_WIDEST = 20.0  # of half an interval of a logarithm, which keeps its ends finite
 
 
 def root_mean_square(values: Array) -> float:
     """Return it, even where the squares would overflow."""
     return float(np.hypot.reduce(values, initial=0) / np.sqrt(len(values)))
+
+
+def _sizes(values: Array) -> Array:
+    """Return magnitudes that can be divided by."""
+    return np.maximum(np.abs(values), 1e-300)
 
 
 def is_switch(values: Array) -> bool:
@@ -44,6 +50,8 @@ class View:
         noise: Their standard deviations, (n, 1), if the user knew them.
         spread: The standard deviation of y.
         name, names: Of the output, and of the variables.
+        is_logged: Whether the model is of the output's logarithm, so that its errors are relative.
+        log_spread: If so, the standard deviation of that logarithm, and else 0.
     """
 
     def __init__(self, model: Any, output: int | str | None) -> None:
@@ -64,12 +72,31 @@ class View:
         self.y: Array = self.model.y_train_
         self.noise: Array | None = self.model._data.noise
         self.spread = root_mean_square(self.y - self.y.mean()) if np.ptp(self.y) else 0.0
+        self.is_logged = bool(getattr(self.model, "log_outputs_", False))
+        self.log_spread = float(np.log(np.abs(self.y)).std()) if self.is_logged else 0.0
 
-    def surprises(self, errors: Array, std: Array) -> Array:
+    def surprises(self, mean: Array, std: Array, actual: Array) -> Array:
         """Return errors in standard deviations. One of rounding is no surprise."""
-        floor = ROUNDING_ERROR * (self.spread or abs(self.y[0]) or 1.0)
-        sizes: Array = np.abs(errors) / np.maximum(std, floor)
+        errors, unit = mean - actual, self.spread or abs(self.y[0]) or 1.0
+        if self.is_logged:
+            with np.errstate(divide="ignore"):  # the other sign is infinitely far
+                errors = np.log(np.maximum(actual * np.sign(mean), 0)) - np.log(_sizes(mean))
+            std, unit = std / _sizes(mean), self.log_spread
+        sizes: Array = np.abs(errors) / np.maximum(std, ROUNDING_ERROR * unit)
         return sizes
+
+    def interval(self, mean: Array, std: Array) -> tuple[Array, Array]:
+        """Return the ends of the 95% intervals."""
+        if not self.is_logged:
+            return mean - Z_95 * std, mean + Z_95 * std
+        factor = np.exp(np.minimum(Z_95 * std / _sizes(mean), _WIDEST)) ** np.sign(mean)
+        return mean / factor, mean * factor
+
+    def with_noise(self, mean: Array, std: Array) -> Array:
+        """Return the standard deviations of new observations, given those of the function."""
+        share = np.abs(mean) / root_mean_square(self.y) if self.is_logged else 1
+        whole: Array = np.hypot(std, share * self.model.noise_std_)
+        return whole
 
     def space(self, bounds: BoundsLike | None = None) -> Space:
         """Return the box of these bounds or else of the data, with the best names at hand."""
