@@ -1,6 +1,7 @@
 """What a run's events add up to: its evaluations, its pending points and its result."""
 
 import math
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -26,7 +27,8 @@ from saokrig.run._fit import add_statistics
 from saokrig.run._front import Front
 from saokrig.run._lines import Header, read_journal
 from saokrig.run._message import compose_message
-from saokrig.trust import Samples, choose_answer
+from saokrig.run._sensitivity import Sensitivity
+from saokrig.trust import Samples, Vicinity, choose_answer
 
 
 class Tally:
@@ -53,6 +55,7 @@ class Tally:
         self._costs = [1.0, *(settings.costs or ())]
         self.cheaper = ledger.cheaper = [ledger.blank() for _ in self._costs[1:]]
         self.ids: list[int] = []
+        self._first_asked: int | None = None
         self.pending: dict[int, ev.Ask] = {}
         self.refused: dict[int, Evaluation] = {}
 
@@ -68,6 +71,8 @@ class Tally:
             match event:
                 case ev.Ask():
                     self.pending[event.id] = event
+                    if self._first_asked is None and not event.level:
+                        self._first_asked = event.id
                 case ev.Result(number, told):
                     ask = self.pending.get(number) or ev.Ask(number, told.x)
                     rows[number] = replace(told, asked=ask.x)
@@ -108,7 +113,8 @@ class Tally:
         if self.settings.explores:
             return explored(history, stop, self.nfev, self.budget)
         space, ledger = self.space, self.ledger
-        stand_in = best is not None and bool(Samples.of(ledger).failed[best.row])
+        samples = Samples.of(ledger)
+        stand_in = best is not None and bool(samples.failed[best.row])
         feasible = best is not None and best.feasible
         if stop.status in (Status.CONVERGED, Status.STALLED) and not feasible:
             stop = replace(stop, status=Status.INFEASIBLE)
@@ -135,6 +141,7 @@ class Tally:
             nit=stop.nit,
             history=history,
         )
+        result.sensitivity = self._sensitivity(result, samples, None if stand_in else best)
         if self.cheaper:
             result.update(cost=self.spent(), cheaper=[each.history() for each in self.cheaper])
         if space.by_name or space.labels:
@@ -147,6 +154,18 @@ class Tally:
                 with own_algebra():
                     add_statistics(result, ledger, best.row, self.measurements)
         return result
+
+    def _sensitivity(
+        self, result: OptimizeResult, samples: Samples, best: Answer | None
+    ) -> Sensitivity:
+        """Return it without a model as yet, and with nothing in it that the run will change."""
+        near, first, converged = None, self._first_asked, result.converged
+        if best is not None:
+            among, noisy = ~self.ledger.off_limits, self.settings.noisy
+            near = Vicinity.of(samples, best.row, among, noisy=noisy, converged=converged)
+        start = self.ids.index(first) if first in self.ids else None
+        space, limits = copy(self.space), self.settings.limits
+        return Sensitivity(result.history, space, best, near, converged, limits, start)
 
 
 class StoredRun(Tally):

@@ -43,7 +43,10 @@ from saokrig.trust._answer import choose_answer, estimate_objectives
 from saokrig.trust._design import control_point
 from saokrig.trust._exploring import Appraisal, Exploration, Explore
 from saokrig.trust._jacobian import Slopes, slopes_at
+from saokrig.trust._leeway import leeway
 from saokrig.trust._methods import EXPLORE, METHODS, Method, Pareto
+from saokrig.trust._multipliers import multipliers
 from saokrig.trust._strategy import Finding, Prepared, Proposal, Samples
+from saokrig.trust._vicinity import Vicinity
 
 __all__: list[str] = []

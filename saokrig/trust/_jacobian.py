@@ -47,22 +47,34 @@ def slopes_at(
     ledger: Ledger, row: int, vector: Callable[[int], Array], axes: Mask
 ) -> Slopes | None:
     """Return the slopes of `vector(row)` that are surest along these axes, if there are any."""
-    t, samples, d, vector = Tuning(), Samples.of(ledger), ledger.domain.d, cache(vector)
-    offsets = samples.U - samples.U[row]
-    usable = np.flatnonzero(samples.usable)
-    ranked = usable[np.argsort(np.linalg.norm(offsets[usable], axis=1), kind="stable")]
-    sets = {tuple(_apart(offsets, row, ranked, each, t.array_points(d))) for each in _SPACINGS}
-    with np.errstate(all="ignore"):  # far samples may be wild
-        found = [
-            _fit(offsets[list(rows)], np.array([*map(vector, rows)]), t)
-            for rows in sorted(sets)
-            if len(rows) > d + 2
-        ]
-        found = [s for s in found if np.sum(s.J**2) + s.factors.sum() * s.S.trace() < 1e300]
+    samples, vector = Samples.of(ledger), cache(vector)
+    offsets, most = samples.U - samples.U[row], Tuning().array_points(ledger.domain.d)
+    found = slopes_on(offsets, at_each_scale(offsets, row, samples.usable, most), vector)
     axes = axes | (not axes.any())
     return min(
         found, key=lambda slopes: np.sqrt(slopes.doubts(axes)[0].clip(0)).sum(), default=None
     )
+
+
+def at_each_scale(offsets: Array, row: int, usable: Mask, most: int) -> list[list[int]]:
+    """Return sets of rows, ever more widely spaced, that begin with this one."""
+    rows = np.flatnonzero(usable)
+    ranked = rows[np.argsort(np.linalg.norm(offsets[rows], axis=1), kind="stable")]
+    sets = dict.fromkeys(tuple(_apart(offsets, row, ranked, each, most)) for each in _SPACINGS)
+    return [list(rows) for rows in sets]
+
+
+def slopes_on(
+    offsets: Array, sets: list[list[int]], vector: Callable[[int], Array]
+) -> list[Slopes]:
+    """Return the slopes of `vector(row)` by each set of rows that can show them."""
+    with np.errstate(all="ignore"):  # far samples may be wild
+        found = [
+            _fit(offsets[rows], np.array([*map(vector, rows)]), Tuning())
+            for rows in sets
+            if len(rows) > offsets.shape[1] + 2
+        ]
+        return [s for s in found if np.sum(s.J**2) + s.factors.sum() * s.S.trace() < 1e300]
 
 
 def _apart(offsets: Array, first: int, ranked: Indices, spacing: float, most: int) -> list[int]:
@@ -76,13 +88,17 @@ def _apart(offsets: Array, first: int, ranked: Indices, spacing: float, most: in
     return rows
 
 
-def _fit(offsets: Array, Y: Array, t: Tuning) -> Slopes:
-    """Fit on axes along which the samples spread alike."""
-    (n, d), lengths = offsets.shape, np.linalg.norm(offsets, axis=1)
+def whitening(offsets: Array) -> Array:
+    """Return the map to axes along which the samples spread alike. The first sample is at 0."""
+    lengths = np.linalg.norm(offsets, axis=1)
     scale = np.median(lengths[1:])
     _, extents, axes = np.linalg.svd(offsets / np.hypot(lengths, scale)[:, None], False)
-    to_sites = axes.T / np.maximum(extents, _THINNEST * extents[0])
-    to_sites /= np.median(np.linalg.norm(offsets[1:] @ to_sites, axis=1))
+    to_sites: Array = axes.T / np.maximum(extents, _THINNEST * extents[0])
+    return to_sites / float(np.median(np.linalg.norm(offsets[1:] @ to_sites, axis=1)))
+
+
+def _fit(offsets: Array, Y: Array, t: Tuning) -> Slopes:
+    (n, d), to_sites = offsets.shape, whitening(offsets)
     prior = array_prior(d, t)
     model = ArrayModel(
         offsets @ to_sites, Y, prior.centre, prior, 2 * t.cold_fit_steps, t.components
