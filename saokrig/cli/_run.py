@@ -3,7 +3,8 @@
 import shlex
 import signal
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ActionsContainer
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -41,38 +42,89 @@ _MOST_LINES = 5
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    add_study_arguments(parser).add_argument(
+        "--check", action="store_true", help="try one evaluation, and show what was read"
+    )
+
+
+def add_study_arguments(parser: ArgumentParser) -> _ActionsContainer:
+    """Add what `with_program` reads, and return the group of flags that exclude each other."""
     parser.epilog = "After a crash or Ctrl-C, the same command goes on from the journal."
     parser.add_argument("study", type=Path, metavar="FILE", help="a study file, in TOML")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument(
-        "--check", action="store_true", help="try one evaluation, and show what was read"
-    )
-    mode.add_argument(
         "--retry-failed", action="store_true", help="run the journal's failures again"
     )
+    mode.add_argument(
+        "--reuse",
+        nargs="*",
+        metavar="NAME=VALUE",
+        help="go on from the journal's outputs though the study has changed; "
+        "for each new variable, give the value that it had in those runs",
+    )
+    return mode
 
 
 def run(options: Namespace) -> int:
-    keys = {"retry_failed": True} if options.retry_failed else {}
-    try:
-        program = Program(options.study, **keys)
+    def carry_out(program: Program) -> int:
         with blame(f"{options.study}: method"):  # a Program does not know the methods
             among(METHODS)(program._study.options.get("method", "auto"))
-        return _check(program._study) if options.check else _optimize(program)
+        if options.check:
+            return _check(program._study)
+        program._study.check_objective()
+        reuse(program, options.reuse)
+        return _optimize(program)
+
+    return with_program(options, carry_out)
+
+
+def with_program(options: Namespace, carry_out: Callable[[Program], int]) -> int:
+    """Return the exit status of a command on the study's program."""
+    keys = {"retry_failed": True} if options.retry_failed else {}
+    try:
+        return carry_out(Program(options.study, **keys))
     except KeyboardInterrupt:
         return 130
     except Terminated:
         return 128 + signal.SIGTERM
 
 
-def _optimize(program: Program) -> int:
+def reuse(program: Program, assignments: Sequence[str] | None) -> None:
+    """Do what --reuse asks, if it was given."""
+    if assignments is None:
+        return
+    space, values = program._study.space, dict[str, str | float]()
+    for name, equals, text in (each.partition("=") for each in assignments):
+        with blame(f"--reuse {name}{equals}{text}"):
+            is_label = space.names.index(among(space.names)(name)) in space.labels
+            if not (is_label or np.isfinite(number := _as_float(text))):
+                raise ValueError(f"Give a number, as in {name}=2.5.")
+            values[name] = text if is_label else number
+    if (kept := program._reuse(values)) is not None:
+        print(f"Going on from the old runs. Their journal is kept as {printable(kept.name)}.\n")
+
+
+def _as_float(text: str) -> float:
     try:
-        minimize = minimize_pareto if len(program._study.targets.aims) > 1 else minimize_sao
-        result = minimize(program, program.bounds, **program.options)
+        return float(text)
+    except ValueError:
+        return np.nan
+
+
+def result_of(start: Callable[[], OptimizeResult]) -> OptimizeResult:
+    """Return a run's result, even after Ctrl-C or if the program has never worked."""
+    try:
+        return start()
     except (KeyboardInterrupt, Exception) as error:
         result = getattr(error, "result", None)
-        if result is None or not (isinstance(error, KeyboardInterrupt) or _all_failed(result)):
+        if result is None or not (isinstance(error, KeyboardInterrupt) or all_failed(result)):
             raise
+    return result
+
+
+def _optimize(program: Program) -> int:
+    minimize = minimize_pareto if len(program._study.targets.aims) > 1 else minimize_sao
+    result = result_of(lambda: minimize(program, program.bounds, **program.options))
     front = _save_front(program._study, result)
     with reader_may_leave():
         print(describe_with_outputs(result))
@@ -80,12 +132,10 @@ def _optimize(program: Program) -> int:
             print(f"\nThe whole front: {printable(str(front))}")
         if (journal := program._study.journal) is not None:
             print(f"\nJournal: {printable(str(journal))}")
-            if "measurements" in result or front:
-                command = f"saokrig report {printable(shlex.quote(str(journal)))}"
-                print(f"To plot the {'front' if front else 'fit'}: {command}")
-        if _all_failed(result):
+            print(f"For the report: saokrig report {printable(shlex.quote(str(journal)))}")
+        if all_failed(result):
             print("\nTo see one evaluation in full, add --check.", file=sys.stderr)
-    return 1 if _all_failed(result) else exit_status(result)
+    return 1 if all_failed(result) else exit_status(result)
 
 
 def _save_front(study: StudyFile, result: OptimizeResult) -> Path | None:
@@ -103,7 +153,7 @@ def _save_front(study: StudyFile, result: OptimizeResult) -> Path | None:
     return path
 
 
-def _all_failed(result: OptimizeResult) -> bool:
+def all_failed(result: OptimizeResult) -> bool:
     """Whether the program itself has never worked, whatever earlier data there is."""
     own = result.history.failed[len(result.history) - result.nfev :]
     return bool(result.status == Status.FAILURES and own.all())

@@ -73,6 +73,7 @@ from saokrig.problem._response import (
     name_columns,
     read_outcome,
 )
+from saokrig.problem._sources import Source, read_sources
 from saokrig.problem._space import Lattice, Space, as_points, find_rounded
 from saokrig.problem._tolerances import USUAL_TOLERANCE, limit_sizes
 from saokrig.problem._variables import (

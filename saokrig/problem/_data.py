@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from os import PathLike
 from typing import Any
 
@@ -14,9 +15,10 @@ from saokrig.problem._data_columns import Layout, Naming, find_layout, find_vari
 from saokrig.problem._history import Evaluation, History
 from saokrig.problem._params import relabelled
 from saokrig.problem._response import Outcome, read_outcome
-from saokrig.problem._space import Space
+from saokrig.problem._sources import Source, read_sources
+from saokrig.problem._space import Space, as_points
 
-_KEYS = ("table", "f", "g", "h", "sheet", "decimal", "encoding")
+_KEYS = ("table", "f", "g", "h", "sheet", "decimal", "encoding", "values", "lacks")
 _SPELLING = 'data={{"table": ..., "{option}": {value}}}'
 
 
@@ -24,20 +26,43 @@ def read_data(
     data: Any, space: Space, *, for_goal: bool | None = False, several: bool = False
 ) -> list[Evaluation]:
     """Return the evaluations in `data`, in its order, repeats and points outside the box too."""
-    if data is None:
-        return []
-    if isinstance(history := getattr(data, "history", data), History):
-        return _from_history(history, space)
-    if isinstance(data, tuple | list) and len(data) == 2:
-        return _from_pair(data[0], data[1], space, for_goal, several)
-    if isinstance(data, Mapping) and _is_table(data.get("table")):
-        return _from_table(data, space, several)
-    if _is_table(data):
-        return _from_table({"table": data}, space, several)
+    rows: list[Evaluation] = []
+    for source in [data] if isinstance(data, Source) else read_sources(data, space):
+        found = _read(source, source.narrowed(space), for_goal, several)
+        rows += [replace(row, outcome=source.marked(row.outcome)) for row in found]
+    check_limit(len(rows), MAX_POINTS, "rows of data")
+    return rows
+
+
+def _read(source: Source, space: Space, for_goal: bool | None, several: bool) -> list[Evaluation]:
+    given, added = source.results, [name in source.values for name in space.names]
+    history = getattr(given, "history", given)
+    if _is_table(given) and not isinstance(history, History):
+        return _from_table({**source.reading, "table": given}, space, several)
+    for key in source.reading:
+        raise ValueError(f"data has the key {key!r}, which is only for a table.")
+    if isinstance(history, History):
+        return _from_history(history, space, added)
+    if isinstance(given, tuple | list) and len(given) == 2:
+        X = _pair_points(_widened(given[0], space, added), space)
+        return _from_pair(X, given[1], space, for_goal, several)
     raise TypeError(
         "data must be a pair (X, what fun returned for each row), a result or its history, the "
-        f"path of a table, a DataFrame or a mapping of columns, not {data!r:.60}."
+        "path of a table, a DataFrame or a mapping of columns, or a list of such, not "
+        f"{given!r:.60}."
     )
+
+
+def _widened(X: Any, space: Space, added: list[bool]) -> Any:
+    """Return points with the values of the variables that were added since."""
+    if not any(added) or tables.column_names(X) or not len(X):
+        return X
+    if hasattr(next(iter(X)), "keys"):
+        values = dict(compress(zip(space.names, space.lower.tolist(), strict=True), added))
+        return [values | dict(x) for x in X]
+    rows = np.tile(space.lower, (len(X), 1))
+    rows[:, np.logical_not(added)] = as_points(X, "data's X", added.count(False))
+    return rows
 
 
 def read_points(path: str | PathLike[str], space: Space, options: tables.Options) -> Array:
@@ -53,7 +78,7 @@ def _is_table(source: object) -> bool:
 
 
 def _from_pair(
-    X: Any, results: Any, space: Space, for_goal: bool | None, several: bool
+    X: Array, results: Any, space: Space, for_goal: bool | None, several: bool
 ) -> list[Evaluation]:
     if hasattr(results, "columns"):
         results = (
@@ -61,7 +86,7 @@ def _from_pair(
         )
     if isinstance(results, str | Mapping) or not isinstance(results, Iterable):
         raise TypeError(f"data needs one result for each row of X, not {results!r:.60}.")
-    X, results = _pair_points(X, space), list(results)
+    results = list(results)
     check_limit(len(X), MAX_POINTS, "rows of data")
     if len(X) != len(results):
         raise ValueError(f"data has {len(X)} points but {len(results)} results.")
@@ -71,7 +96,7 @@ def _from_pair(
             outcome = read_outcome(value, for_goal=for_goal, several=several)
             if unread := outcome.with_gradients_by(space.names).unread:
                 raise ValueError(f"{unread}.")
-            if outcome.cause is None:
+            if outcome.cause is None and not outcome.lacks:
                 model = model or outcome
                 outcome.check_columns(list(model.g), list(model.h))
         except ValueError as error:
@@ -92,7 +117,7 @@ def _pair_points(X: Any, space: Space) -> Array:
     return space.points(X, "data's X")
 
 
-def _from_history(history: History, space: Space) -> list[Evaluation]:
+def _from_history(history: History, space: Space, added: list[bool]) -> list[Evaluation]:
     check_limit(len(history), MAX_POINTS, "rows of data")
     X = history.X
     if is_named := _is_named(history.x_names) and _is_named(space.names):
@@ -108,6 +133,8 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
         X = _points(with_labels(table, variables, space), variables, space)
     elif len(history._variables) == len(space.variables):
         X = relabelled(X, history._variables, space.variables, "data's history")
+    else:
+        X = _widened(X, space, added)
     earlier, F = [], history.F.tolist()
     for i, x in enumerate(space.points(X, "data's X")):
         g = dict(zip(history.g_names, history.g[i].tolist(), strict=True))
@@ -117,6 +144,7 @@ def _from_history(history: History, space: Space) -> list[Evaluation]:
             outcome = outcome.with_objectives(dict(zip(history.f_names, F[i], strict=True)))
         if len(history._outcomes) == len(history):
             outcome = _with_arrays(outcome, history._outcomes[i])
+            outcome = replace(outcome, gradients={}) if any(added) else outcome
             outcome = _by_variable(outcome, history.x_names if is_named else space.names, space)
         earlier.append(Evaluation(x, outcome, float(history.duration[i])))
     return earlier

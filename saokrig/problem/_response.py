@@ -79,6 +79,7 @@ class Outcome:
         objectives: If there are several, all by name. f is then the first.
         gradients: Any that came with it, under the keys of `reductions`.
         unread: Why they could not be read, if so. The values count all the same.
+        lacks: The outputs that an earlier run did not record. It is then in no history.
     """
 
     f: float = np.nan
@@ -91,6 +92,7 @@ class Outcome:
     objectives: Columns = field(default_factory=dict)
     gradients: dict[str, Gradient] = field(default_factory=dict)
     unread: str | None = None
+    lacks: tuple[str, ...] = ()
 
     @classmethod
     def unjudged(cls, outputs: dict[str, Array], info: Any) -> Self:
@@ -165,7 +167,8 @@ class Outcome:
             source = "as in the earlier data"
             advice = (
                 "Give data the same constraints as the function: a table's columns are named "
-                'by data={"table": ..., "g": {constraint: column}}.'
+                'by data={"table": ..., "g": {constraint: column}}. If a constraint is new, say so '
+                'by data={"table": ..., "lacks": [constraint]}.'
             )
         for kind, expected, got in (("g", g_names, self.g), ("h", h_names, self.h)):
             if set(expected) != set(got):
@@ -180,6 +183,8 @@ class Outcome:
         entry: Json = {"f": json_number(self.f), "g": g, "h": h, "error": self.error}
         if self.awaits_goal:
             entry["awaits_goal"] = True
+        if self.lacks:
+            entry["lacks"] = list(self.lacks)
         if self.objectives:  # as pairs, since their order counts
             entry["objectives"] = [[name, json_number(v)] for name, v in self.objectives.items()]
         if arrays := {k: v for k, v in self.gradients.items() if isinstance(v, np.ndarray)}:
@@ -201,7 +206,8 @@ class Outcome:
         objectives = {name: column(f"f.{name}", v) for name, v in entry.get("objectives", ())}
         outcome = cls(column("f", entry["f"]), g, h, entry.get("info"), entry["error"], outputs)
         gradients = {key: array_from_json(v) for key, v in entry.get("gradients", {}).items()}
-        outcome = replace(outcome, awaits_goal=bool(entry.get("awaits_goal")))
+        awaits_goal, lacks = bool(entry.get("awaits_goal")), tuple(map(str, entry.get("lacks", ())))
+        outcome = replace(outcome, awaits_goal=awaits_goal, lacks=lacks)
         return replace(outcome, gradients={**gradients}).with_objectives(objectives)
 
     def _flaw(self, name: str, value: float) -> str:

@@ -16,6 +16,7 @@ from uuid import uuid4
 from saokrig._arrays import Array
 from saokrig._checks import MistakeError, warn_user
 from saokrig.problem import SIGNATURE, Entry, PointLike
+from saokrig.program._earlier import read_earlier, reuse_journal
 from saokrig.program._inputs import digest
 from saokrig.program._launch import Exit, Launch, is_running, last_words, launch, rejoin
 from saokrig.program._outputs import Reading, read_outputs, reported_failure
@@ -24,7 +25,7 @@ from saokrig.program._recorded import (
     ROUNDED,
     Recorded,
     check_unchanged,
-    read_earlier,
+    has_only_gained_aims,
     ways_on,
 )
 from saokrig.program._study import StudyFile
@@ -226,13 +227,39 @@ class Program:
         Raises:
             ValueError: If the study has changed since its journal was begun.
         """
-        study, hashes = self._study, self._study.inputs.hashes()
-        study.check_objective()
+        self._study.check_objective()
+        return self._options()
+
+    def _reuse(self, values: Mapping[str, Any]) -> Path | None:
+        """Go on from the journal's outputs, if the study has changed. Return the old journal."""
+        study = self._study
         with self._recorded as recorded:
-            _tell_of_leftovers(study, signature := study.signature(hashes), recorded.run)
+            changes = recorded.changes(study.signature())
+            if study.journal is None or not (changes or recorded.difference(study.space)):
+                return None
+        kept = reuse_journal(study, study.journal, values)
+        self._recorded = Recorded(study.journal)
+        if "inputs" in changes:
+            warn_user(
+                "The command or an input file has changed, so only you can tell that the old "
+                f"outputs still hold. If they do not, delete {study.journal.name}."
+            )
+        return kept
+
+    def _options(self) -> dict[str, Any]:
+        study, hashes = self._study, self._study.inputs.hashes()
+        with self._recorded as recorded:
+            gained = has_only_gained_aims(study, signature := study.signature(hashes), recorded)
+        if gained:
+            self._reuse({})
+        with self._recorded as recorded:
+            _tell_of_leftovers(study, signature, recorded.run)
             check_unchanged(study, signature, recorded)
+            can_start = study.data or recorded.began_with_results
         self._hashes = hashes
-        x0 = study.start.copy() if study.has_start or not study.data else None
+        # The middle of the box may break a known limit, and the search finds a better one itself.
+        needs_start = not (can_start or "known_constraints" in study.options)
+        x0 = study.start.copy() if study.has_start or needs_start else None
         own: dict[str, Any] = {"x0": x0, "journal": study.journal, "data": read_earlier(study)}
         if cheaper := [
             (partial(self._at, k), each.cost) for k, each in enumerate(study.levels) if k

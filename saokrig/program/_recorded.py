@@ -9,23 +9,25 @@ from typing import Any, Self
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import SIGNATURE, Evaluation, Outcome, Variable, read_data, relabelled
-from saokrig.program._keys import blame, quoted
-from saokrig.program._statement import Statement
+from saokrig.problem import SIGNATURE, Evaluation, Outcome, Space, Variable
+from saokrig.program._keys import quoted
 from saokrig.program._study import StudyFile
 from saokrig.run import (
     Ask,
     Cancel,
     Cheaper,
     Contents,
+    Data,
     Event,
+    Header,
+    Partial,
     Refused,
     Result,
     Revalued,
+    Settings,
     Void,
     evaluations,
     in_force,
-    is_journal,
     read_on,
 )
 
@@ -45,7 +47,7 @@ class Recorded:
 
     Attributes:
         run: What tells this run from any other at the same path: when it first asked for a point.
-        evaluations: Those that count.
+        evaluations, partial: Those that count, and the rows of data that lack an output.
     """
 
     _indexed: int  # how many of the evaluations are in `_by_inputs`
@@ -85,6 +87,27 @@ class Recorded:
         """The evaluations that may yet count, once the goal is mended."""
         return list(self._refused.values())
 
+    @property
+    def began_with_results(self) -> bool:
+        """Whether an optimization in it has had earlier data or an exploration to start from."""
+        events = self._contents.events
+        first = next((event for event in events if isinstance(event, Settings)), None)
+        return bool(first and first.explores) or any(isinstance(e, Data | Partial) for e in events)
+
+    def difference(self, space: Space) -> str | None:
+        """Say how its variables differ from these, if they do."""
+        header = self._contents.header
+        now = Header.of(space, np.random.default_rng(0))
+        return None if header is None else header.difference(now)
+
+    def changes(self, now: Mapping[str, str]) -> list[str]:
+        """Return the parts of a study's signature that were otherwise for some result."""
+        signatures = [info_of(old.outcome).get(SIGNATURE, {}) for old in self.evaluations]
+        signatures += [
+            info_of(old.outcome).get(SIGNATURE, {}) | {"goal": now["goal"]} for old in self.refused
+        ]
+        return [p for p in _PARTS if any(then.get(p, now[p]) != now[p] for then in signatures)]
+
     def awaits(self, x: Array) -> bool:
         """Return whether a run has asked for this point, and will write its result here."""
         return any(np.array_equal(x, awaited) for awaited in self._awaited.values())
@@ -105,7 +128,7 @@ class Recorded:
         if any(np.array_equal(x, old.x) for old in alike):
             return None  # the run repeats it on purpose, to check for an outage
         for old in alike:
-            if _info(old.outcome).get(SIGNATURE) == signature:
+            if info_of(old.outcome).get(SIGNATURE) == signature:
                 return {**old.outcome.info, **old.outcome.outputs}
         return None
 
@@ -114,6 +137,7 @@ class Recorded:
         self._indexed = 0
         self.run: str | None = None
         self.evaluations: list[Evaluation] = []
+        self.partial: list[Evaluation] = []
         self._awaited: dict[int, Array] = {}
         self._refused: dict[int, Evaluation] = {}
         self._folders: set[str] = set()
@@ -127,12 +151,14 @@ class Recorded:
                 self.run = self.run or repr(event.time)
             elif isinstance(event, Result | Cheaper):
                 outcome = event.evaluation.outcome
-                mention = outcome.error or str(_info(outcome).get(FOLDER))
+                mention = outcome.error or str(info_of(outcome).get(FOLDER))
                 self._folders.update(FOLDER_NAME.findall(mention))
         self.evaluations += [event.evaluation for event in evaluations(standing)]
         for event in standing:
             if isinstance(event, Ask):
                 self._awaited[event.id] = event.x
+            elif isinstance(event, Partial):
+                self.partial.append(event.evaluation)
             elif isinstance(event, Refused):
                 self._refused[event.id] = event.evaluation
             elif isinstance(event, Result | Cheaper | Cancel):
@@ -142,80 +168,38 @@ class Recorded:
 
 def check_unchanged(study: StudyFile, now: Mapping[str, str], recorded: Recorded) -> None:
     """Refuse a journal whose results mean something else. Failures may be why the study changed."""
-    signatures = [_info(old.outcome).get(SIGNATURE, {}) for old in recorded.evaluations]
-    signatures += [
-        _info(old.outcome).get(SIGNATURE, {}) | {"goal": now["goal"]} for old in recorded.refused
-    ]
-    for then in signatures:
-        for part, subject in _PARTS.items():
-            if study.journal and then.get(part, now[part]) != now[part]:
-                raise ValueError(
-                    f"{subject} has changed since {study.journal.name} was begun, and one run "
-                    f"cannot mix the results. {ways_on(study, study.journal)}"
-                )
+    if study.journal and (difference := recorded.difference(study.space)):
+        raise ValueError(
+            f"The variables have changed since {study.journal.name} was begun: {difference}. "
+            f"{ways_on(study, study.journal)}"
+        )
+    if study.journal and (parts := recorded.changes(now)):
+        raise ValueError(
+            f"{_PARTS[parts[0]]} has changed since {study.journal.name} was begun, and one run "
+            f"cannot mix the results. {ways_on(study, study.journal)}"
+        )
 
 
 def ways_on(study: StudyFile, journal: Path) -> str:
     """Return the advice for a study that no longer fits its journal."""
     return (
-        "Undo the change, or name a new journal. If the old outputs still hold, add "
-        f"data = {quoted(study.shown(journal))} too: they then cost nothing, and are judged by "
-        "the present objective and limits."
+        "If the old outputs still hold, run the command with --reuse: they then cost nothing, and "
+        "are judged by the present objective and limits. Otherwise undo the change, or name a new "
+        "journal. To reuse them from Python, name one and add "
+        f"data = {quoted(study.shown(journal))} too."
     )
 
 
-def read_earlier(study: Statement) -> tuple[Array, list[object]] | None:
-    """Return the study's `data` for `minimize_sao`. It holds outputs, not f, g and h."""
-    if not study.data:
-        return None
-    rows: _Rows = []
-    with blame("data"):
-        for source in study.data:
-            if is_journal(source.path):
-                with Recorded(source.path) as recorded:
-                    rows += _from_journal(study, recorded)
-            else:
-                rows += _from_table(study, {**source.reading, "table": source.path})
-    signature = study.notes()
-    X = np.reshape([x for x, _ in rows], (-1, len(study.bounds)))
-    return X, [
-        RuntimeError(outputs.removeprefix("RuntimeError: "))
-        if isinstance(outputs, str)
-        else study.returned({**outputs, **signature})
-        for _, outputs in rows
-    ]
-
-
-# Each row is a point, and its outputs or else its cause of failure.
-_Rows = list[tuple[Array, Mapping[str, Any] | str]]
-
-
-def _from_table(study: Statement, data: Mapping[str, Any]) -> _Rows:
-    for name in study.targets.axes.keys() & study.targets.outputs:
-        raise ValueError(f"A table cannot hold the curve {name}. Give an earlier journal.")
-    objective, *others = study.targets.outputs
-    table = read_data({**data, "f": objective, "g": others, "h": []}, study.space)
-    return [(r.x, r.outcome.cause or {objective: r.outcome.f, **r.outcome.g}) for r in table]
-
-
-def _from_journal(study: Statement, recorded: Recorded) -> _Rows:
-    if set(names := [variable.name for variable in recorded.variables]) != set(study.space.names):
-        raise ValueError(f"That journal has the variables {names}, not {list(study.space.names)}.")
-    order = [names.index(name) for name in study.space.names]
-    then = [recorded.variables[i] for i in order]
-    rows: _Rows = []
-    for old in recorded.evaluations:
-        outputs: dict[str, Any] = {**outputs_in(_info(old.outcome)), **old.outcome.outputs}
-        missing = [
-            name
-            for name in study.targets.outputs
-            if name not in outputs or bool(np.ndim(outputs[name])) != (name in study.targets.axes)
-        ]
-        if missing and not old.outcome.cause:
-            raise ValueError(f"That journal has no values of the output {missing[0]}.")
-        (x,) = relabelled(old.x[None, order], then, study.space.variables, "that journal")
-        rows.append((x, (old.outcome.cause or "") if missing else outputs))
-    return rows
+def has_only_gained_aims(study: StudyFile, now: Mapping[str, str], recorded: Recorded) -> bool:
+    """Return whether a study had no objective, and all that has changed is what it asks for."""
+    worked = [info_of(old.outcome) for old in recorded.evaluations if not old.outcome.cause]
+    if not recorded.changes(now) or "inputs" in recorded.changes(now):
+        return False
+    reading = study.reading([output.name for output in study.outputs])
+    return not recorded.difference(study.space) and all(
+        then.get("f") == "" and then.get("reading", reading) == reading
+        for then in (info.get(SIGNATURE, {}) for info in worked)
+    )
 
 
 def outputs_in(info: Mapping[str, Any]) -> dict[str, float]:
@@ -223,5 +207,6 @@ def outputs_in(info: Mapping[str, Any]) -> dict[str, float]:
     return {name: value for name, value in info.items() if not name.startswith("_")}
 
 
-def _info(outcome: Outcome) -> Mapping[str, Any]:
+def info_of(outcome: Outcome) -> Mapping[str, Any]:
+    """Return an outcome's `info`, if that is by name."""
     return outcome.info if isinstance(outcome.info, Mapping) else {}

@@ -17,10 +17,12 @@ from saokrig.problem import (
     Integer,
     Real,
     Response,
+    Source,
     Space,
     index_of,
 )
 from saokrig.program._columns import output_from_keys
+from saokrig.program._data import read_sources
 from saokrig.program._fit import read_fit
 from saokrig.program._inputs import INPUT_KEYS, digest
 from saokrig.program._keys import (
@@ -36,7 +38,6 @@ from saokrig.program._keys import (
     read_toml,
 )
 from saokrig.program._outputs import OUTPUT_KEYS, Output
-from saokrig.program._sources import Source, read_sources
 from saokrig.program._supervisor import STDOUT
 from saokrig.program._targets import LIMIT_KEYS, MISFIT, Targets
 from saokrig.program._templates import HERE
@@ -87,8 +88,9 @@ class Statement:
         self.units: dict[str, str] = {}
         self._read_variables(keys.need("variables", as_named))
         self._read_outputs(self._output_tables())
+        read = [output.name for output in self.outputs]
         self.data: list[Source] = (
-            keys.get("data", partial(read_sources, self.space, self._as_path)) or []
+            keys.get("data", partial(read_sources, self.space, read, self._as_path)) or []
         )
         self.options: dict[str, Any] = {
             "rng" if key == "seed" else key: keys.get(key, read)

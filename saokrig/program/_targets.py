@@ -138,7 +138,7 @@ class Targets:
     @property
     def goal(self) -> Goal | None:
         """The run's goal, unless the outputs serve as they are."""
-        if not (self.formulas or (self.axes and self.aims) or self.measurements):
+        if not (self.formulas or (self.axes and (self.aims or self.limits)) or self.measurements):
             return None
         on_predictions, several = not (self.axes or self.measurements), len(self.aims) > 1
         return Goal(self._goal, on_predictions, self.measurements, several)

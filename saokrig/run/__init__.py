@@ -17,22 +17,29 @@ resumed run applies the same events again.
     _earlier     what a run takes from `data`
 """
 
+from saokrig.run._earlier import joined
 from saokrig.run._events import (
     Ask,
     Cancel,
     Cheaper,
+    Data,
     Event,
+    Partial,
     Refused,
     Result,
     Revalued,
+    Settings,
     Void,
     evaluations,
     in_force,
 )
 from saokrig.run._explored import exploring
-from saokrig.run._lines import Contents, is_journal, read_journal, read_on
+from saokrig.run._journal import begin_anew
+from saokrig.run._lines import Contents, Header, is_journal, read_journal, read_on
 from saokrig.run._opening import open_run, read_space, run_options
 from saokrig.run._run import Run
+from saokrig.run._sensitivity import WORSE, Room, Sensitivity
+from saokrig.run._stated import Limit, Quantity, Stated
 from saokrig.run._tally import StoredRun
 
 __all__: list[str] = []

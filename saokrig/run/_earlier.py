@@ -2,15 +2,27 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from saokrig._checks import warn_user
-from saokrig.problem import Evaluation, Json, Outcome, Space, read_data
-from saokrig.run._events import Data, Told, only
+from saokrig._checks import MAX_POINTS, check_limit, warn_user
+from saokrig.problem import (
+    USUAL_TOLERANCE,
+    Evaluation,
+    Goal,
+    Json,
+    Outcome,
+    Space,
+    find_rounded,
+    read_data,
+    read_sources,
+)
+from saokrig.run._events import Data, Extra, Told, only
 from saokrig.run._lines import is_journal
 from saokrig.run._tally import StoredRun
 
@@ -21,15 +33,53 @@ def read_earlier(
     data: object, space: Space, limits: Json, *, for_goal: bool | None, several: bool
 ) -> list[Evaluation]:
     """Return the evaluations in `data`, which may also be the path of a journal."""
-    if isinstance(data, str | PathLike):
-        path = Path(data).expanduser()
-        if path.is_file() and is_journal(path):
-            run = StoredRun.read(path)
-            if run is not None:
+    rows: list[Evaluation] = []
+    for source in read_sources(data, space):
+        if isinstance(source.results, str | PathLike):
+            path = Path(source.results).expanduser()
+            if path.is_file() and is_journal(path):
+                if (run := StoredRun.read(path)) is None:
+                    continue
                 check_limits(run.settings.limits, limits, path)
-            data = None if run is None else run.ledger.history()
-    _warn_if_unusable(rows := read_data(data, space, for_goal=for_goal, several=several), space)
+                source = replace(source, results=run.ledger.history())
+        found = read_data(source, space, for_goal=for_goal, several=several)
+        _warn_if_unusable(found, space)
+        rows = joined(rows, found, space)
+    check_limit(len(rows), MAX_POINTS, "rows of data")
     return rows
+
+
+def joined(rows: list[Evaluation], more: list[Evaluation], space: Space) -> list[Evaluation]:
+    """Return the rows of two sources. A journal may hold an earlier one's, and so may its table."""
+    return rows + new_rows(more, [Extra(0, row) for row in rows], space)
+
+
+def best_start(x0: Any, rows: Sequence[Evaluation], space: Space, goal: Goal | None) -> Any:
+    """Return x0, or else the best of these earlier points if that lacks an output.
+
+    It is then the first to be evaluated. So it is if x0 is one of the points that it has beaten.
+    """
+    partial = np.reshape([row.x for row in rows if row.outcome.lacks], (-1, len(space.names)))
+    if not len(partial):
+        return x0
+    if x0 is not None and find_rounded(space.point(x0, "x0"), partial, space) is None:
+        return x0
+
+    def rank(row: Evaluation) -> tuple[float, float]:
+        outcome = row.outcome
+        if goal is not None and outcome.outputs:
+            with suppress(Exception):  # the goal may make nothing of what is missing
+                gaps = dict.fromkeys(outcome.lacks, np.array(np.nan))
+                outcome = goal.values(row.x, outcome.outputs | gaps)
+        violation = np.nanmax([0.0, *outcome.g.values(), *np.abs([*outcome.h.values()])])
+        return max(violation, USUAL_TOLERANCE), np.inf if np.isnan(outcome.f) else outcome.f
+
+    def is_usable(row: Evaluation) -> bool:
+        allowed = np.array_equal(row.x, space.on_levels(np.clip(row.x, space.lower, space.upper)))
+        return allowed and (bool(row.outcome.lacks) or row.outcome.cause is None)
+
+    best = min(filter(is_usable, rows), key=rank, default=None)
+    return x0 if best is None else best.x if best.outcome.lacks else None
 
 
 def check_limits(old: Json, new: Json, journal: Path) -> None:
@@ -79,14 +129,18 @@ def _warn_if_unusable(rows: Sequence[Evaluation], space: Space) -> None:
 
 
 def check_fit(rows: Sequence[Evaluation], known: Sequence[Evaluation]) -> None:
-    """Refuse new rows with other constraints than a journal's evaluations."""
-    old, new = (
-        next((e.outcome for e in part if e.outcome.cause is None), None) for part in (known, rows)
-    )
-    if old is not None and new is not None and _columns(old) != _columns(new):
+    """Refuse new rows with other constraints than a journal's evaluations, or than each other."""
+    first, *others = [e.outcome for e in [*known[:1], *rows] if e.outcome.cause is None] or [
+        Outcome()
+    ]
+    for new in (new for new in others if _columns(new) != _columns(first)):
+        what = (
+            "data does not fit the journal, which" if known else "The sources of data differ: one"
+        )
         raise ValueError(
-            f"data does not fit the journal, which has the constraints {[*old.g, *old.h]} "
-            f"({len(old.h)} of them equalities). data has {[*new.g, *new.h]} ({len(new.h)})."
+            f"{what} has the constraints {[*first.g, *first.h]} ({len(first.h)} of them "
+            f"equalities). {'data' if known else 'Another'} has {[*new.g, *new.h]} ({len(new.h)}). "
+            'If a constraint is new, say so by {"table": ..., "lacks": [constraint]}.'
         )
 
 
@@ -108,4 +162,5 @@ def _key(evaluation: Evaluation, space: Space) -> tuple[Hashable, Hashable]:
         return place, None
     columns = sorted((name.casefold(), v) for name, v in (outcome.g | outcome.h).items())
     objectives = (outcome.objectives or {"f": outcome.f}).items()
+    objectives = outcome.numbers.items() if outcome.awaits_goal else objectives
     return place, tuple(f"{value + 0.0:.6g}" for _, value in [*objectives, *columns])

@@ -110,6 +110,10 @@ class Data(Told):
     """A row of `data`."""
 
 
+class Partial(Told):
+    """A row of `data` that lacks an output. It is in no history, but may give the start."""
+
+
 @dataclass(frozen=True)
 class Cheaper(Told):
     """The result of a cheaper model. It is in no history but that model's own."""
@@ -176,6 +180,7 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Result: ("result", "id"),
     Extra: ("extra", "id"),
     Data: ("data", "id"),
+    Partial: ("partial", "id"),
     Cheaper: ("cheaper", "id"),
     Refused: ("refused", "id"),
     Void: ("void", "ids"),
@@ -225,7 +230,9 @@ def least_version(event: Event) -> int:
     """Return the first version of the format that can hold an event."""
     outcome = event.evaluation.outcome if isinstance(event, Told) else Outcome()
     several = outcome.objectives or (isinstance(event, Settings) and event.worst is not None)
-    whole = isinstance(event, Revalued | Measured) or outcome.outputs or outcome.reductions
+    whole = (
+        isinstance(event, Revalued | Measured | Partial) or outcome.outputs or outcome.reductions
+    )
     other = isinstance(event, Settings) and (event.costs or event.explores)
     return 2 if several or whole or other or outcome.gradients else 1
 
@@ -310,7 +317,12 @@ def _without(events: list[Event], ids: set[int]) -> list[Event]:
 
 def evaluations(events: Sequence[Event]) -> list[Told]:
     """Return the rows of the history, given the events in force."""
-    return [event for event in only(Told, events) if not isinstance(event, Refused | Cheaper)]
+    return [event for event in events if isinstance(event, Result | Extra | Data)]
+
+
+def as_data(number: int, row: Evaluation) -> Data | Partial:
+    """Return the event of a row of `data`."""
+    return (Partial if row.outcome.lacks else Data)(number, row)
 
 
 def strays(events: Sequence[Event]) -> dict[int, float]:

@@ -2,15 +2,18 @@
 
 import errno
 import gc
+import itertools
 import os
 import sys
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saokrig._disk import replace_bytes
-from saokrig.run._events import Ask, Event, Propose, Told, least_version, to_json
+from saokrig.problem import Evaluation
+from saokrig.run._events import Ask, Event, Propose, Told, as_data, least_version, to_json
 from saokrig.run._lines import Contents, Header, encode, read_journal, with_version
 
 if TYPE_CHECKING:
@@ -126,6 +129,29 @@ class Journal:
                 raise
         if not end:
             _sync_folder(self.path.parent)
+
+
+def begin_anew(path: Path, header: Header, read: Callable[[], Sequence[Evaluation]]) -> Path:
+    """Replace a journal by one with these rows as its data, and return where the old one is now.
+
+    A crash leaves the old journal in its place, or else the new one.
+    """
+    path = path.resolve()
+    lock = _acquire(path)
+    try:
+        events = [as_data(number, row) for number, row in enumerate(read(), 1)]
+        version = max([header.version, *map(least_version, events)])
+        lines = [replace(header, version=version).to_json(), *map(to_json, events)]
+        names = (
+            path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1)
+        )
+        replace_bytes(kept := next(name for name in names if not name.exists()), path.read_bytes())
+        _sync_folder(path.parent)
+        replace_bytes(path, b"".join(map(encode, lines)))
+        _sync_folder(path.parent)
+    finally:
+        lock.release()
+    return kept
 
 
 def _acquire(path: Path) -> "BaseFileLock":

@@ -25,8 +25,8 @@ from saokrig.problem import (
     read_goal,
     returns_outputs,
 )
-from saokrig.run._earlier import read_earlier
-from saokrig.run._events import Settings
+from saokrig.run._earlier import best_start, read_earlier
+from saokrig.run._events import Data, Partial, Settings
 from saokrig.run._journal import Journal
 from saokrig.run._lines import Header
 from saokrig.run._planner import Planner
@@ -74,6 +74,11 @@ def open_run(
     file = None if journal is None else Journal(journal, Header.of(space, generator))
     try:
         generator = generator if file is None else file.header.rewind(generator)
+        if chosen.aim is None:
+            kept = (
+                [e.evaluation for e in file.events if isinstance(e, Data | Partial)] if file else []
+            )
+            x0 = best_start(x0, kept + rows, space, wanted)
         with own_algebra():
             domain, start = prepare_domain(
                 space, known, x0, generator, choose_logs=chosen.chooses_logs

@@ -71,7 +71,8 @@ class Run(Tally):
 
     def resume(self, rows: Sequence[Evaluation], *, retry_failed: bool) -> None:
         """Replay the journal and add what is new. Nothing is written unless all of it fits."""
-        settings, rows = self.settings, [*map(self.ledger.with_goal, rows)]
+        settings, partial = self.settings, [row for row in rows if row.outcome.lacks]
+        rows = [self.ledger.with_goal(row) for row in rows if not row.outcome.lacks]
         most = max((ask.level for ask in ev.only(ev.Ask, self._events)), default=0)
         if most > len(self.cheaper) and not settings.explores:
             raise ValueError(
@@ -94,7 +95,8 @@ class Run(Tally):
                 check_limits(earlier.limits, settings.limits, self._journal.path)
         rows = new_rows(rows, known, self.space)
         check_fit(rows, worked)
-        news += [ev.Data(self._new_id(), row) for row in rows]
+        partial = new_rows(partial, [*known, *ev.only(ev.Partial, past)], self.space)
+        news += [ev.as_data(self._new_id(), row) for row in rows + partial]
         self._count(*(events := ev.in_force(past + news)))
         if self._journal is None:
             self._planner.follow(events)
@@ -401,7 +403,7 @@ class Run(Tally):
         old = (
             event.evaluation
             for event in ev.only(ev.Told, self._events)
-            if not isinstance(event, ev.Refused)
+            if not isinstance(event, ev.Refused | ev.Partial)
         )
         return any(np.array_equal(e.x, x) and e.outcome.to_json() == outcome.to_json() for e in old)
 
@@ -417,7 +419,7 @@ class Run(Tally):
 
     def _with_goal(self, event: ev.Event) -> ev.Event:
         """Return a journal's event with the columns that today's goal gives it."""
-        if not isinstance(event, ev.Told) or isinstance(event, ev.Refused):
+        if not isinstance(event, ev.Told) or isinstance(event, ev.Refused | ev.Partial):
             return event
         return replace(event, evaluation=self.ledger.with_goal(event.evaluation))
 
