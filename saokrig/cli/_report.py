@@ -73,6 +73,8 @@ def _save(result: OptimizeResult, space: Space, folder: Path, journal: Path) -> 
     folder.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
         write_csv(folder / name, rows)
+    if "explored" in result:
+        return [*tables]
     figures = _of_a_front(result) if "F" in result else _of_a_minimum(result, space)
     for name, figure in figures.items():
         save(figure, folder / name)

@@ -34,7 +34,7 @@ def describe_result(result: OptimizeResult) -> str:
     parts = [printable(result.message)]
     if len(result.get("F", ())):
         parts.append(_front(result))
-    elif np.isfinite(result.x).all():
+    elif "x" in result and np.isfinite(result.x).all():
         parts += _best(result, history)
     parts.append(_counts(history, result.nfev))
     if "cheaper" in result:
@@ -55,6 +55,8 @@ def exit_status(result: OptimizeResult) -> int:
 
 def answer_rows(result: OptimizeResult) -> Indices:
     """Return the history's rows at the result's x: several, if it was repeated."""
+    if "x" not in result:
+        return np.empty(0, dtype=np.intp)
     # A point that was told rounded may lie a little beyond the bound that x is on.
     gaps = np.abs(result.history.X - result.x).max(axis=1)
     gaps[result.history.failed] = np.nan
