@@ -1,5 +1,8 @@
 """Earlier data from several sources, with fewer variables or without a new output."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,7 +42,7 @@ def test_two_points_with_their_outputs_are_still_a_pair():
 
 
 def test_sources_with_other_constraints_are_refused():
-    with pytest.raises(ValueError, match="sources of data differ.*lacks"):
+    with pytest.raises(ValueError, match=r"sources of data differ.*lacks"):
         history_of([(X[:1], [1.0]), (X[1:], [*map(limited, X[1:])])])
 
 
@@ -104,3 +107,11 @@ def test_a_new_goal_ranks_the_runs_that_lack_one_of_its_outputs():
 def test_mistakes(keys, message):
     with pytest.raises((TypeError, ValueError), match=message):
         history_of({"table": (X, [1, 2, 3]), **keys})
+
+
+def test_the_sample_of_an_exploration_with_partial_data_opens_whole(tmp_path):
+    path = shutil.copy(Path(__file__).parent / "samples" / "journal-2-explored.jsonl", tmp_path)
+    with Optimizer(BOUNDS, journal=path) as optimizer:
+        history = optimizer.result().history
+        assert history.f.tolist() == [*map(bowl, history.X)]
+        assert (len(history), optimizer.ask().tolist()) == (4, [2, 3])

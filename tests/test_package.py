@@ -34,6 +34,7 @@ PUBLIC = {
         "SumOfSquares",
         "TrustRegion",
         "calibrate",
+        "explore",
         "minimize_pareto",
         "minimize_sao",
     },

@@ -5,6 +5,7 @@ resumed run applies the same events again.
 
     _opening     checks the user's arguments, and returns a run
     _run         the budget, stopping, and ask and tell
+    _resuming    what a journal must be told of changed options, goals and data
     _tally       the evaluations and pending points that events add up to, and the result
     _message     the result's message
     _fit         what a calibration's result adds

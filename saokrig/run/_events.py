@@ -349,6 +349,11 @@ def revaluations(old: Sequence[Event], new: Sequence[Event]) -> list[Revalued]:
     return [Revalued(now.id, columns(now)) for then, now in pairs if columns(then) != columns(now)]
 
 
+def last_id(events: Sequence[Event]) -> int:
+    """Return the highest serial number so far."""
+    return max((event.id for event in events if isinstance(event, Ask | Told)), default=0)
+
+
 def last_stop(events: Sequence[Event]) -> Stop | None:
     """Return how the run stopped, unless it has gone on since."""
     telling = (

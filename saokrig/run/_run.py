@@ -25,11 +25,11 @@ from saokrig.problem import (
 )
 from saokrig.run import _events as ev
 from saokrig.run import _outage
-from saokrig.run._earlier import check_fit, check_limits, new_rows
 from saokrig.run._explored import conclude
 from saokrig.run._journal import Journal
 from saokrig.run._message import on_gradients
 from saokrig.run._planner import Planner
+from saokrig.run._resuming import catch_up
 from saokrig.run._tally import Tally
 from saokrig.trust import Exploration, Finding, Prepared
 
@@ -59,9 +59,7 @@ class Run(Tally):
         self._planner, self._journal, self._spends_budget = planner, journal, spends_budget
         self.deadline, self._late = np.inf, False
         self._out: set[int] = set()  # the pending points that this object has handed out
-        self._last_id = max(
-            (e.id for e in self._events if isinstance(e, ev.Ask | ev.Told)), default=0
-        )
+        self._last_id = 0
 
     def __enter__(self) -> Self:
         return self
@@ -71,32 +69,8 @@ class Run(Tally):
 
     def resume(self, rows: Sequence[Evaluation], *, retry_failed: bool) -> None:
         """Replay the journal and add what is new. Nothing is written unless all of it fits."""
-        settings, partial = self.settings, [row for row in rows if row.outcome.lacks]
-        rows = [self.ledger.with_goal(row) for row in rows if not row.outcome.lacks]
-        most = max((ask.level for ask in ev.only(ev.Ask, self._events)), default=0)
-        if most > len(self.cheaper) and not settings.explores:
-            raise ValueError(
-                f"The journal has used {most} cheaper models, not {len(self.cheaper)}. "
-                "Give them again, or start a new journal with the old one as data."
-            )
-        past = [*map(self._with_goal, self._events)]
-        last = [replace(old, logs=settings.logs) for old in ev.only(ev.Settings, past)[-1:]]
-        news: list[ev.Event] = [] if last == [settings] else [settings]
-        news += ev.revaluations(self._events, past) if self.ledger.goal or settings.explores else []
-        measured = None if self.measurements is None else self.measurements.to_json()
-        news += [ev.Measured(measured)] * (measured != ev.measurements(past))
-        sides = ev.in_force(past), ev.in_force(past + news)  # as it last ran, and as it now will
-        if ids := {i for side in sides for i in ev.to_void(side, retry_failed=retry_failed)}:
-            news.append(ev.Void(sorted(ids)))
-        known = ev.evaluations(ev.in_force(past + news))
-        worked = [event.evaluation for event in known if event.evaluation.outcome.cause is None]
-        if self._journal is not None and worked:
-            for earlier in ev.only(ev.Settings, past)[-1:]:
-                check_limits(earlier.limits, settings.limits, self._journal.path)
-        rows = new_rows(rows, known, self.space)
-        check_fit(rows, worked)
-        partial = new_rows(partial, [*known, *ev.only(ev.Partial, past)], self.space)
-        news += [ev.as_data(self._new_id(), row) for row in rows + partial]
+        past, news = catch_up(self, self._journal, rows, retry_failed=retry_failed)
+        self._last_id = ev.last_id(past + news)
         self._count(*(events := ev.in_force(past + news)))
         if self._journal is None:
             self._planner.follow(events)
@@ -416,12 +390,6 @@ class Run(Tally):
             except ValueError as error:
                 error.add_note("Those outputs are the journal's. For new ones, set retry_failed.")
                 raise
-
-    def _with_goal(self, event: ev.Event) -> ev.Event:
-        """Return a journal's event with the columns that today's goal gives it."""
-        if not isinstance(event, ev.Told) or isinstance(event, ev.Refused | ev.Partial):
-            return event
-        return replace(event, evaluation=self.ledger.with_goal(event.evaluation))
 
     def _new_id(self) -> int:
         self._last_id += 1

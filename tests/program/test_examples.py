@@ -10,6 +10,8 @@ from scipy.linalg import expm
 from scipy.optimize import curve_fit
 
 from saokrig import Program, minimize_pareto, minimize_sao
+from saokrig.cli import main
+from saokrig.run import StoredRun
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -189,3 +191,22 @@ def test_the_plate_on_two_meshes_tapers_as_a_beam_should(tmp_path):
     beam = (-np.diff(np.arange(4, -1, -1) ** 3)) ** 0.25
     assert result.x == pytest.approx(40 * beam / beam.sum(), rel=0.1)
     assert result.nfev < 10 < len(result.cheaper[0])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("active_filter", marks=needs("ngspice", "ngspice")),
+        pytest.param("stepped_plate", marks=needs("ccx", "calculix-ccx")),
+    ],
+)
+def test_exploring_optimizing_and_reporting_repeat_no_run(name, tmp_path):
+    shutil.copytree(EXAMPLES / name, tmp_path, dirs_exist_ok=True)
+    study = tmp_path / "study.toml"
+    study.write_text(re.sub(r"max_evals = \d+", "max_evals = 6\nkeep = true", study.read_text()))
+    assert main(["explore", str(study), "--points", "8"]) == 0
+    assert main(["run", str(study)]) == 0
+    assert main(["report", str(tmp_path / "study.jsonl")]) == 0
+    X = StoredRun.read(tmp_path / "study.jsonl").result().history.X
+    assert len(np.unique(X, axis=0)) == len([*tmp_path.glob("study.runs/*/stdout.txt")]) == 14
+    assert (tmp_path / "study-report" / "report.html").exists()

@@ -85,6 +85,7 @@ def test_a_failure_to_write_the_new_journal_leaves_the_old(bench, command, monke
     assert bench.journal.read_bytes() == before
 
 
+@pytest.mark.filterwarnings("default")
 def test_a_constant_becomes_a_variable(bench, command):
     bench.edit("b = { min = -4, max = 4, start = 1 }", "# b")
     bench.edit("<<b>>", "0.5", "in.txt")
@@ -98,6 +99,7 @@ def test_a_constant_becomes_a_variable(bench, command):
     assert len(set(bench.calls)) == 6
 
 
+@pytest.mark.filterwarnings("default")
 @pytest.mark.parametrize("keep", [True, False])
 def test_a_new_output_is_read_from_kept_folders_or_else_at_the_best_point(bench, command, keep):
     bench.add(f"keep = {str(keep).lower()}")
@@ -123,3 +125,10 @@ def test_data_lists_journals_and_tables(bench, command):
     history = StoredRun.read(bench.home / "new.jsonl").result().history
     assert history.X[3:5].tolist() == [[3, 1], [1, 2]]
     assert bench.calls[3] == "1.0 2.0"
+
+
+def test_a_study_without_an_objective_can_be_checked(bench, command):
+    bench.edit('minimize = "cost"', "")
+    assert command("run", "--check")[0] == 0
+    command("explore", "--points", 3)
+    assert len(set(bench.calls)) == len(bench.calls) == 3
