@@ -9,7 +9,18 @@ from saokrig.cli._files import plain_speech, reader_may_leave
 
 __all__: list[str] = []
 
-_COMMANDS = ("doe", "explore", "fit", "predict", "problems", "report", "run", "solve", "study")
+_COMMANDS = (
+    "doe",
+    "explore",
+    "fit",
+    "predict",
+    "problems",
+    "report",
+    "run",
+    "solve",
+    "study",
+    "suggest",
+)
 _BROKEN_PIPE = 141  # as the shell reports a death by SIGPIPE
 
 

@@ -1,6 +1,7 @@
-"""Write a design of experiments as CSV."""
+"""Write a design of experiments as a table."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +10,26 @@ from saokrig import Real, doe
 from saokrig._arrays import Array, Mask
 from saokrig._checks import MAX_POINTS, as_count, check_limit
 from saokrig.cli._files import add_table_arguments, check_out, print_csv, table_options
-from saokrig.problem import Space, read_points
-from saokrig.tables import Options, write_csv
+from saokrig.cli._summary import warn
+from saokrig.experiments import headings
+from saokrig.exploration import space_filling
+from saokrig.problem import Entry, Space, labelled, read_points
+from saokrig.program import Statement
+from saokrig.tables import Options, as_file
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "Example: saokrig doe 25 width=1:10 load=1e2:1e6:log --out design.csv"
     parser.add_argument("n", type=int, metavar="N", help="the number of points to write")
     parser.add_argument(
-        "variables", nargs="+", metavar="NAME=LOW:HIGH", help="add :log for a log scale"
+        "variables",
+        nargs="+",
+        metavar="NAME=LOW:HIGH",
+        help="add :log for a log scale; or give a study file in place of them all",
     )
     parser.add_argument(
         "--kind",
         choices=("lhs", "oa", "maximin"),
-        default="lhs",
         help="an optimal Latin hypercube (default), one on an orthogonal array, or maximin points",
     )
     parser.add_argument(
@@ -32,7 +39,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--effort", type=float, metavar="X", help="search X times as long for a hypercube"
     )
     parser.add_argument("--seed", type=int, metavar="N", help="makes the design repeatable")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="CSV or xlsx; default: standard output"
+    )
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save the pairwise scatter")
     old = parser.add_argument_group("adding to earlier points")
@@ -43,7 +52,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    bounds = [_variable(text) for text in options.variables]
+    study = _study_among(options.variables)
+    bounds = [*map(_variable, options.variables)] if study is None else study.bounds
     space = Space(bounds)
     options.out = None if options.out == Path("-") else options.out
     old = _existing_points(options, space)
@@ -65,11 +75,16 @@ def run(options: Namespace) -> int:
         figure = blank_figure()
         axes = design_axes(figure, grid_side(space))
 
-    X, kind = _design_for(options, bounds, old)
+    check_limit(as_count("N", options.n), MAX_POINTS, "design points")
+    if study is None:
+        header, (X, kind) = list(space.names), _design_for(options, bounds, old)
+    else:
+        header, (X, kind) = headings(study), _design_in(study, options, old)
     whole = np.vstack([old[_inside(old, space)], X])
-    rows = [space.names, *X.tolist()]
+    results = [None] * (len(header) - len(space.names))
+    rows: list[Sequence[object]] = [header, *([*labelled(space.variables, x), *results] for x in X)]
     if options.out:
-        write_csv(options.out, rows)
+        options.out.write_bytes(as_file(options.out, rows))
         quality = f"least distance {doe.min_distance(whole, bounds=bounds):.4g}"
         print(
             f"Saved {options.out}: {kind}; {quality}, phi_p {doe.phi_p(whole, bounds=bounds):.4g}"
@@ -80,6 +95,15 @@ def run(options: Namespace) -> int:
         plot_design(whole, bounds, axes=axes)
         save(figure, options.plot)
     return 0
+
+
+def _study_among(words: Sequence[str]) -> Statement | None:
+    files = [
+        w for w in words if w.lower().endswith(".toml") or ("=" not in w and Path(w).is_file())
+    ]
+    if files and len(words) > 1:
+        raise ValueError(f"Give either the study file {files[0]} or variables, but not both.")
+    return Statement.read(Path(files[0])) if files else None
 
 
 def _existing_points(options: Namespace, space: Space) -> Array:
@@ -99,10 +123,27 @@ def _inside(X: Array, space: Space) -> Mask:
     return np.asarray(((space.lower <= X) & (X <= space.upper)).all(axis=1))
 
 
-def _design_for(options: Namespace, bounds: list[Real], old: Array) -> tuple[Array, str]:
+def _design_in(study: Statement, options: Namespace, old: Array) -> tuple[Array, str]:
+    """Return what `_design_for` does, for a study's variables and within its known limits."""
+    known = study.options.get("known_constraints", ())
+    options.seed = study.options.get("rng") if options.seed is None else options.seed
+    flags = ("kind", "optimizer", "effort", "existing")
+    if given := [flag for flag in flags if getattr(options, flag) is not None]:
+        if known:
+            raise ValueError(
+                f"--{given[0]} cannot keep to the study's limits on formulas of its variables. "
+                "Leave it out; 'saokrig suggest' can add to a table."
+            )
+        return _design_for(options, study.bounds, old)
+    X = space_filling(study.bounds, options.n, known, options.seed)
+    if len(X) < options.n:
+        warn(f"Only {len(X)} different points were found that the study allows.")
+    return X, f"{len(X)} space-filling points" + " within the known limits" * bool(known)
+
+
+def _design_for(options: Namespace, bounds: Sequence[Entry], old: Array) -> tuple[Array, str]:
     """Return the new points, and what they are in words."""
-    n, space = as_count("N", options.n), Space(bounds)
-    check_limit(n, MAX_POINTS, "design points")
+    n, space = options.n, Space(bounds)
     d, inside = space.d, int(_inside(old, space).sum())
     around = f", added to {inside} within the bounds" if options.existing else ""
     if options.kind == "maximin":
@@ -115,7 +156,7 @@ def _design_for(options: Namespace, bounds: list[Real], old: Array) -> tuple[Arr
     kind = f"a Latin hypercube of {n} points{around}"
     if inside:
         return doe.inherited_lhs(n + inside, bounds, old, **settings), kind
-    if options.kind == "lhs" or not d:
+    if options.kind != "oa" or not d:
         return doe.optimal_lhs(n, bounds, **settings), kind
     if (construction := doe.find_construction(n, d)) is None:
         raise ValueError(f"{doe.why_no_array(n, d)} --kind lhs takes any size.")

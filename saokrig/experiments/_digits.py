@@ -72,7 +72,7 @@ def clearance(x: Array, others: Array, space: Space) -> float:
 
 
 def _limits_near(x: Array, ledger: Ledger, sizes: Array) -> tuple[Array, Array]:
-    """Return the inequalities at x and their slopes, (n, m), by a plane through the nearest rows."""
+    """Return the inequalities at x and their slopes, (n, m), by a plane through nearby rows."""
     rows, space = ledger.succeeded, ledger.domain.space
     rows = rows & space.same_labels(ledger.U, space.to_unit(x))
     G, Z = ledger.values[rows, 1:][:, ~ledger.equal], (ledger.X[rows] - x) / sizes

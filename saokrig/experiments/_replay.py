@@ -10,31 +10,26 @@ the last batch, and as the first of a new one.
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from saokrig._arrays import Array
+from saokrig._checks import MAX_POINTS
 from saokrig.experiments._digits import Digits, clearance
-from saokrig.problem import Evaluation, Outcome, last_digit
-from saokrig.run import Run
+from saokrig.experiments._sheet import Experiment
+from saokrig.problem import Evaluation, last_digit
+from saokrig.program import Statement, read_earlier
+from saokrig.run import Run, open_run
+from saokrig.trust import Pareto
 
 _MOST_TRIES = 200  # proposals in a row that round to rows of the table
-_NEAR = 0.25  # of a suggestion's distance from all other rows: a change that leaves it the same step
+_NEAR = (
+    0.25  # of a suggestion's distance from all other rows: a change that leaves it the same step
+)
 _COARSEST = 0.05  # of the range: the most that rounding changes a value
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """A row: its number, its point, and its outcome unless that is pending."""
-
-    row: int
-    x: Array
-    outcome: Outcome | None = None
-
-    def __deepcopy__(self, memo: object) -> "Experiment":
-        return self
+_LONGEST, _STRIDE = 150, 50  # rows: beyond the first, the search begins anew after so many
+_OF_A_SEARCH = ("method", "tol", "feasibility_tol", "noisy", "rng", "known_constraints")
 
 
 class _Suggestion(NamedTuple):
@@ -65,6 +60,11 @@ class Replay:
             self._take(suggestion, Experiment(0, suggestion.rounded))
             points.append(suggestion.rounded)
         return np.reshape(points, (-1, len(self.run.space.names)))
+
+    def row_of(self, evaluation: int) -> int:
+        """Return the table's row for a place in the run's history, or 0 for earlier data."""
+        place = evaluation - (len(self.run.ledger) - len(self.sources))
+        return self.sources[place].row if place >= 0 else 0
 
     def add(self, experiment: Experiment) -> None:
         """Take a row that the search has not suggested."""
@@ -160,11 +160,28 @@ class Replay:
         self.sources.append(experiment)
 
 
-def replayed(run: Run, experiments: Sequence[Experiment], skip: int = 0) -> Replay:
-    """Return a run that has followed these rows."""
-    replay = Replay(run)
+def replayed(study: Statement, experiments: Sequence[Experiment]) -> Replay:
+    """Return the study's search, once it has followed these rows."""
+    replay, count = Replay(_open(study)), len(experiments)
+    skip = 0 if count < _LONGEST else count - count % _STRIDE  # each row tried costs a fit
     for experiment in experiments[:skip]:
         replay.add(experiment)
     for experiment in experiments[skip:]:
         replay = replay.after(experiment)
     return replay
+
+
+def _open(study: Statement) -> Run:
+    """Return a run that is the same at each call, and leaves it to the user when to stop."""
+    options = {key: value for key, value in study.options.items() if key in _OF_A_SEARCH}
+    options.setdefault("rng", 0)
+    if len(study.targets.aims) > 1:
+        options = Pareto.among(options, study.options["worst"])
+    return open_run(
+        study.bounds,
+        x0=study.start if study.has_start else None,
+        max_evals=MAX_POINTS,
+        data=read_earlier(study),
+        goal=study.targets.goal,
+        **options,
+    )

@@ -16,7 +16,14 @@ from saokrig.problem._constraints import (
     with_gradient,
 )
 from saokrig.problem._data import read_data, read_points
-from saokrig.problem._data_columns import BOOKKEEPING, CLOCK, DATE, history_notes
+from saokrig.problem._data_columns import (
+    BOOKKEEPING,
+    CLOCK,
+    DATE,
+    find_variables,
+    history_notes,
+    with_labels,
+)
 from saokrig.problem._domain import Domain, prepare_domain
 from saokrig.problem._front import (
     MARGIN,

@@ -23,7 +23,7 @@ def extended(
     `numbers` are by the rows' numbers, which stay. They take the table's decimal mark, and a
     heading that the table already has gets a suffix.
     """
-    mark = _decimal_mark(table)
+    mark = table.decimal_mark
     delimiter = table.delimiter if table.delimiter and len(table.names) > 1 else ","
     if delimiter == " " or len(table.names) == 1:
         delimiter = ";" if mark == "," else ","
@@ -39,13 +39,6 @@ def extended(
         new = added.get(row.number, [None] * len(headings))
         lines[row.number - 1] = [*_as_it_was(row, width), *new]
     return lines, delimiter
-
-
-def _decimal_mark(table: Table) -> str:
-    if not table.delimiter:  # a workbook's numbers have none
-        return "."
-    marks = {table.options.decimal} if table.options.decimal else table.marks
-    return "," if marks == {","} or (not marks and table.delimiter == ";") else "."
 
 
 def _unused(headings: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -30,13 +30,15 @@ def read_table(
     *,
     max_rows: int,
     optional: Sequence[str] = (),
+    raw: bytes | None = None,
 ) -> Table:
-    """Return the table whose header has all these names.
+    """Return the table whose header has all these names. `raw` stands for the file's contents.
 
     Both `names` and `optional` help to tell a legacy code page. Reading stops at once if there
     are far more than `max_rows`; `records` holds a table to that number exactly.
     """
-    with _grids(Path(path).expanduser(), str(path), options, [*names, *optional]) as grids:
+    raw = file_bytes(path) if raw is None else raw
+    with _grids(raw, str(path), options, [*names, *optional]) as grids:
         found = _choose([_search(grid, names) for grid in grids], options)
         grid = found.grid
         rows = list(islice(chain(found.below, grid.rows), max_rows + _SPARE_ROWS + 1))
@@ -49,7 +51,9 @@ def read_table(
     else:
         unheaded = max((len(row.cells) for row in rows), default=0) - len(header.names)
         header = Headings([*header.names, *[""] * unheaded])
-    return Table(grid.label, header, rows, options, max_rows, grid.delimiter, above=found.above)
+    return Table(
+        grid.label, header, rows, options, max_rows, grid.delimiter, grid.sheet, above=found.above
+    )
 
 
 def table_of_columns(columns: Any, label: str, options: Options, *, max_rows: int) -> Table:
@@ -86,13 +90,19 @@ def _cell(value: Any) -> Cell:
     return "" if value is None else str(value)
 
 
-def _grids(
-    path: Path, label: str, options: Options, words: Sequence[str]
-) -> AbstractContextManager[list[Grid]]:
+def file_bytes(path: str | PathLike[str]) -> bytes:
+    """Return a file's contents, unless they are too large for a table."""
+    label, path = str(path), Path(path).expanduser()
     check_size(label, "bytes", path.stat().st_size, MAX_BYTES)
     with path.open("rb") as file:
         raw = file.read(MAX_BYTES + 1)  # a pipe has no size
     check_size(label, "bytes", len(raw), MAX_BYTES)
+    return raw
+
+
+def _grids(
+    raw: bytes, label: str, options: Options, words: Sequence[str]
+) -> AbstractContextManager[list[Grid]]:
     if is_workbook(raw, label):
         return sheet_grids(raw, label, options.sheet)
     if options.sheet is not None:

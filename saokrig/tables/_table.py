@@ -26,6 +26,7 @@ class Table:
     options: Options
     max_rows: int
     delimiter: str = ""
+    sheet: str = ""
     in_memory: bool = False
     above: Sequence[Row] = ()  # in a file: any titles, and last the header
     left_out: Sequence[Row] = ()  # rows with numbers that are no records, such as totals
@@ -175,6 +176,14 @@ class Table:
             read = [readings(cell) for cell in self.cells(column) if not has_no_value(cell)]
             marks |= _marks_shown(read) if all(read) else set()
         return marks
+
+    @property
+    def decimal_mark(self) -> str:
+        """The mark for numbers that are added to the table."""
+        if not self.delimiter:  # a workbook's numbers have none
+            return "."
+        marks = {self.options.decimal} if self.options.decimal else self.marks
+        return "," if marks == {","} or (not marks and self.delimiter == ";") else "."
 
     def _why_unreadable(self, text: str) -> str:
         if text.startswith("="):

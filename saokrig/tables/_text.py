@@ -12,10 +12,10 @@ from saokrig.tables._grids import MAX_BYTES, MAX_CELLS, Grid, Row, check_size, c
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = (
@@ -40,8 +40,7 @@ def decode_text(
     What is not Unicode is read in the code page that shows most of `words`, and if they
     settle nothing, in Windows' Western one.
     """
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    encoding = marked or encoding or _unicode_form(raw)
+    encoding = _certain_encoding(raw, encoding)
     try:
         text = raw.decode(encoding) if encoding else raw.decode(_code_page(raw, words), "replace")
     except LookupError:
@@ -51,6 +50,16 @@ def decode_text(
     if not encoding and b"\0" in raw and re.search(rb"[\x01-\x06]", raw):
         raise ValueError(f"{label} is not a text file.")
     return text.lstrip("\ufeff").rstrip("\0\x1a")  # padding, and DOS's end of file
+
+
+def encoding_of(raw: bytes, given: str | None, words: Sequence[str]) -> str:
+    """Return the encoding in which `decode_text` reads a file."""
+    return _certain_encoding(raw, given) or _code_page(raw, words)
+
+
+def _certain_encoding(raw: bytes, given: str | None) -> str | None:
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    return marked or given or _unicode_form(raw)
 
 
 def _unicode_form(raw: bytes) -> str | None:

@@ -42,7 +42,7 @@ def sheet_grids(raw: bytes, label: str, sheet: str | None) -> Iterator[list[Grid
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it would drop
         with _damage_reported(label):
-            sheets = _load(raw, values=False).worksheets
+            sheets = load_book(raw, values=False).worksheets
         titles = [found.title for found in sheets]
         if sheet is None:
             chosen = [found for found in sheets if found.sheet_state == "visible"] or sheets
@@ -64,7 +64,7 @@ def _check_parts(sizes: dict[str, int], label: str) -> None:
     check_size(label, "bytes once unpacked", sum(sizes.values()), MAX_BYTES)
 
 
-def _load(raw: bytes, *, values: bool) -> Any:
+def load_book(raw: bytes, *, values: bool) -> Any:
     from openpyxl import load_workbook  # slow to load
 
     return load_workbook(io.BytesIO(raw), read_only=True, data_only=values, keep_links=False)
@@ -117,7 +117,7 @@ def _calculated_rows(raw: bytes, title: str) -> Iterator[tuple[int, list[Cell | 
     # Some libraries store 0 for each formula, and ask the spreadsheet to calculate on opening.
     stale = re.search(rb'fullCalcOnLoad="(1|true)"', _part(raw, "workbook.xml"))
     unset = (None, 0) if stale else (None,)
-    sheet = _load(raw, values=True)[title]
+    sheet = load_book(raw, values=True)[title]
     sheet.reset_dimensions()
     for number, cells in enumerate(sheet.iter_rows(), 1):
         yield (
