@@ -1,76 +1,50 @@
-"""A result as text for a terminal; that of an external program in its own outputs and signs."""
+"""A result as text for a terminal, in the user's names, signs and units."""
 
-import re
 import signal
 import sys
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from saokrig._arrays import Array, Indices
 from saokrig._status import Status
 from saokrig.problem import History, as_stated
-from saokrig.program import FOLDER_NAME, ROUNDED, SIGNATURE, outputs_in
+from saokrig.program import SIGNATURE, outputs_in
+from saokrig.report import Account, as_figure
+from saokrig.report import answer_rows as answer_rows
 
-# What differs between failures of one cause: the folder, and numbers other than an exit code.
-_PARTICULARS = re.compile(
-    rf"{FOLDER_NAME.pattern}|(?<!code )(?<!signal )(?<![\w.])[-+]?\.?\d[\d.]*(?:[eEdD][-+]?\d+)?"
-)
-_LAST_WORDS = re.compile(r'(?<= ends with ").*(?=.{40})')  # where a log was cut differs too
 FRONT_TABLE = "front.csv"
 _MOST_CAUSES = 5
 _MOST_ROWS = 8
 _LONGEST_CAUSE = 200
 _WIDEST_NAME = 40  # that others are aligned with
-_CORRELATED = 0.5
+_CUT_BY = {Status.INTERRUPTED: signal.SIGINT, Status.TERMINATED: signal.SIGTERM}
 
 
 def describe_result(result: OptimizeResult) -> str:
     """Return why the run stopped, its best design by name, and its counts and failures."""
-    history: History = result.history
-    parts = [printable(result.message)]
+    run = Account(result)
+    parts = [_purpose(run), printable(result.message)]
     if len(result.get("F", ())):
-        parts.append(_front(result))
-    elif "x" in result and np.isfinite(result.x).all():
-        parts += _best(result, history)
-    parts.append(_counts(history, result.nfev))
-    if "cheaper" in result:
-        calls = " and ".join(str(len(each)) for each in result.cheaper)
-        parts[-1] += (
-            f"\nOf cheaper levels: {calls}, for a total cost of {result.cost:.4g} evaluations"
-        )
-    if history.failed.any():
-        parts.append(_failures(history))
-    return "\n\n".join(parts)
+        parts.append(_front(run))
+    elif len(run.rows):
+        parts += [_best(run), *_listings(run)]
+    parts += [f"{run.counts}\n{run.cheaper_counts}".rstrip(), _failures(run)]
+    return "\n\n".join(filter(None, parts))
+
+
+describe_with_outputs = describe_result
 
 
 def exit_status(result: OptimizeResult) -> int:
     """Return 0 for a success, and for a run that a signal has cut short what a shell would."""
-    cut_by = {Status.INTERRUPTED: signal.SIGINT, Status.TERMINATED: signal.SIGTERM}
-    return 128 + cut_by[result.status] if result.status in cut_by else int(not result.success)
-
-
-def answer_rows(result: OptimizeResult) -> Indices:
-    """Return the history's rows at the result's x: several, if it was repeated."""
-    if "x" not in result:
-        return np.empty(0, dtype=np.intp)
-    # A point that was told rounded may lie a little beyond the bound that x is on.
-    gaps = np.abs(result.history.X - result.x).max(axis=1)
-    gaps[result.history.failed] = np.nan
-    return np.flatnonzero(gaps == np.fmin.reduce(gaps, initial=np.inf))
+    return 128 + _CUT_BY[result.status] if result.status in _CUT_BY else int(not result.success)
 
 
 def printable(text: str) -> str:
     """Return a user's text on one line, with nothing in it that a terminal would act on."""
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
-
-
-def as_figure(value: object, digits: int) -> str:
-    """Return a number to so many digits, or a label as it is."""
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 def listing(title: str, rows: Sequence[tuple[str, str]]) -> str:
@@ -91,48 +65,65 @@ def warn(text: str) -> None:
     print(f"saokrig: warning: {printable(text)}", file=sys.stderr)
 
 
-def _best(result: OptimizeResult, history: History) -> list[str]:
-    rows = answer_rows(result)
-    title = "Best design" if history.feasible[rows].any() else "Least infeasible design"
-    if "F" in result:
-        names, signs = as_stated(history.f_names)
-        title = "Nearest design" if history.feasible[rows].any() else title
-        value = ", ".join(f"{n} = {f:.7g}" for n, f in zip(names, signs * result.fun, strict=True))
-    else:
-        spread = f" +/- {result.fun_std:.2g} (standard error)" if result.fun_std else ""
-        value = f"f = {result.fun:.10g}{spread}"
-    values = [
-        (name, as_figure(value, 10))
-        for name, value in zip(history.x_names, history._labelled(result.x), strict=True)
-    ]
-    for info in filter(_is_a_programs, (history.info[row] for row in rows[:1])):
-        values = [(name, info.get(ROUNDED, {}).get(name, text)) for name, text in values]
+def _purpose(run: Account) -> str:
+    """Return what a study file asks for. The result's message calls its objective f."""
+    if run.explores or not run.stated.is_study:
+        return ""
+    if run.several:
+        return printable(f"Objectives: {run.aims}")
+    (aim,) = run.objectives
+    return printable(f"{'Max' if aim.sign < 0 else 'Min'}imizing f = {aim.label}")
+
+
+def _best(run: Account) -> str:
+    result, title = run.result, "Nearest design" if run.several else "Best design"
+    title = title if run.is_feasible else "Least infeasible design"
+    digits = 7 if run.several else 10
+    aims = ", ".join(f"{q.name} = {q.text(run.value(q), digits)}" for q in run.objectives)
+    if not run.several and result.fun_std:
+        aims += f" +/- {result.fun_std:.2g} (standard error)"
+    values = run.point(run.rows[0], 10)
     for i, error in enumerate(result.get("std_errors", ())):
         if 0 < error < np.inf:
-            values[i] = values[i][0], f"{result.x[i]:.7g} +/- {error:.2g} (standard error)"
-    parts = [listing(f"{title}: {value}", values)]
-    if "correlation" in result and (pairs := _correlated(result.correlation, history.x_names)):
-        parts.append(listing("Strongest correlations", pairs))
+            values[i] = f"{result.x[i]:.7g} +/- {error:.2g} (standard error)"
+    sides = {} if run.sensitivity is None else run.sensitivity.active_bounds
+    for i, name in enumerate(run.space.names):
+        values[i] += f" (its {sides[name]} bound)" if name in sides else ""
+    rows = [(variable.label, text) for variable, text in zip(run.variables, values, strict=True)]
+    return listing(printable(f"{title}: {aims}"), rows)
+
+
+def _listings(run: Account) -> Iterator[str]:
+    """Yield what else is known of the answer."""
+    words = {"met": "margin {}", "binds": "binds", "missed": "MISSED by {}"}
+    values = [each.limit.output.text(each.value) for each in run.standings]
+    width = max(map(len, values), default=0)
     limits = [
-        (name, f"{value:.6g} (must be {relation} 0)")
-        for names, C, relation in (
-            (history.g_names, history.g, "<="),
-            (history.h_names, history.h, "=="),
+        (
+            str(c.limit),
+            f"{value:{width}}  {words[c.state].format(c.limit.output.text(abs(c.margin), 3))}",
         )
-        for name, value in zip(names, C[rows].mean(axis=0), strict=True)
+        for c, value in zip(run.standings, values, strict=True)
     ]
-    if limits:
-        parts.append(listing(f"Constraints: largest violation {result.maxcv:.2g}", limits))
-    return parts
+    # After a signal, nobody wants to wait for models.
+    held = [] if run.result.status in _CUT_BY else run.gains
+    gains = [(each.label, run.rate(each)) for each in held]
+    gains = gains if any(np.isfinite(each.rate) for each in held) else []
+    outputs = [(q.label, f"{run.value(q):.10g}") for q in run.free_outputs]
+    for title, rows in (
+        ("Strongest correlations", run.correlations),
+        ("Limits", limits),
+        ("What relaxing a limit would gain", gains),
+        ("Outputs there" + f", the mean of {len(run.rows)} runs" * (len(run.rows) > 1), outputs),
+    ):
+        if rows:
+            yield listing(title, rows)
 
 
 def front_table(result: OptimizeResult) -> list[list[Any]]:
     """Return a row for each point of the front: its objectives, variables and other outputs."""
     history, (names, signs) = result.history, as_stated(result.history.f_names)
-    notes: list[list[str]] = [[] for _ in result.F]
-    notes[result.compromise].append("compromise")
-    for name, place in zip(names, result.best, strict=True):
-        notes[place].append(f"best {name}")
+    notes = Account(result).front_notes
     infos: list[Any] = [
         info if _is_a_programs(info := history.info[row]) else {} for row in result.rows
     ]
@@ -143,14 +134,15 @@ def front_table(result: OptimizeResult) -> list[list[Any]]:
         for f, x in zip(signs * result.F, result.X, strict=True)
     ]
     return [header] + [
-        [int(row) + 1, *values, *map(info.get, others), ", ".join(note)]
+        [int(row) + 1, *values, *map(info.get, others), note]
         for row, values, info, note in zip(result.rows, numbers, infos, notes, strict=True)
     ]
 
 
-def _front(result: OptimizeResult) -> str:
+def _front(run: Account) -> str:
     """Return the marked points of the front, and some evenly among the rest."""
-    header, *rows = front_table(result)
+    _, *rows = front_table(result := run.result)
+    header = ["evaluation", *(each.label for each in (*run.objectives, *run.variables))]
     even = np.linspace(0, len(rows) - 1, _MOST_ROWS).round().astype(int)
     shown = [row for i, row in enumerate(rows) if row[-1] or i in even]
     width = 1 + result.F.shape[1] + min(result.X.shape[1], _MOST_ROWS)
@@ -165,59 +157,15 @@ def _front(result: OptimizeResult) -> str:
     return "\n".join([title, *lines])
 
 
-def _correlated(correlation: Array, names: Sequence[str]) -> list[tuple[str, str]]:
-    pairs = [(i, j) for i, j in np.argwhere(np.abs(correlation) > _CORRELATED) if i < j]
-    pairs.sort(key=lambda pair: -abs(correlation[pair]))
-    return [(f"{names[i]}, {names[j]}", f"{correlation[i, j]:+.3f}") for i, j in pairs[:_MOST_ROWS]]
-
-
-def _counts(history: History, nfev: int) -> str:
-    feasible, failed = history.feasible.sum(), history.failed.sum()
-    earlier = f", and {len(history) - nfev} from earlier data" if len(history) > nfev else ""
-    kinds = f"{feasible} feasible, {len(history) - feasible - failed} infeasible, {failed} failed"
-    return f"Evaluations: {nfev}{earlier} ({kinds})"
-
-
-def _failures(history: History) -> str:
-    failures = list(filter(None, history.cause))
-    kinds = [_LAST_WORDS.sub("", _PARTICULARS.sub("#", cause)) for cause in failures]
-    latest = dict(zip(kinds, failures, strict=True))
-    causes = Counter(latest[kind] for kind in kinds).most_common()
-    rows = [(str(count), _shortened(cause)) for cause, count in causes[:_MOST_CAUSES]]
-    if others := sum(count for _, count in causes[_MOST_CAUSES:]):
+def _failures(run: Account) -> str:
+    rows = [(str(len(rows)), _shortened(cause)) for cause, rows in run.failures[:_MOST_CAUSES]]
+    if others := sum(len(rows) for _, rows in run.failures[_MOST_CAUSES:]):
         rows.append((str(others), "with other causes"))
-    return listing("Failures", rows)
+    return listing("Failures", rows) if rows else ""
 
 
 def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_CAUSE else text[: _LONGEST_CAUSE - 3] + "..."
-
-
-def describe_with_outputs(result: OptimizeResult) -> str:
-    """Return `describe_result`, and what the history holds of a `Program` at the best design."""
-    infos = list(filter(_is_a_programs, (result.history.info[row] for row in answer_rows(result))))
-    if not infos:
-        return describe_result(result)
-    if "F" in result:
-        names, signs = as_stated(result.history.f_names)
-        aims = (
-            f"{'maximize' if s < 0 else 'minimize'} {n}" for n, s in zip(names, signs, strict=True)
-        )
-        return printable(f"Objectives: {', '.join(aims)}") + f"\n\n{describe_result(result)}"
-    objective = infos[0][SIGNATURE]["f"]
-    sense, sign = ("Maximizing", -1) if objective.startswith("-") else ("Minimizing", 1)
-    means = [
-        (name, f"{np.mean([info[name] for info in infos if name in info]):.10g}")
-        for name in outputs_in(infos[-1])
-    ]
-    parts = [
-        printable(f"{sense} f = {objective.removeprefix('-')}")
-        + ". The journal, its table and its plots hold -f." * (sign < 0),
-        describe_result(OptimizeResult(result, fun=sign * result.fun)),
-    ]
-    title = "Outputs there" + f", the mean of {len(infos)} runs" * (len(infos) > 1)
-    parts += [listing(title, means)] if means else []
-    return "\n\n".join(parts)
 
 
 def table_with_outputs(history: History) -> list[list[Any]]:

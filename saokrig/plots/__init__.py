@@ -1,9 +1,10 @@
 """Figures of runs, studies, designs and models. The only part that imports matplotlib."""
 
 from saokrig.plots._comparison import plot_comparison, plot_counts, plot_data_profile
-from saokrig.plots._convergence import draw_variables, plot_convergence, plot_iterates
+from saokrig.plots._convergence import plot_convergence, plot_iterates
 from saokrig.plots._design import design_axes, grid_side, plot_design
 from saokrig.plots._files import (
+    as_png,
     blank_figure,
     check_destination,
     describe_missing,
@@ -11,10 +12,11 @@ from saokrig.plots._files import (
     save_quietly,
 )
 from saokrig.plots._fit import plot_fit
-from saokrig.plots._front import plot_front, plot_hypervolume, plot_parallel
+from saokrig.plots._front import plot_front, plot_parallel
 from saokrig.plots._maps import plot_regions, plot_surrogate
 from saokrig.plots._models import model_figures, plot_predictions, plot_slices, plot_sobol
 from saokrig.plots._responses import plot_responses
+from saokrig.plots._run import run_figures
 from saokrig.plots._style import literal
 
 __all__ = [

@@ -1,6 +1,7 @@
 """The evaluations of one run: in their order, and against each variable."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,11 @@ from saokrig.plots._style import (
     new_figure,
 )
 from saokrig.problem import History, Space
+from saokrig.run import Limit, Stated
 
 _KNOWN_TO = 1e-10  # the accuracy of optima, below which the tolerance also lets a point dip
-_MOST_PANELS = 30
+_MOST_PANELS, _MOST_LIMITS = 30, 12
+_LABEL_WIDTH = 30
 
 
 def plot_convergence(
@@ -32,27 +35,32 @@ def plot_convergence(
 ) -> Axes:
     """Draw each evaluation and the best feasible value so far, and return the axes.
 
+    A study file's objective has its own name, sign and unit.
+
     Args:
         history: A result's `history`.
-        f_opt: A known optimum. The plot then shows the distance to it, on a log scale.
+        f_opt: A known optimum, with the sign of `history.f`. The plot then shows the distance to
+            it, on a log scale.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
     if len(history.f_names) > 1:
         raise ValueError("This run has several objectives: use plot_front or plot_parallel.")
     ax = new_figure().subplots() if ax is None else ax
     count = np.arange(1.0, len(history) + 1)
-    values = history.f
+    values, (aim,) = history.f, Stated(history).objectives()
+    sign, label = aim.sign, literal(aim.label, 2 * _LABEL_WIDTH)
     best = np.fmin.accumulate(np.where(history.feasible, values, np.nan))
     if f_opt is not None:
         floor = _KNOWN_TO * (abs(f_opt) or 1.0)
         values, best = np.maximum(np.abs(values - f_opt), floor), np.maximum(best - f_opt, floor)
+        sign, label = 1.0, f"distance of {label} from the optimum"
         ax.set_yscale("log")
 
-    draw_evaluations(ax, history, count, values)
-    ax.step(count, best, where="post", color=BLUE, linewidth=2, label="best feasible so far")
+    draw_evaluations(ax, history, count, sign * values)
+    ax.step(count, sign * best, where="post", color=BLUE, lw=2, label="best feasible so far")
     if f_opt is None:
-        leave_out_outliers(ax, values[~history.failed], keep=np.fmin.reduce(np.r_[np.nan, best]))
-    ax.set(xlabel="evaluation", ylabel="f" if f_opt is None else "distance of f from the optimum")
+        _leave_out_outliers([ax], count[:, None], history, sign, np.fmin.reduce([np.nan, *best]))
+    ax.set(xlabel="evaluation", ylabel=label)
     _finish(ax)
     return ax
 
@@ -73,7 +81,7 @@ def plot_iterates(result: OptimizeResult, *, f_opt: float, ax: Axes) -> Axes:
 def _finish(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, frameon=False)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
 
 
 def draw_evaluations(ax: Axes, history: History, places: Array, values: Array) -> None:
@@ -91,44 +99,92 @@ def draw_evaluations(ax: Axes, history: History, places: Array, values: Array) -
         ax.plot(places[history.failed], at_top, "|", color=RED, transform=transform, label="failed")
 
 
-def leave_out_outliers(ax: Axes, values: Array, *, keep: float) -> None:
-    """Cut the axis where a few huge values would flatten all the others, but above `keep`."""
-    if len(values):
-        low, usual = values.min(), np.fmax(np.quantile(values, 0.8, method="lower"), keep)
-        if 0 < 10 * (usual - low) < values.max() - low:
-            ax.set_ylim(low - 0.15 * (usual - low), low + 3 * (usual - low))
+def _leave_out_outliers(
+    axes: Sequence[Axes], places: Array, history: History, sign: float, keep: float
+) -> None:
+    """Cut a shared axis where a few very bad values would flatten the others, but beyond `keep`.
+
+    Those are marked at the edge. `places` has a column for each of the axes.
+    """
+    if not len(f := history.f[~history.failed]):
+        return
+    low, usual = f.min(), np.fmax(np.quantile(f, 0.8, method="lower"), keep)
+    if 0 < 10 * (usual - low) < f.max() - low:
+        ends = low + np.array([-0.15, 3]) * (usual - low)
+        axes[0].set_ylim(*sorted(sign * ends))
+        for ax, at in zip(axes, places.T, strict=True):
+            _mark_at_edge(ax, at[~history.failed & (history.f > ends[1])], top=sign > 0)
+
+
+def _mark_at_edge(ax: Axes, places: Array, *, top: bool) -> None:
+    if len(places):
+        heights, edge = np.full(len(places), 0.98 if top else 0.02), ax.get_xaxis_transform()
+        style: dict[str, Any] = {"color": GREY, "markersize": 4, "label": "off the scale"}
+        ax.plot(places, heights, "^" if top else "v", transform=edge, **style)
+
+
+def panels(figure: Figure, count: int, most_columns: int, height: float, **shared: Any) -> Any:
+    """Size a figure for so many panels, and return their axes in a flat array."""
+    columns = min(count, most_columns, math.ceil(math.sqrt(1.2 * count)) + (count == 3))
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(max(2.5 * columns + 0.6, 7.5), height * rows + 0.8)
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
+    for ax in axes[count:]:
+        ax.remove()
+    return axes[:count]
+
+
+def add_common_legend(figure: Figure) -> None:
+    """Put one legend below all the panels."""
+    pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in figure.axes)
+    keys = {label: handle for panel in pairs for handle, label in panel}
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=6, frameon=False)
 
 
 def draw_variables(figure: Figure, history: History, space: Space, x: Array, f: float) -> None:
     """Give each free variable a panel that shows its bounds, and the answer (x, f) if any."""
-    shown = np.flatnonzero(space.free)[:_MOST_PANELS]
-    columns = min(len(shown), math.ceil(math.sqrt(1.2 * len(shown))))
-    rows = math.ceil(len(shown) / columns)
-    figure.set_size_inches(max(2.8 * columns + 0.6, 7.5), 2.3 * rows + 0.8)
-    axes = figure.subplots(rows, columns, sharey=True, squeeze=False)
-    for ax, i, logged in zip(axes.flat, shown, space.logged, strict=False):
+    shown, stated = np.flatnonzero(space.free)[:_MOST_PANELS], Stated(history)
+    (aim,), variables = stated.objectives(), stated.variables()
+    axes = panels(figure, len(shown), 5, 2.1, sharey=True)
+    for ax, i, logged in zip(axes, shown, space.logged, strict=False):
         ends = space.lower[i], space.upper[i]
         if logged and ends[1] >= 100 * ends[0]:  # over less, a log axis has too few labels
             ax.set_xscale("log")
+        elif i not in space.labels:
+            ax.xaxis.set_major_locator(MaxNLocator(4))
         if i in space.labels:
             name_ticks(ax.xaxis, space.labels[i])
         else:
             ax.vlines(ends, 0, 1, color=GREY, lw=0.8, ls=":", transform=ax.get_xaxis_transform())
-        draw_evaluations(ax, history, history.X[:, i], history.f)
+        draw_evaluations(ax, history, history.X[:, i], aim.values)
         if np.isfinite(f):
-            ax.plot(x[i], f, "*", color=BLACK, markersize=10, label="answer")
-        ax.set_xlabel(literal(space.names[i]))
-    for ax in axes.flat[len(shown) :]:
-        ax.set_visible(False)
-    for ax in axes[:, 0]:
-        ax.set_ylabel("f")
-    leave_out_outliers(axes[0, 0], history.f[~history.failed], keep=f)
-    if (above := ~history.failed & (history.f > axes[0, 0].get_ylim()[1])).any():
-        style: dict[str, Any] = {"color": GREY, "markersize": 4, "label": "above the scale"}
-        for ax, i in zip(axes.flat, shown, strict=False):
-            at_top = np.full(above.sum(), 0.98)
-            ax.plot(history.X[above, i], at_top, "^", transform=ax.get_xaxis_transform(), **style)
-    handles, labels = axes[0, 0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
+            ax.plot(x[i], aim.sign * f, "*", color=BLACK, markersize=10, label="answer")
+        ax.set_xlabel(literal(variables[i].label, _LABEL_WIDTH))
+        if ax.get_subplotspec().is_first_col():
+            ax.set_ylabel(literal(aim.label, _LABEL_WIDTH))
+    _leave_out_outliers(axes, history.X[:, shown], history, aim.sign, f)
+    add_common_legend(figure)
     if len(shown) < space.d:
         figure.suptitle(f"The first {len(shown)} of {space.d} variables")
+
+
+def draw_limits(figure: Figure, history: History, limits: Sequence[Limit]) -> None:
+    """Give each of the first limits a panel that shows its output over the run."""
+    count, shown = np.arange(1.0, len(history) + 1), limits[:_MOST_LIMITS]
+    for ax, limit in zip(panels(figure, len(shown), 3, 2.0), shown, strict=True):
+        values = np.where(history.failed, np.nan, limit.output.values)
+        draw_evaluations(ax, history, count, values)
+        ax.axhline(limit.bound, color=BLACK, linestyle="--", linewidth=1, label="limit", zorder=1)
+        gaps = np.abs(values[np.isfinite(values)] - limit.bound)
+        if len(gaps) and 0 < (reach := 3 * np.quantile(gaps, 0.8)) < gaps.max() / 3:
+            near = np.r_[limit.bound, values[np.abs(values - limit.bound) <= reach]]
+            ax.set_ylim(near.min() - 0.1 * np.ptp(near), near.max() + 0.1 * np.ptp(near))
+            _mark_at_edge(ax, count[values > ax.get_ylim()[1]], top=True)
+            _mark_at_edge(ax, count[values < ax.get_ylim()[0]], top=False)
+        ax.set_title(literal(str(limit), _LABEL_WIDTH), loc="right", fontsize="medium")
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        ax.set_xlabel("evaluation")
+        ax.grid(alpha=0.3)
+    add_common_legend(figure)
+    if len(shown) < len(limits):
+        figure.suptitle(f"{len(shown)} of the {len(limits)} limits, those that bind first")

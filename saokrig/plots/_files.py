@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from io import BytesIO
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -38,6 +39,15 @@ def save(figure: Figure, *paths: Path) -> None:
     """Save a figure in the format of each path, with a warning if no font has some of its text."""
     if missing := save_quietly(figure, *paths):
         warnings.warn(describe_missing(missing), stacklevel=2)
+
+
+def as_png(figure: Figure) -> bytes:
+    """Return what `save` would write to a PNG file."""
+    with fallback_fonts(figure) as missing:
+        figure.savefig(stream := BytesIO(), format="png", dpi=figure.dpi)
+    if missing:
+        warnings.warn(describe_missing(missing), stacklevel=2)
+    return stream.getvalue()
 
 
 def save_quietly(figure: Figure, *paths: Path) -> set[str]:

@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from saokrig._arrays import Array
 from saokrig.plots._style import BLACK, BLUE, GREY, literal, new_figure
 from saokrig.problem import SOLE, Series, as_floats
+from saokrig.run import Stated
 
 _MOST_COLUMNS, _LABEL_WIDTH = 3, 30
 _MOST_BARS = 200  # measurements, beyond which error bars would only be a smear
@@ -33,6 +34,7 @@ def plot_fit(result: OptimizeResult, along: Any = None, *, figure: Figure | None
     series, outputs = result.measurements.series, result.outputs
     outputs = outputs if isinstance(outputs, Mapping) else {SOLE: outputs}
     places = [_places(each, along) for each in series]
+    stated = Stated(result.history)
     columns = min(len(series), _MOST_COLUMNS)
     rows = math.ceil(len(series) / columns)
     figure = figure or new_figure()
@@ -42,7 +44,8 @@ def plot_fit(result: OptimizeResult, along: Any = None, *, figure: Figure | None
         top = figure.add_subplot(grid[2 * (i // columns), i % columns])
         below = figure.add_subplot(grid[2 * (i // columns) + 1, i % columns], sharex=top)
         _draw(top, below, each, at, outputs, bars=result.measurements.absolute_sigma)
-        below.set_xlabel(literal(label, _LABEL_WIDTH))
+        top.set_ylabel(literal(stated.label(each.name or "output"), _LABEL_WIDTH))
+        below.set_xlabel(literal(stated.label(label), _LABEL_WIDTH))
     figure.legend(
         *top.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
@@ -75,7 +78,6 @@ def _draw(
     style: dict[str, Any] = {"color": BLACK, "markersize": 3, "linestyle": "none", "marker": "o"}
     top.errorbar(at, observed, errors, ecolor=GREY, label="measured", zorder=1, **style)
     top.plot(*curve, color=BLUE, marker="x" if len(curve[0]) == 1 else None, label="model")
-    top.set_ylabel(literal(series.name or "output", _LABEL_WIDTH))
     top.tick_params(labelbottom=False)
     below.axhline(0, color=BLUE, linewidth=1)
     below.plot(at, (fitted - observed) / sigma, **style)

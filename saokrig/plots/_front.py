@@ -1,5 +1,6 @@
 """The trade-off between several objectives."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Mask
 from saokrig.plots._style import BLACK, BLUE, ORANGE, RED, SKY, literal, new_figure
-from saokrig.problem import Category, History, as_stated
+from saokrig.problem import Category, History
+from saokrig.run import Stated
 
 _VIEW = {2: 1.0, 3: 0.3}  # in spans of the front: how far beyond it the axes may reach
 _LABEL_WIDTH = 24
@@ -25,7 +27,7 @@ def plot_front(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
         result: That of `minimize_pareto`.
         ax: The axes to draw on, which are 3-D for three objectives; by default a new figure's.
     """
-    history, (names, signs) = _history(result), as_stated(result.history.f_names)
+    history, (names, signs) = _history(result), _objectives(result)
     if len(names) > 3:
         raise ValueError(f"There are {len(names)} objectives: use plot_parallel.")
     if ax is None:
@@ -75,9 +77,10 @@ def plot_parallel(
         variables: Whether the variables get axes too, before the objectives.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
-    history, (names, signs) = _history(result), as_stated(result.history.f_names)
+    history, (names, signs) = _history(result), _objectives(result)
     varied = np.flatnonzero(np.ptp(history.X, axis=0) > 0) if variables else np.empty(0, int)
-    labels = [*(history.x_names[i] for i in varied), *names]
+    stated = Stated(history).variables()
+    labels = [*(stated[i].label for i in varied), *names]
     F = np.where(history.failed[:, None], np.nan, history.F)
     F[result.rows] = result.F
     values = np.c_[history.X[:, varied], signs * F]
@@ -114,7 +117,7 @@ def plot_parallel(
         for height, value in zip((-0.05, 1.05), ends, strict=True):
             ax.text(i, height, f"{value:.4g}", bbox={"color": "white", "pad": 1}, **text)
     ax.set(xlim=(-0.3, len(labels) - 0.7), ylim=(-0.1, 1.1), yticks=[], frame_on=False)
-    ax.set_xticks(range(len(labels)), [literal(label, 14) for label in labels])
+    ax.set_xticks(range(len(labels)), [_on_two_lines(label) for label in labels])
     for tick in ax.get_xticklabels()[len(varied) :]:
         tick.set_fontweight("bold")
     _add_legend(ax)
@@ -139,6 +142,12 @@ def _history(result: OptimizeResult) -> History:
     return history
 
 
+def _objectives(result: OptimizeResult) -> tuple[list[str], Array]:
+    """Return their labels and their signs."""
+    aims = Stated(result.history).objectives()
+    return [aim.label for aim in aims], np.array([aim.sign for aim in aims])
+
+
 def _kinds(result: OptimizeResult) -> list[tuple[str, Mask, str, str]]:
     """Return the evaluations that are not on the front, by kind, with a marker and a colour."""
     history = result.history
@@ -156,6 +165,11 @@ def _face(ax: Any, signs: Array, points: Array) -> None:
     ax.view_init(elev=28, azim=np.degrees(np.arctan2(north, east)) + 10)
     ax.auto_scale_xyz(*points.T, had_data=False)  # a kind with no point in view would add 0 to 1
     ax.locator_params(nbins=5)
+
+
+def _on_two_lines(label: str) -> str:
+    """Put any unit below the name."""
+    return "\n".join(literal(part, 14) for part in re.split(r" (?=\([^(]*\)$)", label))
 
 
 def _draw_lines(ax: Axes, heights: Array, label: str, colour: str, **style: Any) -> None:

@@ -1,7 +1,7 @@
 """What holds the answer where it is, and what that costs, in the user's units."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from saokrig._algebra import own_algebra
 from saokrig._arrays import Mask
-from saokrig.problem import Answer, History, Json, Space, violations
+from saokrig.problem import Answer, History, Json, Max, Space, violations
 from saokrig.run._stated import Limit, Stated
 from saokrig.trust import Vicinity, leeway, multipliers
 
@@ -66,7 +66,7 @@ class Sensitivity:
     _near: Vicinity | None
     _converged: bool
     _of_scipy: Json
-    _start: int | None  # the row of the first point that was asked for
+    _start: int | None  # its row in the history, for a report
 
     def __repr__(self) -> str:
         return f"<Sensitivity: active {list(self.active)}, active_bounds {self.active_bounds}>"
@@ -149,7 +149,7 @@ class Sensitivity:
             notes = [f"There are no multipliers: {self._obstacle}."] * bool(limits or bounds)
             return Costs(limits, bounds, tuple(notes))
         with own_algebra(), np.errstate(all="ignore"):
-            found = multipliers(self._near, self._binding)
+            found = multipliers(self._with_curves(self._near), self._binding)
         held = np.r_[found.limits[self._binding], found.bounds[self._near.sides() != 0]]
         # Away from a minimum, a limit that does not bind yet may well come to.
         is_minimum = self._converged or (len(held) and np.isfinite(held).all())
@@ -172,6 +172,18 @@ class Sensitivity:
         if not (is_minimum or self._binding.all()):
             notes.append("The search has not converged, so other limits may yet come to bind.")
         return Costs(limits, bounds, tuple(notes))
+
+    def _with_curves(self, near: Vicinity) -> Vicinity:
+        """Make a study's limits on curves peaks again. Its journal has them only as outputs."""
+        if near.cells is not None or not any(limit.curve for limit in self._limits):
+            return near
+        cells = near.values.tolist()
+        for values, row in zip(cells, near.rows, strict=True):
+            outputs = self._history._outcomes[row].outputs
+            for j, limit in enumerate(self._limits, 1):
+                if self._binding[j - 1] and limit.curve in outputs:
+                    values[j] = Max(-limit.margin(outputs[limit.curve]) / limit.scale)
+        return replace(near, cells=cells)
 
     def _why_unknown(self, redundant: bool) -> str:
         assert self._near is not None

@@ -44,19 +44,24 @@ class Quantity:
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """A column of g or h, which is the output's distance beyond the bound, over the scale."""
+    """A column of g or h, which is the output's distance beyond the bound, over the scale.
+
+    Attributes:
+        curve: The name of the curve whose extreme the output is, if it is one.
+    """
 
     column: str
     output: Quantity
     relation: str
     bound: float = 0.0
     scale: float = 1.0
+    curve: str | None = None
 
     def __str__(self) -> str:
         return f"{self.output.name} {self.relation} {self.output.text(self.bound, 12)}"
 
-    def margin(self, value: float) -> float:
-        """Return how far a value is within the limit, or a negative distance beyond it."""
+    def margin(self, value: Any) -> Any:
+        """Return how far values are within the limit, or a negative distance beyond it."""
         excess = value - self.bound
         return {"<=": -excess, ">=": excess, "==": -abs(excess)}[self.relation]
 
@@ -79,6 +84,9 @@ class Stated:
     def unit(self, name: str) -> str:
         units, peak = self._latest.get(_UNITS, {}), _PEAK.fullmatch(name)
         return str(units.get(name) or (units.get(peak[1], "") if peak else ""))
+
+    def label(self, name: str) -> str:
+        return Quantity(name, self.unit(name), np.empty(0)).label
 
     def variables(self) -> list[Quantity]:
         columns = zip(self._history.x_names, self._history.X.T, strict=True)
@@ -113,7 +121,7 @@ class Stated:
         if not (self.is_study and (parts := _OF_A_STUDY.fullmatch(plain.column))):
             return plain
         name, relation, bound = parts[1], parts[2], float(parts[3])
-        if name not in self._latest:
+        if curve := None if name in self._latest else name:
             name = f"{'min' if relation == '>=' else 'max'}({name})"
         values = np.array([info.get(name, np.nan) for info in self._infos], dtype=float)
         sizes = np.nan_to_num(np.abs(plain.output.values) * np.isfinite(values))
@@ -121,7 +129,8 @@ class Stated:
             return plain
         row = sizes.argmax()
         scale = float(abs(values[row] - bound) / sizes[row]) if sizes[row] else abs(bound) or 1.0
-        return Limit(plain.column, Quantity(name, self.unit(name), values), relation, bound, scale)
+        output = Quantity(name, self.unit(name), values)
+        return Limit(plain.column, output, relation, bound, scale, curve)
 
 
 def _of_scipy(label: str, ends: Json, plain: list[Limit]) -> Iterator[Limit]:

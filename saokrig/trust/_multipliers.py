@@ -69,7 +69,8 @@ class Pieces:
 
     def __init__(self, near: Vicinity, columns: Indices) -> None:
         self._near, self._places = near, {j: self._tied(near, j) for j in columns.tolist()}
-        self.owners = np.repeat(columns, [len(places) for places in self._places.values()])
+        counts = [1 if places is None else len(places) for places in self._places.values()]
+        self.owners = np.repeat(columns, counts)
 
     def slopes(self) -> list[Slopes]:
         """Return their slopes as the simulation gave them, or else at each scale."""
@@ -85,14 +86,15 @@ class Pieces:
         return [Slopes(J * sizes[:, None], S, factors * sizes**2) for J, S, factors in found]
 
     def _at(self, row: int) -> Array:
-        cells = (self._near.cells or self._near.values)[row]
-        return np.concatenate([_heights(cells[j])[places] for j, places in self._places.items()])
+        cells, places = (self._near.cells or self._near.values)[row], self._places.items()
+        return np.hstack([cells[j] if at is None else _heights(cells[j])[at] for j, at in places])
 
     @staticmethod
-    def _tied(near: Vicinity, column: int) -> Indices:
-        """Return the places among a value's heights of those that tie for the top."""
-        if near.cells is None:
-            return np.zeros(1, dtype=np.intp)
+    def _tied(near: Vicinity, column: int) -> Indices | None:
+        """Return the places among a value's heights of those that tie for the top, if it has any."""
+        # On a grid that changes, a place means nothing.
+        if near.cells is None or len({len(_heights(row[column])) for row in near.cells}) > 1:
+            return None
         top = np.argsort(-_heights(near.cells[0][column]), kind="stable")[:_MOST_POINTS]
         H = np.array([_heights(row[column])[top] for row in near.cells[:_MOST_POINTS]])
         gaps = H[:, :1] - H

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from saokrig._arrays import Array, Mask
+from saokrig._arrays import Array, Indices, Mask
 from saokrig.problem import has_peak
 from saokrig.trust._jacobian import at_each_scale
 from saokrig.trust._strategy import Samples
@@ -27,11 +27,13 @@ class Vicinity:
     It holds no model and none of the user's code, so it is cheap to make, and it pickles.
 
     Attributes:
+        rows: Their numbers.
         cells: The values with their arrays, if any is a peak.
         gradients: Any that the simulation gave at the answer, (1 + m, c), or else NaN.
         touching: The distance within which a limit or a bound binds.
     """
 
+    rows: Indices
     u: Array
     offsets: Array
     values: Array
@@ -49,9 +51,9 @@ class Vicinity:
         others[row] = False
         order = np.argsort(np.linalg.norm(offsets[others], axis=1), kind="stable")
         rows = np.r_[row, np.flatnonzero(others)[order]]
-        # A journal lacks the arrays that a goal makes, and must give the same findings.
-        peaks = samples.goal is None and any(map(has_peak, samples.cells[row]))
+        peaks = any(map(has_peak, samples.cells[row]))
         return cls(
+            rows,
             samples.U[row, ~discrete],
             offsets[rows][:, ~discrete],
             samples.values[rows],
