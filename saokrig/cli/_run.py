@@ -4,8 +4,9 @@ import shlex
 import signal
 import sys
 from argparse import ArgumentParser, Namespace, _ActionsContainer
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -24,12 +25,16 @@ from saokrig.cli._summary import (
 from saokrig.evaluation import Signals, Terminated
 from saokrig.problem import USUAL_TOLERANCE
 from saokrig.program import (
+    ONLY,
     Attempt,
     Curve,
+    Findings,
     StudyFile,
     Value,
     among,
     blame,
+    failure_in,
+    in_case,
     last_words,
     lines_passed_over,
     read_earlier,
@@ -60,7 +65,7 @@ def add_study_arguments(parser: ArgumentParser) -> _ActionsContainer:
         nargs="*",
         metavar="NAME=VALUE",
         help="go on from the journal's outputs though the study has changed; "
-        "for each new variable, give the value that it had in those runs",
+        "for each new variable or load, give the value that it had in those runs",
     )
     return mode
 
@@ -93,10 +98,11 @@ def reuse(program: Program, assignments: Sequence[str] | None) -> None:
     """Do what --reuse asks, if it was given."""
     if assignments is None:
         return
-    space, values = program._study.space, dict[str, str | float]()
+    study, values = program._study, dict[str, str | float]()
+    samples = study.point(study.start) | dict(next(iter(study.cases.values())))
     for name, equals, text in (each.partition("=") for each in assignments):
         with blame(f"--reuse {name}{equals}{text}"):
-            is_label = space.names.index(among(space.names)(name)) in space.labels
+            is_label = isinstance(samples[among(samples)(name)], str)
             if not (is_label or np.isfinite(number := _as_float(text))):
                 raise ValueError(f"Give a number, as in {name}=2.5.")
             values[name] = text if is_label else number
@@ -161,44 +167,79 @@ def all_failed(result: OptimizeResult) -> bool:
 
 def _check(study: StudyFile) -> int:
     read_earlier(study)  # for its mistakes
-    values = study.values(study.start)
+    values = study.point(study.start) | study.levels[0].values
     seen = {name: write(value) for name, value in values.items()} | study.inputs.rounded(values)
     print(listing("Point", list(seen.items())), flush=True)
     with Signals(signal.SIGINT, signal.SIGTERM) as signals:
-        found, reread = signals.allow(Attempt(study, study.start).check)
-    print(f"\nCommand: {printable(shlex.join(study.inputs.command(values, found.folder)))}")
-    print(f"Folder: {found.folder}" + " (of the last check, read again)" * reread)
-    if found.ending is not None:
-        print(f"Time: {found.ending.seconds:.3g} s")
-    read = {name: reading.value for name, reading in found.readings.items()}
-    rows = [(name, f"not read: {remark}") for name, (_, remark) in found.readings.items()]
-    unread = (f"No {name}" for name in sorted(found.optional) if read[name] is None)
-    fault, known = found.fault or next(unread, None) or study.targets.gradients.mismatch(read), {}
-    try:
-        known = study.targets.values(study.start, read) if fault is None else {}
-        if fault is None and (goal := study.targets.goal) is not None:
-            fault = goal.values(study.start, {n: np.array(v) for n, v in read.items()}).cause
-    except ValueError as error:
-        fault = str(error).rstrip(".")
-    for i, (name, (value, remark)) in enumerate(found.readings.items()):
-        if value is not None:
-            shown = known.get(name, Curve(np.array(value)) if isinstance(value, list) else value)
-            rows[i] = name, f"{_judged(study, name, shown)}, from {remark}"
-    rows += [(name, _judged(study, name, known[name])) for name in study.targets.formulas if known]
-    print(f"\n{listing('Outputs', rows)}\n")
-    for output in study.outputs:
-        if lines := lines_passed_over(output, found.folder):
-            more = [f"and {len(lines) - _MOST_LINES} more"] * (len(lines) > _MOST_LINES)
-            title = f"Lines of {printable(output.file)} that {output.name} nearly matched"
-            print("\n  ".join([title, *map(printable, lines[:_MOST_LINES]), *more]), end="\n\n")
+        found = signals.allow(Attempt(study, study.start).check)
+    known, fault = _worked_out(study, found)
+    print()
+    for case, findings in found.items():
+        _show_case(study, case, findings, known)
+    if known and ONLY not in found:
+        shown = {name for case in found for name in _formulas_of(study, case)}
+        rest = [(n, _judged(study, n, known[n])) for n in study.targets.formulas if n not in shown]
+        if rest:
+            print(listing("Over all the cases", rest), end="\n\n")
     if fault is not None:
-        print(printable(f"The check failed. {fault}.{last_words(found.folder)}"))
+        print(printable(f"The check failed. {fault}"))
         return 1
     print(
         "The check passed. A run will use this result, unless a file beside the study file "
         "changes first.\nIf you change anything else that the program uses, check again."
     )
     return 0
+
+
+def _worked_out(
+    study: StudyFile, found: Mapping[str, Findings]
+) -> tuple[dict[str, Value], str | None]:
+    """Return the values of all outputs and formulas, and why the check has failed if it has."""
+    read: dict[str, Any] = {}
+    for case, findings in found.items():
+        own = {name: reading.value for name, reading in findings.readings.items()}
+        unread = (f"No {name}" for name in sorted(findings.optional) if own[name] is None)
+        if fault := findings.fault or next(unread, None) or study.targets.gradients.mismatch(own):
+            return {}, f"{failure_in(case)}{fault}.{last_words(findings.folder)}"
+        read |= {in_case(name, case): value for name, value in own.items()}
+    known: dict[str, Value] = {}
+    try:
+        known = study.targets.values(study.start, read)
+        if (goal := study.targets.goal) is not None:
+            fault = goal.values(study.start, {n: np.array(v) for n, v in read.items()}).cause
+    except ValueError as error:
+        fault = str(error).rstrip(".")
+    words = last_words(found[ONLY].folder) if fault and ONLY in found else ""
+    return known, fault and f"{fault}.{words}"
+
+
+def _formulas_of(study: StudyFile, case: str) -> list[str]:
+    return [name for name in study.targets.formulas if case in (ONLY, name.partition("@")[2])]
+
+
+def _show_case(study: StudyFile, case: str, found: Findings, known: Mapping[str, Value]) -> None:
+    if case != ONLY:
+        print(listing(f"Case {case}", [(n, write(v)) for n, v in study.cases[case].items()]))
+    command = study.inputs.command(study.values(study.start, case=case), found.folder)
+    print(f"Command: {printable(shlex.join(command))}")
+    print(f"Folder: {found.folder}" + " (of the last check, read again)" * found.reread)
+    if found.ending is not None:
+        print(f"Time: {found.ending.seconds:.3g} s")
+    rows = []
+    for output, (value, remark) in found.readings.items():
+        name = in_case(output, case)
+        if value is None:
+            rows.append((name, f"not read: {remark}"))
+        else:
+            shown = known.get(name, Curve(np.array(value)) if isinstance(value, list) else value)
+            rows.append((name, f"{_judged(study, name, shown)}, from {remark}"))
+    rows += [(n, _judged(study, n, known[n])) for n in _formulas_of(study, case) if known]
+    print(f"\n{listing('Outputs', rows)}\n")
+    for each in study.outputs:
+        if lines := lines_passed_over(each, found.folder):
+            more = [f"and {len(lines) - _MOST_LINES} more"] * (len(lines) > _MOST_LINES)
+            title = f"Lines of {printable(each.file)} that {each.name} nearly matched"
+            print("\n  ".join([title, *map(printable, lines[:_MOST_LINES]), *more]), end="\n\n")
 
 
 def _judged(study: StudyFile, name: str, value: Value) -> str:

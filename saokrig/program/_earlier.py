@@ -18,9 +18,10 @@ from saokrig.problem import (
     read_outcome,
     relabelled,
 )
+from saokrig.program._cases import NO_CASES, ONLY, Cases, case_with, in_case
 from saokrig.program._keys import blame
 from saokrig.program._outputs import read_outputs
-from saokrig.program._recorded import FOLDER, Recorded, info_of
+from saokrig.program._recorded import Finished, Recorded, as_info, by_case, cases_in, failure_in
 from saokrig.program._statement import Statement
 from saokrig.program._study import StudyFile
 from saokrig.run import Header, begin_anew, is_journal, joined
@@ -50,20 +51,38 @@ def read_earlier(study: Statement) -> tuple[Array, list[Outcome]] | None:
 
 def reuse_journal(study: StudyFile, journal: Path, values: Mapping[str, Any]) -> Path:
     """Begin the study's journal anew, with its runs as data. Return where the old one is kept."""
-    source = Source(journal, values=values)
+    source = Source(journal, values={n: v for n, v in values.items() if n in study.space.names})
+    loads = {name: value for name, value in values.items() if name not in source.values}
     header = Header.of(study.space, as_generator(study.options.get("rng")))
-    return begin_anew(journal, header, lambda: _judged(study, source, _from_journal(study, source)))
+    return begin_anew(
+        journal, header, lambda: _judged(study, source, _from_journal(study, source, loads))
+    )
 
 
 def _judged(study: Statement, source: Source, runs: list[_Run]) -> list[Evaluation]:
     rows = [Evaluation(run.x, _outcome(study, run), run.duration) for run in runs]
     if lacking := [row.outcome.lacks for row in rows if row.outcome.lacks and not source.lacks]:
-        warn_user(
-            f"{len(lacking)} runs in {source.results.name} lack the output {lacking[0][0]}. They "
-            "are kept, but only show where to start. With keep = true, a new output is read from "
-            "the old runs' folders."
-        )
+        runs_in = f"{len(lacking)} runs in {source.results.name}"
+        warn_user(f"{runs_in} {_what_is_lacking(study, lacking[0])}")
     return rows
+
+
+def _what_is_lacking(study: Statement, lacks: tuple[str, ...]) -> str:
+    kept = "They are kept, but only show where to start."
+    had = set(study.targets.outputs) - {*lacks}
+    absent = [
+        case
+        for case in study.cases
+        if not any(in_case(output.name, case) in had for output in study.outputs)
+    ]
+    if absent and len(absent) < len(study.cases):
+        return f"lack the case {absent[0]}. {kept} Their other cases are not run again."
+    if absent and ONLY not in study.cases:
+        return f"have none of the present load cases in full. {kept}"
+    return (
+        f"lack the output {lacks[0]}. {kept} With keep = true, a new output is read from the old "
+        "runs' folders."
+    )
 
 
 def _outcome(study: Statement, run: _Run) -> Outcome:
@@ -79,11 +98,7 @@ def _outcome(study: Statement, run: _Run) -> Outcome:
 
 
 def _lacking(study: Statement, outputs: Mapping[str, Any]) -> tuple[str, ...]:
-    return tuple(
-        name
-        for name in study.targets.outputs
-        if name not in outputs or bool(np.ndim(outputs[name])) != (name in study.targets.axes)
-    )
+    return tuple(name for name in study.targets.outputs if study.lacks(name, outputs.get(name)))
 
 
 def _from_table(study: Statement, source: Source) -> list[_Run]:
@@ -110,31 +125,43 @@ def _from_table(study: Statement, source: Source) -> list[_Run]:
     return runs
 
 
-def _from_journal(study: Statement, source: Source) -> list[_Run]:
+def _from_journal(
+    study: Statement, source: Source, loads: Mapping[str, Any] | None = None
+) -> list[_Run]:
+    """Return a journal's runs. `loads` say what any placeholders of newer cases were in them."""
     with Recorded(source.results) as recorded:
         rows = recorded.evaluations + recorded.refused + recorded.partial
         X = _in_todays_variables(study, source, recorded, rows)
-    runs, read = [], {output.name for output in study.outputs}
+    worked = [row.outcome for row in rows if row.outcome.info]
+    latest, runs = cases_in(worked[-1], loads) if worked else NO_CASES, []
     for x, row in zip(X, rows, strict=True):
-        info = info_of(row.outcome)
         # Formulas are worked out anew, but the folder may serve for a later output.
-        outputs = {**info, **{n: v.tolist() for n, v in row.outcome.outputs.items()}}
-        outputs = {n: v for n, v in outputs.items() if n in read or n == FOLDER}
-        if _lacking(study, outputs) and FOLDER in info and isinstance(study, StudyFile):
-            outputs = _read_again(study, source.results, info[FOLDER]) | outputs
+        finished = by_case(study, row.outcome, cases_in(row.outcome, loads))
+        if _lacking(study, as_info(finished)) and isinstance(study, StudyFile):
+            finished = {c: _read_again(study, source.results, f) for c, f in finished.items()}
+        outputs = as_info(finished)
         # What failed under another goal may do under this one.
         failed = not row.outcome.lacks and _lacking(study, outputs)
-        runs.append(_Run(x, outputs, row.outcome.cause if failed else None, row.duration))
+        cause = row.outcome.cause if failed else None
+        if cause is None or not _is_of_a_former_case(cause, latest, study.cases):
+            runs.append(_Run(x, outputs, cause, row.duration))
     return runs
 
 
-def _read_again(study: StudyFile, journal: Path, folder: str) -> dict[str, Any]:
-    """Return the outputs in a run's folder, if that was kept."""
+def _is_of_a_former_case(cause: str, then: Cases, now: Cases) -> bool:
+    """Whether a failure says nothing any more, since its case has been changed or dropped."""
+    gone = (case for case, values in then.items() if case_with(values, now) is None)
+    return any(cause.startswith(f"RuntimeError: {failure_in(c)}") for c in gone if c != ONLY)
+
+
+def _read_again(study: StudyFile, journal: Path, old: Finished) -> Finished:
+    """Return a run with the further outputs in its folder, if that was kept."""
     for runs in (study.folder, journal.with_name(f"{journal.stem}.runs")):
-        if (path := runs / Path(folder).name).is_dir():
+        if old.folder is not None and (path := runs / Path(old.folder).name).is_dir():
             readings = read_outputs(study.outputs, path)
-            return {name: r.value for name, r in readings.items() if r.value is not None}
-    return {}
+            read = {name: r.value for name, r in readings.items() if r.value is not None}
+            return Finished({**read, **old.outputs}, old.folder)
+    return old
 
 
 def _in_todays_variables(

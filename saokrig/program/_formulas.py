@@ -4,6 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, TypeAlias
@@ -104,6 +105,7 @@ class Formula:
 
     def __init__(self, text: str) -> None:
         self.text = text
+        self._renamed: dict[str, str] = {}
         self._words: list[str] = list(dict.fromkeys(_NAME.findall(text)))
         if len(text) > _LONGEST:
             raise ValueError(f"A formula may have at most {_LONGEST} characters.")
@@ -120,6 +122,13 @@ class Formula:
     def __call__(self, values: Mapping[str, Value]) -> Value:
         with np.errstate(all="ignore"):
             return self._value(self._tree, values)
+
+    def renamed(self, names: Mapping[str, str]) -> "Formula":
+        """Return the same arithmetic on other values, given their new names by the old."""
+        new = copy(self)
+        new._renamed = {name: names[name] for name in self.names if name in names}
+        new.names = [names.get(name, name) for name in self.names]
+        return new
 
     def _word(self, name: str) -> str:
         return self._words[int(name[1:])]
@@ -149,7 +158,7 @@ class Formula:
     def _value(self, node: ast.expr, values: Mapping[str, Value]) -> Value:
         match node:
             case ast.Name(name):
-                return values[self._word(name)]
+                return values[self._renamed.get(word := self._word(name), word)]
             case ast.BinOp(left, op, right):
                 operands = self._value(left, values), self._value(right, values)
                 return _each(_OPERATORS[type(op)], *operands)

@@ -39,14 +39,17 @@ class Inputs:
         home: Path,
         variables: Mapping[str, Variable],
         settings: Mapping[str, str],
+        loads: Mapping[str, Variable],
         written: Collection[str],
     ) -> None:
         """Read the keys. Paths start at `home`, and `written` are the files of the outputs.
 
         `settings` are the further placeholders that levels set, with the dearest level's values.
+        `loads` are those that the cases set.
         """
         self._home, self._settings = home, dict(settings)
-        variables = {**variables, **{name: Category([text]) for name, text in settings.items()}}
+        set_by = dict.fromkeys(settings, "levels") | dict.fromkeys(loads, "cases")
+        variables = {**variables, **{n: Category([text]) for n, text in settings.items()}, **loads}
         self._sources: dict[str, Path] = {}
         self._templates: dict[str, Template] = {}
         self.trees: list[Path] = []  # the folders among the files
@@ -73,7 +76,7 @@ class Inputs:
         for name in variables:
             if name not in dict(self._fields):
                 message = f"Neither a template nor the command has the placeholder <<{name}>>."
-                raise keys.mistake("levels" if name in settings else f"variables.{name}", message)
+                raise keys.mistake(set_by.get(name, f"variables.{name}"), message)
 
     def command(self, values: Mapping[str, Label], folder: Path) -> list[str]:
         """Return the command for a point."""

@@ -1,15 +1,16 @@
-"""Starts a program under its supervisor, and waits for one that any process started."""
+"""Starts programs under their supervisors, and waits for those that any process started."""
 
 import json
 import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
+from subprocess import Popen
+from typing import TypeAlias
 
 from saokrig.program import _supervisor as supervisor
 from saokrig.program._supervisor import ENDING, GRACE, JOB, STDERR, STDOUT, STOP
@@ -49,28 +50,65 @@ class Exit:
         return f"The program exited with code {self.code}" if self.code else None
 
 
-def launch(job: Launch, folder: Path) -> Exit | None:
-    """Run a program in its folder. None means that it was cut off from outside."""
-    (folder / JOB).parent.mkdir()
-    (folder / JOB).write_text(json.dumps(asdict(job), indent=1))
-    command = [sys.executable, "-I", "-S", supervisor.__file__, str(folder)]
-    process = None
-
-    def alive() -> bool:
-        return process is not None and process.poll() is None
-
-    with _ended_on_interrupt(folder, alive):
-        process = supervisor.start_apart(command, folder, {}, os.devnull, os.devnull)
-        _wait(alive)
-    return _ending(folder)
+# It yields a folder with what to start there, or with None to wait for what an earlier process has
+# started. It is sent how that program ended: None if it was cut off from outside.
+Task: TypeAlias = Generator[tuple[Path, Launch | None], Exit | None, None]
 
 
-def rejoin(folder: Path) -> Exit | None:
-    """Wait for a program that an earlier process started, if it is still running."""
-    alive = partial(is_running, folder)
-    with _ended_on_interrupt(folder, alive):
-        _wait(alive)
-    return _ending(folder)
+class _Watch:
+    """The supervisor in a folder, which need not be a child of this process."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._process: Popen[bytes] | None = None
+
+    def start(self, job: Launch) -> None:
+        (self.folder / JOB).parent.mkdir()
+        (self.folder / JOB).write_text(json.dumps(asdict(job), indent=1))
+        command = [sys.executable, "-I", "-S", supervisor.__file__, str(self.folder)]
+        self._process = supervisor.start_apart(command, self.folder, {}, os.devnull, os.devnull)
+
+    def is_alive(self) -> bool:
+        return is_running(self.folder) if self._process is None else self._process.poll() is None
+
+
+def side_by_side(tasks: Iterable[Task], most: int) -> None:
+    """Carry out tasks, with at most so many programs at once. An interrupt ends all that run.
+
+    It uses no threads, since only the main one is interrupted.
+    """
+    queue, running = iter(tasks), dict[Task, _Watch]()
+
+    def advance(task: Task, ending: Exit | None) -> None:
+        with suppress(StopIteration):
+            folder, job = task.send(ending)
+            running[task] = _Watch(folder)
+            if job is not None:
+                running[task].start(job)
+
+    try:
+        while True:
+            while len(running) < most and (task := next(queue, None)) is not None:
+                advance(task, None)
+            if not running:
+                return
+            _wait(lambda: all(watch.is_alive() for watch in running.values()))
+            for task in [task for task, watch in running.items() if not watch.is_alive()]:
+                advance(task, ending_in(running.pop(task).folder))
+    except BaseException:
+        for watch in running.values():
+            with suppress(OSError):
+                (watch.folder / STOP).touch()
+        _wait(lambda: any(watch.is_alive() for watch in running.values()), limit=5 * GRACE)
+        raise
+
+
+def ending_in(folder: Path) -> Exit | None:
+    """Return how a folder's program has ended, or None if it has not, or was cut off."""
+    try:
+        return Exit(**json.loads((folder / ENDING).read_bytes()))
+    except (FileNotFoundError, ValueError):
+        return None
 
 
 def is_running(folder: Path) -> bool:
@@ -91,25 +129,7 @@ def last_words(folder: Path) -> str:
     return ""
 
 
-@contextmanager
-def _ended_on_interrupt(folder: Path, alive: Callable[[], bool]) -> Iterator[None]:
-    try:
-        yield
-    except BaseException:
-        with suppress(OSError):
-            (folder / STOP).touch()
-        _wait(alive, limit=5 * GRACE)
-        raise
-
-
 def _wait(alive: Callable[[], bool], limit: float = float("inf")) -> None:
     began = time.monotonic()
     while alive() and (waited := time.monotonic() - began) < limit:
         time.sleep(min(0.002 + waited / 50, 0.2))
-
-
-def _ending(folder: Path) -> Exit | None:
-    try:
-        return Exit(**json.loads((folder / ENDING).read_bytes()))
-    except (FileNotFoundError, ValueError):
-        return None

@@ -2,8 +2,10 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from saokrig.problem import Label
 from saokrig.program._keys import Keys, as_named, as_number, as_positive, as_text
 from saokrig.program._templates import HERE, write
 
@@ -22,10 +24,9 @@ def read_levels(variables: Collection[str], given: Any) -> list[Level]:
     found = []
     for name, table in as_named(given).items():
         keys = Keys(table, ("cost", "values"), f"levels.{name}")
-        values = keys.need("values", _as_values)
-        for taken in values.keys() & {*variables, HERE}:
-            raise keys.mistake("values", f"The placeholder {taken} is taken by a variable.")
-        found.append(Level(name, keys.need("cost", as_positive), values))
+        values = keys.need("values", partial(as_values, variables))
+        texts = {placeholder: write(value) for placeholder, value in values.items()}
+        found.append(Level(name, keys.need("cost", as_positive), texts))
     dearest = max(found, key=lambda level: level.cost)
     others = [level for level in found if level is not dearest]
     for level in others:
@@ -38,8 +39,9 @@ def read_levels(variables: Collection[str], given: Any) -> list[Level]:
     return [Level(each.name, each.cost / dearest.cost, each.values) for each in (dearest, *others)]
 
 
-def _as_values(given: Any) -> dict[str, str]:
-    return {
-        name: as_text(value) if isinstance(value, str) else write(as_number(value))
-        for name, value in as_named(given).items()
-    }
+def as_values(variables: Collection[str], given: Any) -> dict[str, Label]:
+    """Return what a level or a load case sets its placeholders to."""
+    table = as_named(given)
+    for taken in table.keys() & {*variables, HERE}:
+        raise ValueError(f"The placeholder {taken} is taken by a variable.")
+    return {name: as_text(v) if isinstance(v, str) else as_number(v) for name, v in table.items()}

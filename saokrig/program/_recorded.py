@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from threading import Lock
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from saokrig._arrays import Array
-from saokrig.problem import SIGNATURE, Evaluation, Outcome, Space, Variable
+from saokrig.problem import SIGNATURE, Evaluation, Label, Outcome, Space, Variable
+from saokrig.program._cases import CASES, NO_CASES, ONLY, Cases, case_with, in_case
 from saokrig.program._keys import quoted
+from saokrig.program._statement import Statement
 from saokrig.program._study import StudyFile
 from saokrig.run import (
     Ask,
@@ -34,10 +37,18 @@ from saokrig.run import (
 FOLDER, ROUNDED = "_folder", "_rounded"  # keys of `info`, beside the outputs
 FOLDER_NAME = re.compile(r"\d{8}-\d{6}-[0-9a-f]{6}")
 _PARTS = {
+    "cases": "A load case",
     "inputs": "The command, a template or another input file",
     "reading": "The way to read an output",
     "goal": "The objective or a limit",
 }
+
+
+class Finished(NamedTuple):
+    """One case of one point: its outputs by the study file's names, and its folder's name."""
+
+    outputs: Mapping[str, Any]
+    folder: str | None
 
 
 class Recorded:
@@ -106,7 +117,7 @@ class Recorded:
         signatures += [
             info_of(old.outcome).get(SIGNATURE, {}) | {"goal": now["goal"]} for old in self.refused
         ]
-        return [p for p in _PARTS if any(then.get(p, now[p]) != now[p] for then in signatures)]
+        return [p for p in _PARTS if any(p in s and s[p] != now.get(p) for s in signatures)]
 
     def awaits(self, x: Array) -> bool:
         """Return whether a run has asked for this point, and will write its result here."""
@@ -118,10 +129,7 @@ class Recorded:
 
     def twin(self, study: StudyFile, x: Array, signature: Mapping[str, str]) -> Any:
         """Return the `info` of a point that gave the program the very same inputs, or None."""
-
-        def written(point: Array) -> tuple[str, ...]:
-            return tuple(study.inputs.as_written(study.values(point)))
-
+        written = partial(_written, study)
         for old in self.evaluations[self._indexed :]:
             self._by_inputs.setdefault(written(old.x), []).append(old)
         self._indexed, alike = len(self.evaluations), self._by_inputs.get(written(x), [])
@@ -131,6 +139,22 @@ class Recorded:
             if info_of(old.outcome).get(SIGNATURE) == signature:
                 return {**old.outcome.info, **old.outcome.outputs}
         return None
+
+    def finished_cases(self, study: StudyFile, x: Array) -> dict[str, Finished]:
+        """Return the cases that an earlier run has at this point, though it lacks others."""
+        rows = [] if ONLY in study.cases else self.partial
+        needed, written = set(study.targets.outputs), _written(study, x)
+        return {
+            case: finished
+            for old in rows
+            if _written(study, old.x) == written
+            for case, finished in by_case(study, old.outcome, cases_in(old.outcome)).items()
+            if not any(
+                study.lacks(name, finished.outputs.get(output.name))
+                for output in study.outputs
+                if (name := in_case(output.name, case)) in needed
+            )
+        }
 
     def _start_from(self, contents: Contents) -> None:
         self._contents = contents
@@ -166,6 +190,45 @@ class Recorded:
                 self._refused.pop(event.id, None)
 
 
+def _written(study: StudyFile, x: Array) -> tuple[str, ...]:
+    return tuple(study.inputs.as_written(study.values(x)))
+
+
+def cases_in(outcome: Outcome, loads: Mapping[str, Label] | None = None) -> Cases:
+    """Return the cases of an old evaluation, given what any later placeholders then were."""
+    cases: Cases = info_of(outcome).get(CASES, NO_CASES)
+    return {name: {**(loads or {}), **values} for name, values in cases.items()}
+
+
+def by_case(study: Statement, outcome: Outcome, then: Cases) -> dict[str, Finished]:
+    """Return what an evaluation has of today's cases, which are known by their values."""
+    info, found = info_of(outcome), {}
+    stored = {**info, **{name: values.tolist() for name, values in outcome.outputs.items()}}
+    folders = info[FOLDER] if isinstance(info.get(FOLDER), Mapping) else {ONLY: info.get(FOLDER)}
+    for case, values in study.cases.items():
+        if (old := case_with(values, then)) is not None:
+            names = {output.name: in_case(output.name, old) for output in study.outputs}
+            outputs = {name: stored[key] for name, key in names.items() if key in stored}
+            found[case] = Finished(outputs, folders.get(old))
+    return found
+
+
+def as_info(finished: Mapping[str, Finished]) -> dict[str, Any]:
+    """Return the outputs and the folders of a point's cases, as its `info` has them."""
+    outputs = {
+        in_case(name, case): value
+        for case, each in finished.items()
+        for name, value in each.outputs.items()
+    }
+    folders = {case: each.folder for case, each in finished.items() if each.folder is not None}
+    return outputs | ({FOLDER: folders.get(ONLY, folders)} if folders else {})
+
+
+def failure_in(case: str) -> str:
+    """Return how the cause of a failure in this case begins."""
+    return "" if case == ONLY else f"In case {case}: "
+
+
 def check_unchanged(study: StudyFile, now: Mapping[str, str], recorded: Recorded) -> None:
     """Refuse a journal whose results mean something else. Failures may be why the study changed."""
     if study.journal and (difference := recorded.difference(study.space)):
@@ -193,7 +256,7 @@ def ways_on(study: StudyFile, journal: Path) -> str:
 def has_only_gained_aims(study: StudyFile, now: Mapping[str, str], recorded: Recorded) -> bool:
     """Return whether a study had no objective, and all that has changed is what it asks for."""
     worked = [info_of(old.outcome) for old in recorded.evaluations if not old.outcome.cause]
-    if not recorded.changes(now) or "inputs" in recorded.changes(now):
+    if not recorded.changes(now) or {"inputs", "cases"} & {*recorded.changes(now)}:
         return False
     reading = study.reading([output.name for output in study.outputs])
     return not recorded.difference(study.space) and all(

@@ -21,6 +21,7 @@ from saokrig.problem import (
     Space,
     index_of,
 )
+from saokrig.program._cases import CASES, NO_CASES, ONLY, in_case, read_cases
 from saokrig.program._columns import output_from_keys
 from saokrig.program._data import read_sources
 from saokrig.program._fit import read_fit
@@ -57,7 +58,7 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
 }
 _KEYS = (
     *("version", "variables", "outputs", "minimize", "maximize", "worst", "fit", *INPUT_KEYS),
-    *("fails_on", "timeout", "folder", "keep", "journal", "data", "levels", *_OPTIONS),
+    *("fails_on", "timeout", "folder", "keep", "journal", "data", "levels", "cases", *_OPTIONS),
 )
 _MISPLACED = "This key belongs above the first [table] of the file."
 _VARIABLE_KEYS = ("min", "max", "log", "step", "integer", "choices", "value", "start", "unit")
@@ -70,6 +71,7 @@ class Statement:
     Attributes:
         start: The variables' start values, or else the middles of their ranges.
         units: Those that are given, by the name of a variable or an output.
+        cases: The placeholders' values in each load case.
         data: The sources of earlier results.
         options: The plain options of `minimize_sao` that the file sets.
     """
@@ -88,7 +90,8 @@ class Statement:
         self.units: dict[str, str] = {}
         self._read_variables(keys.need("variables", as_named))
         self._read_outputs(self._output_tables())
-        read = [output.name for output in self.outputs]
+        self._read_cases()
+        read = [in_case(output.name, case) for output in self.outputs for case in self.cases]
         self.data: list[Source] = (
             keys.get("data", partial(read_sources, self.space, read, self._as_path)) or []
         )
@@ -126,7 +129,11 @@ class Statement:
         """Return what goes into the `info` of a result whose inputs are not known."""
         targets = self.targets
         aims = {"f": ", ".join(targets.signed_aims), "goal": digest(targets.meaning(), 8)}
-        return {SIGNATURE: aims} | ({UNITS: self.units} if self.units else {})
+        notes: dict[str, Any] = {SIGNATURE: aims} | ({UNITS: self.units} if self.units else {})
+        if ONLY not in self.cases:
+            aims["cases"] = digest(sorted((n, sorted(v.items())) for n, v in self.cases.items()), 8)
+            notes[CASES] = self.cases
+        return notes
 
     def returned(self, info: Mapping[str, Any]) -> Response | Annotated:
         """Return what the study's function does, given the outputs and the notes on them."""
@@ -138,6 +145,10 @@ class Statement:
         outputs = Annotated({n: info[n] for n in [*targets.outputs, *targets.axes] if n in info})
         outputs.info = {name: value for name, value in info.items() if not np.ndim(value)}
         return outputs
+
+    def lacks(self, name: str, value: Any) -> bool:
+        """Return whether an old value is of no use: none, or a number for a curve or vice versa."""
+        return value is None or bool(np.ndim(value)) != (name in self.targets.axes)
 
     def shown(self, path: Path) -> Path:
         """Return a path as short as the study file would write it."""
@@ -202,6 +213,18 @@ class Statement:
             )
         if targets.aims and not targets.outputs:
             raise keys.mistake("outputs", "Neither the objective nor a limit uses what is read.")
+
+    def _read_cases(self) -> None:
+        keys = self._keys
+        self.cases = keys.get("cases", partial(read_cases, self.space.names)) or NO_CASES
+        if ONLY in self.cases:
+            return
+        keys.exclude("fit", "cases")
+        if self.targets.gradients:
+            raise keys.mistake("cases", "They do not go with an output's gradient.")
+        varying = self.targets.spread_over(list(self.cases))
+        units = [(name, self.units[name]) for name in varying if name in self.units]
+        self.units |= {in_case(name, case): unit for name, unit in units for case in self.cases}
 
     def _as_path(self, value: Any) -> Path:
         if not as_text(value):

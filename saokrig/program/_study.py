@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from saokrig._arrays import Array
+from saokrig.evaluation import count_cores
 from saokrig.problem import SIGNATURE, Label, labelled
+from saokrig.program._cases import placeholders, without_case
 from saokrig.program._columns import output_from_keys
 from saokrig.program._inputs import Inputs, digest
 from saokrig.program._keys import (
@@ -32,6 +34,7 @@ class StudyFile(Statement):
     Attributes:
         fails_on: For some files, the phrases that mean that the program has failed.
         levels: The versions of the model. The first is the one to optimize.
+        cases_at_once: How many programs run at once for one point.
     """
 
     def __init__(self, table: Mapping[str, Any], path: Path | None) -> None:
@@ -42,7 +45,11 @@ class StudyFile(Statement):
         self.fails_on = keys.get("fails_on", self._as_phrases) or {}
         variables = dict(zip(self.space.names, self.space.variables, strict=True))
         self.levels = keys.get("levels", partial(read_levels, variables)) or [Level("", 1.0, {})]
-        self.inputs = Inputs(keys, self.home, variables, self.levels[0].values, self.written)
+        settings, loads = self.levels[0].values, placeholders(self.cases)
+        for name in sorted(settings.keys() & loads.keys()):
+            raise keys.mistake("cases", f"The placeholder {name} is set by the levels already.")
+        self.inputs = Inputs(keys, self.home, variables, settings, loads, self.written)
+        self._share_workers()
         self.timeout = keys.get("timeout", as_positive)
         self.keep = bool(keys.get("keep", as_flag))
         stem = "saokrig" if path is None else path.stem
@@ -56,10 +63,14 @@ class StudyFile(Statement):
         if len(self.levels) > 1 and not (plain and len(self.targets.aims) < 2):
             raise keys.mistake("levels", 'They need method = "auto", one objective, and no noise.')
 
-    def values(self, x: Array, level: int = 0) -> dict[str, Label]:
-        """Return all that the placeholders stand for at a point."""
-        values = zip(self.space.names, labelled(self.space.variables, x), strict=True)
-        return {**dict(values), **self.levels[level].values}
+    def point(self, x: Array) -> dict[str, Label]:
+        """Return the variables' values, by name."""
+        return dict(zip(self.space.names, labelled(self.space.variables, x), strict=True))
+
+    def values(self, x: Array, level: int = 0, case: str | None = None) -> dict[str, Label]:
+        """Return all that the placeholders stand for at a point, by default in the first case."""
+        loads = self.cases[next(iter(self.cases)) if case is None else case]
+        return {**self.point(x), **self.levels[level].values, **loads}
 
     @property
     def written(self) -> list[str]:
@@ -68,18 +79,17 @@ class StudyFile(Statement):
 
     def signature(self, hashes: Mapping[Path, str] | None = None) -> dict[str, str]:
         """Return what f is, and digests of all that gives a result its meaning, for the journal."""
-        aims = self.notes()[SIGNATURE]
+        aims: dict[str, str] = self.notes()[SIGNATURE]
         return {
             "f": aims["f"],
             "inputs": digest(self.inputs.model(hashes or self.inputs.hashes()), 8),
             "reading": self.reading(self.targets.outputs),
-            "goal": aims["goal"],
-        }
+        } | aims
 
     def reading(self, names: list[str]) -> str:
         """Return a digest of the way to read these outputs."""
         sources = {output.name: output.source for output in self.outputs}
-        reading: list[object] = [sources.get(name) for name in sorted(names)]
+        reading: list[object] = [sources.get(name) for name in sorted({*map(without_case, names)})]
         return digest(reading + [self.fails_on] * bool(self.fails_on), 8)
 
     def _output_tables(self) -> Mapping[str, Any]:
@@ -87,6 +97,14 @@ class StudyFile(Statement):
 
     def _output(self, name: str, keys: Keys) -> Output:
         return output_from_keys(name, keys)
+
+    def _share_workers(self) -> None:
+        """Let `workers` count programs, though each of the run's workers takes a whole point."""
+        self.cases_at_once = len(self.cases)
+        if (most := self.options.get("workers")) is not None and len(self.cases) > 1:
+            most = count_cores() if most == -1 else most
+            self.cases_at_once = min(most, len(self.cases))
+            self.options["workers"] = most // self.cases_at_once
 
     def _check_folder(self) -> None:
         nearest = next(path for path in (self.folder, *self.folder.parents) if path.exists())

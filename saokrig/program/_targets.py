@@ -1,7 +1,7 @@
 """What a study file wants of its outputs: an objective or a fit, and limits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.optimize import NonlinearConstraint
 
 from saokrig._arrays import Array
 from saokrig.problem import MAX_OBJECTIVES, Goal, Measurements, Outcome, Response, Space
+from saokrig.program._cases import WorstCase, in_case
 from saokrig.program._formulas import Curve, Formula, Value
 from saokrig.program._gradients import GradientSources
 from saokrig.program._keys import (
@@ -82,7 +83,7 @@ class Targets:
         curves = [output.name for output in read if output.pick == "all"]
         self.axes = {name: tables[name].get("along", among(curves)) for name in curves}
         self.axes |= {along: along for along in self.axes.values() if along is not None}
-        self.formulas: dict[str, Formula] = {}
+        self.formulas: dict[str, Formula | WorstCase] = {}
         for name, keys in tables.items():
             if "along" in keys and name not in curves:
                 raise keys.mistake("along", 'It is for a curve: a column, or pick = "all".')
@@ -97,6 +98,35 @@ class Targets:
             self._add_aim(text, maximize=sense == "maximize")
         if not 0 < len(self.aims) <= MAX_OBJECTIVES:
             raise ValueError(f"There must be 1 to {MAX_OBJECTIVES} objectives.")
+
+    def spread_over(self, cases: Sequence[str]) -> list[str]:
+        """Give each case its own outputs and limits, and make each objective its worst case.
+
+        Return the names that this concerns, which are all but the formulas of variables alone.
+        """
+        same = self.values(np.ones(len(self._variables)), {}).keys() - self._read
+        varying = [name for name in [*self._read, *self.formulas] if name not in same]
+        names = {case: {name: in_case(name, case) for name in varying} for case in cases}
+        formulas = {name: f for name, f in self.formulas.items() if name in same}
+        for name, formula in self.formulas.items():
+            if name not in same and isinstance(formula, Formula):
+                formulas |= {new[name]: formula.renamed(new) for new in names.values()}
+        read = {case: [names[case][name] for name in self.outputs] for case in cases}
+        for aim in (aim for aim in self.aims if aim not in same):
+            formulas[aim] = WorstCase(aim, read, maximize=self.aims[aim])
+        limits = (
+            replace(limit, output=new.get(limit.output, limit.output))
+            for limit in self.limits
+            for new in names.values()
+        )
+        self.formulas, self.limits = formulas, list(dict.fromkeys(limits))
+        self._read = [new[name] for name in self._read for new in names.values()]
+        self.axes = {
+            new[name]: along and new[along]
+            for name, along in self.axes.items()
+            for new in names.values()
+        }
+        return varying
 
     @property
     def signed_aims(self) -> list[str]:
