@@ -19,6 +19,7 @@ from saokrig.problem import (
     TrustRegion,
 )
 from saokrig.program import Program
+from saokrig.robust import estimate_yield, minimize_robust
 
 __all__ = [
     "Category",
@@ -35,8 +36,10 @@ __all__ = [
     "SumOfSquares",
     "TrustRegion",
     "calibrate",
+    "estimate_yield",
     "explore",
     "minimize_pareto",
+    "minimize_robust",
     "minimize_sao",
 ]
 __version__ = "0.1.0"

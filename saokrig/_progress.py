@@ -36,7 +36,7 @@ def progress_bar(
 def summary(result: OptimizeResult) -> str:
     """Return the bar's remark on a run."""
     failed = result.history.failed.sum()
-    if "explored" in result:
+    if "explored" in result or "reliable" in result:
         return f"{failed} failed" * bool(failed)
     found = f"{len(result.F)} on the front" if "F" in result else f"best {result.fun:.7g}"
     return f"{found}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(failed)

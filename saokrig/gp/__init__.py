@@ -26,6 +26,7 @@ from saokrig.gp._maximize import Prior, evolve, maximize
 from saokrig.gp._metric import LOG_W, SCALES, SHAPE, JointMean, MetricKernel, Stretch
 from saokrig.gp._model import (
     Log,
+    Mirrored,
     OutputModel,
     Warp,
     constraint_warps,

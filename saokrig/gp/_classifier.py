@@ -45,11 +45,15 @@ class FailureClassifier:
             weighted += _DAMPING * (pull - weighted)
         self._condition(K, precision, weighted)
 
-    def log_chance(self, T: Array) -> Array:
-        """Return the log probability that evaluations at these points succeed."""
+    def latent(self, T: Array) -> tuple[Array, Array]:
+        """Return the latent function at these points, and its standard error."""
         k = MATERN52.between(self._params, T, self._Z)
         variance = np.maximum(1 - (k @ self._inverse * k).sum(axis=1), 0) + self._noise
-        logs: Array = log_ndtr(k @ self._alpha / np.sqrt(variance))
+        return k @ self._alpha, np.sqrt(variance)
+
+    def log_chance(self, T: Array) -> Array:
+        """Return the log probability that evaluations at these points succeed."""
+        logs: Array = log_ndtr(np.divide(*self.latent(T)))
         return logs
 
     def bound(self, z: Array, safety: float) -> tuple[float, Array]:

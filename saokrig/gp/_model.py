@@ -79,6 +79,22 @@ class Asinh(Warp):
         return 1 / np.hypot(y, self.knee)
 
 
+@dataclass(frozen=True)
+class Mirrored(Warp):
+    """A warp of minus the output: for one that is bounded above, as a capacity's limit is."""
+
+    warp: Warp
+
+    def forward(self, y: Array) -> Array:
+        return -self.warp.forward(-y)
+
+    def backward(self, v: Array) -> Array:
+        return -self.warp.backward(-v)
+
+    def slope(self, y: Array) -> Array:
+        return self.warp.slope(-y)
+
+
 def objective_warps(y: Array, least_knee: float = 0.0) -> list[Warp]:
     """Return the warps worth trying for these values of an objective."""
     gap = float(np.median(y) - y.min())

@@ -80,6 +80,16 @@ from saokrig.problem._response import (
     name_columns,
     read_outcome,
 )
+from saokrig.problem._scatter import (
+    BuiltDomain,
+    Deviation,
+    Scatter,
+    check_can_scatter,
+    read_objective,
+    read_reliability,
+    read_size,
+    without_distributions,
+)
 from saokrig.problem._sources import Source, read_sources
 from saokrig.problem._space import Lattice, Space, as_points, find_rounded
 from saokrig.problem._tolerances import USUAL_TOLERANCE, limit_sizes

@@ -49,6 +49,11 @@ class Domain:
         vars(self).pop("_everything", None)
 
     @property
+    def nominal(self) -> "Domain":
+        """That of the designs. Only under scatter is it another."""
+        return self
+
+    @property
     def middle(self) -> Array:
         """The centre of mass, which is allowed if the domain is convex."""
         return np.full(self.d, 0.5) if self.known is None else self.pool.mean(axis=0)

@@ -17,6 +17,7 @@ from saokrig.problem._gradients import GradientRecord
 from saokrig.problem._history import Evaluation, History, TrustRegion
 from saokrig.problem._reductions import terms_of
 from saokrig.problem._response import MAX_ENTRIES, Columns, Outcome, as_floats
+from saokrig.problem._scatter import BuiltDomain
 from saokrig.problem._tolerances import USUAL_TOLERANCE, suitable_tolerances
 
 _FUZZ = 5e-6  # of a bound or a discrete value: what writing it with six digits does to it
@@ -200,6 +201,11 @@ class Ledger:
         if outcome.cause is not None:
             return
         self._check_objectives(outcome)
+        if outcome.h and isinstance(self.domain, BuiltDomain):
+            raise ValueError(
+                f"The equality {next(iter(outcome.h))} cannot hold under scatter. State it as two "
+                "limits, with the room that it needs between them."
+            )
         m = len(outcome.g) + len(outcome.h)
         if self._names is None and len(self._tol) not in (1, m):
             raise ValueError(

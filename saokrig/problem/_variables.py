@@ -213,6 +213,11 @@ def read_labels(given: Any, subject: str) -> tuple[Label, ...]:
     return labels
 
 
+def is_distribution(entry: object) -> bool:
+    """Return whether this is one of scipy's, in the classic form or the new."""
+    return hasattr(entry, "ppf") or hasattr(entry, "icdf")
+
+
 def _named(variable: Variable, key: object) -> Variable:
     if not (isinstance(key, str) and key):
         raise TypeError(f"The keys of bounds must be the variables' names, not {key!r}.")
@@ -244,6 +249,10 @@ def _standard(entry: Any, label: str, *, whole: bool) -> Variable:
     name = entry.name if isinstance(entry, Entry) else None
     label += f" ({name})" if name else ""
     variable: Variable
+    if is_distribution(entry):
+        raise ValueError(
+            f"{label} is a distribution, which only minimize_robust and estimate_yield take."
+        )
     if isinstance(entry, Category):
         variable, off_grid = Category(read_labels(entry.labels, label)), False
     elif isinstance(entry, Choice):

@@ -11,6 +11,7 @@ resumed run applies the same events again.
     _fit         what a calibration's result adds
     _front       what the result for several objectives adds
     _explored    an exploration's arguments and result
+    _scattered   the same for a run under scatter
     _outage      when failures in a row call for a check, a pause or the end
     _planner     keeps the strategy in step with the events
     _checkpoint  the planner's state as text, which spares a resumed run the old fits
@@ -39,6 +40,7 @@ from saokrig.run._journal import begin_anew
 from saokrig.run._lines import Contents, Header, is_journal, read_journal, read_on
 from saokrig.run._opening import open_run, read_space, run_options
 from saokrig.run._run import Run
+from saokrig.run._scattered import JOINT, percent, under_scatter
 from saokrig.run._sensitivity import WORSE, Room, Sensitivity
 from saokrig.run._stated import Limit, Quantity, Stated
 from saokrig.run._tally import StoredRun

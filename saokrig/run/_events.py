@@ -35,6 +35,7 @@ class Settings(Event):
         scaled_tol: Whether `feasibility_tol` is adapted to each limit's size.
         worst: In a run with several objectives, the worst values of interest.
         costs: Those of the cheaper models, as shares of an evaluation.
+        scatter: In a run under scatter, its distributions and its aim.
     """
 
     saokrig: str
@@ -47,6 +48,12 @@ class Settings(Event):
     scaled_tol: bool = False
     worst: Worst | None = None
     costs: list[float] | None = None
+    scatter: Json | None = None
+
+    @property
+    def kind(self) -> object:
+        """What tells the runs apart that may share a journal, each with a budget of its own."""
+        return self.explores, self.scatter and [self.scatter["design"]]
 
     @property
     def explores(self) -> bool:
@@ -55,9 +62,10 @@ class Settings(Event):
     @classmethod
     def of(cls, ledger: Ledger, method: Method, budget: int, limits: Json) -> Self:
         """Return the settings of a run that starts now."""
-        stated, logs = ledger.stated_tolerances, ledger.domain.space.logs
+        stated, logs = ledger.stated_tolerances, ledger.domain.nominal.space.logs
         own = method.name, budget, method.noisy, stated, logs, limits, ledger.chooses_tolerances
-        return cls(_installed_version(), *own, method.worst, list(method.costs) or None)
+        scatter = None if method.scatter is None else method.scatter.to_json()
+        return cls(_installed_version(), *own, method.worst, list(method.costs) or None, scatter)
 
 
 @dataclass(frozen=True)
@@ -156,6 +164,14 @@ class Measured(Event):
 
 
 @dataclass(frozen=True)
+class Nominal(Event):
+    """The design that a run under scatter has come to, and the rows that an outage explains."""
+
+    x: Array
+    outage: list[int]
+
+
+@dataclass(frozen=True)
 class Stop(Event):
     """The run stopped, with what only its strategy knows."""
 
@@ -165,13 +181,13 @@ class Stop(Event):
     nit: int
 
 
-_OF_ONE_KIND = Propose | Replan | Ask | Cancel | Result | Cheaper | Refused | Stop
+_OF_ONE_KIND = Propose | Replan | Ask | Cancel | Result | Cheaper | Refused | Nominal | Stop
 # The format: each event's name in a file, and the keys of its fields. Neither may ever change.
 _FORMS: dict[type[Event], tuple[str, ...]] = {
     Settings: (
         "settings",
         *("saokrig", "method", "max_evals", "noisy", "feasibility_tol", "logs", "limits"),
-        *("scaled_tol", "worst", "costs"),
+        *("scaled_tol", "worst", "costs", "scatter"),
     ),
     Propose: ("propose", "checkpoint"),
     Replan: ("replan",),
@@ -187,10 +203,12 @@ _FORMS: dict[type[Event], tuple[str, ...]] = {
     Stray: ("stray", "id", "violation"),
     Revalued: ("revalued", "id", "values"),
     Measured: ("measured", "measurements"),
+    Nominal: ("nominal", "x", "outage"),
     Stop: ("stop", "status", "verdict", "converged", "nit"),
 }
 # Keys that a line may lack, with the value that it then has. The first are not written with it.
-_UNWRITTEN: Json = {"scaled_tol": False, "control": False, "worst": None, "costs": None, "level": 0}
+_UNWRITTEN: Json = {"scaled_tol": False, "control": False, "level": 0}
+_UNWRITTEN |= dict.fromkeys(("worst", "costs", "scatter"))
 _OPTIONAL: Json = _UNWRITTEN | {"limits": {}, "checkpoint": None}
 KINDS = {name: kind for kind, (name, *_) in _FORMS.items()}
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -233,7 +251,7 @@ def least_version(event: Event) -> int:
     whole = (
         isinstance(event, Revalued | Measured | Partial) or outcome.outputs or outcome.reductions
     )
-    other = isinstance(event, Settings) and (event.costs or event.explores)
+    other = isinstance(event, Settings) and (event.costs or event.explores or event.scatter)
     return 2 if several or whole or other or outcome.gradients else 1
 
 
@@ -291,13 +309,13 @@ def in_force(events: Sequence[Event]) -> list[Event]:
 
 
 def _of_last_kind(events: Sequence[Event]) -> Iterator[Event]:
-    """Yield the events of a journal that may both explore and optimize, as it last did.
+    """Yield the events of a journal that several kinds of run may share, as the last one sees them.
 
-    What the other kind of run has paid for is free data, and the rest of it waits for its return.
+    What another kind has paid for is free data, and the rest of it waits for its return.
     """
-    kinds, is_own = [event.explores for event in only(Settings, events)], True
+    kinds, is_own = [event.kind for event in only(Settings, events)], True
     for event in events:
-        is_own = event.explores == kinds[-1] if isinstance(event, Settings) else is_own
+        is_own = event.kind == kinds[-1] if isinstance(event, Settings) else is_own
         if is_own or not isinstance(event, _OF_ONE_KIND):
             yield event
         elif isinstance(event, Result):
@@ -357,7 +375,7 @@ def last_id(events: Sequence[Event]) -> int:
 def last_stop(events: Sequence[Event]) -> Stop | None:
     """Return how the run stopped, unless it has gone on since."""
     telling = (
-        e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Told | Revalued)
+        e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Told | Revalued | Nominal)
     )
     last = next(telling, None)
     return last if isinstance(last, Stop) else None

@@ -22,13 +22,8 @@ def compose_message(
     exact: bool,
 ) -> str:
     """Return the message. `stand_in` says that the best value only stands for a failure."""
-    streak = len(history) - 1 - np.flatnonzero(~history.failed).max(initial=-1)
-    cause = next((cause for cause in reversed(history.cause) if cause), "").rstrip(".")
-    parts = [
-        MESSAGES[stop.status].format(
-            budget=budget, streak=streak, cause=cause, verdict=stop.verdict
-        )
-    ]
+    streak, cause = _last_failures(history)
+    parts = [why_stopped(history, stop, budget)]
     if best is None:
         where = "" if history.failed.all() else " at an allowed point"
         return f"{parts[0]} No evaluation{where} has succeeded, so there is no x."
@@ -43,6 +38,19 @@ def compose_message(
                 "journal tries them again if it is given retry_failed=True."
             )
     return " ".join(parts)
+
+
+def why_stopped(history: History, stop: Stop, budget: int) -> str:
+    """Return the message of a run's status."""
+    streak, cause = _last_failures(history)
+    facts = {"budget": budget, "streak": streak, "cause": cause, "verdict": stop.verdict}
+    return MESSAGES[stop.status].format(**facts)
+
+
+def _last_failures(history: History) -> tuple[int, str]:
+    """Return how many failures in a row end the history, and the last cause of any."""
+    streak = len(history) - 1 - np.flatnonzero(~history.failed).max(initial=-1)
+    return int(streak), next((cause for cause in reversed(history.cause) if cause), "").rstrip(".")
 
 
 def on_gradients(ledger: Ledger) -> str:

@@ -14,11 +14,13 @@ from saokrig._arrays import Seed
 from saokrig._checks import as_amount, as_count, as_generator, check_choice
 from saokrig.problem import (
     BoundsLike,
+    BuiltDomain,
     Constraint,
     ConstraintsLike,
     Json,
     Ledger,
     PointLike,
+    Scatter,
     Space,
     prepare_domain,
     read_constraints,
@@ -40,7 +42,7 @@ def open_run(
     x0: PointLike | None = None,
     constraints: ConstraintsLike = (),
     known_constraints: ConstraintsLike = (),
-    method: str | Pareto | Explore = "auto",
+    method: str | Pareto | Explore | Scatter = "auto",
     options: Mapping[str, Any] | None = None,
     max_evals: int | None = None,
     max_time: float | None = None,
@@ -74,7 +76,7 @@ def open_run(
     file = None if journal is None else Journal(journal, Header.of(space, generator))
     try:
         generator = generator if file is None else file.header.rewind(generator)
-        if chosen.aim is None:
+        if chosen.aim is None and chosen.scatter is None:
             kept = (
                 [e.evaluation for e in file.events if isinstance(e, Data | Partial)] if file else []
             )
@@ -83,6 +85,8 @@ def open_run(
             domain, start = prepare_domain(
                 space, known, x0, generator, choose_logs=chosen.chooses_logs
             )
+        if chosen.scatter is not None:
+            domain = BuiltDomain(domain, chosen.scatter, generator)
         ledger = Ledger(domain, wanted, feasibility_tol, chosen.worst)
         settings = Settings.of(ledger, chosen, budget, limits)
         spends = chosen.spends_budget and max_evals is not None

@@ -38,8 +38,7 @@ class Planner:
         rng: np.random.Generator,
     ) -> None:
         self._ledger, self._space, self._rng = ledger, ledger.domain.space, rng
-        u = None if start is None else self._space.to_unit(start)
-        self.strategy = method.strategy(ledger.domain, u, budget, rng)
+        self.strategy = method.strategy(ledger.domain, start, budget, rng)
         # x0 goes out as given: the way through the cube would round it.
         self.ready = self._start = None if start is None else Prepared(start, _GIVEN)
         self.idle, self.following, self.takes_gradients = False, True, method.takes_gradients
@@ -196,6 +195,11 @@ class Planner:
                 self._withdraw_ready()
         elif self.ready is not None and not self.ready.level and np.array_equal(x, self.ready.x):
             self._withdraw_ready()
+
+    @property
+    def outage(self) -> list[int]:
+        """The rows that failed while nothing worked, and so say nothing of their points."""
+        return list(self._outage)
 
     def samples(self, *, hide_outage: bool = True) -> Samples:
         """Return what the strategy has been shown."""

@@ -17,7 +17,7 @@ def catch_up(
     settings, ledger, stored = run.settings, run.ledger, [] if journal is None else journal.events
     rows = [ledger.with_goal(row) for row in data if not row.outcome.lacks]
     most = max((ask.level for ask in ev.only(ev.Ask, stored)), default=0)
-    if most > len(run.cheaper) and not settings.explores:
+    if most > len(run.cheaper) and not (settings.explores or settings.scatter):
         raise ValueError(
             f"The journal has used {most} cheaper models, not {len(run.cheaper)}. "
             "Give them again, or start a new journal with the old one as data."

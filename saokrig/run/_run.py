@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from saokrig._algebra import own_algebra
 from saokrig._arrays import Array
 from saokrig._checks import warn_user
 from saokrig._status import MESSAGES, Status
@@ -31,7 +32,7 @@ from saokrig.run._message import on_gradients
 from saokrig.run._planner import Planner
 from saokrig.run._resuming import catch_up
 from saokrig.run._tally import Tally
-from saokrig.trust import Exploration, Finding, Prepared
+from saokrig.trust import Exploration, Finding, Prepared, YieldAnalysis
 
 _UNUSED_GRADIENTS = (
     'The gradients are kept, but only method="auto" uses them, for one objective without noise.'
@@ -223,6 +224,14 @@ class Run(Tally):
             self._note_stop(stop := replace(stop, converged=stop.converged or all_seen))
             result = self._result(history, None, None, stop)
             result.update(found)
+        elif isinstance(strategy, YieldAnalysis):
+            hurried = brief or status in (Status.INTERRUPTED, Status.TERMINATED)
+            with own_algebra():
+                x = strategy.design if hurried else strategy.answer(self._planner.samples())
+            self._note_nominal(x)
+            shown, verdict = Status.RUNNING if status is None else status, strategy.verdict
+            self._note_stop(stop := ev.Stop(shown, verdict, bool(verdict), strategy.model_steps))
+            result = self._result(history, None, None, stop, brief=brief)
         else:
             best, front = self._answer(history)
             self._note_stop(stop := self._stop_at(best, status, all_seen=all_seen))
@@ -332,6 +341,8 @@ class Run(Tally):
             self._note(
                 ev.Propose(None if self._journal is None else planner.checkpoint(self._events))
             )
+            if isinstance(planner.strategy, YieldAnalysis):
+                self._note_nominal(planner.strategy.design)
         if planner.ready is None:
             return None
         # A result is known by its x alone, so two models must not both be running there.
@@ -407,7 +418,7 @@ class Run(Tally):
 
     def _commit(self, event: ev.Event) -> None:
         """Write an event and apply it. If the write fails, it still counts in memory."""
-        rows, logs = len(self.ids), self.space.logs
+        rows, logs = len(self.ids), self.ledger.domain.nominal.space.logs
         try:
             if self._journal is not None:
                 self._journal.add(event)
@@ -430,10 +441,16 @@ class Run(Tally):
             pairs = zip(ids, now, strict=True)
             self._journal.add(*(ev.Stray(i, v) for i, v in pairs if v != before.get(i, 0.0)))
 
+    def _note_nominal(self, x: Array) -> None:
+        """Record the design under scatter, which no evaluation shows."""
+        now, before = ev.Nominal(x, self._planner.outage), self.nominal
+        if before is None or ev.to_json(now) != ev.to_json(before):
+            self._note(now)
+
     def _note_scales(self, recorded: list[bool]) -> None:
         """Record a change of the variables' scales, which a report cannot find out for itself."""
-        if self._journal is not None and self.space.logs != recorded:
-            self._journal.add(replace(self.settings, logs=self.space.logs))
+        if self._journal is not None and (now := self.ledger.domain.nominal.space.logs) != recorded:
+            self._journal.add(replace(self.settings, logs=now))
 
     def _flush(self) -> None:
         if self._journal is not None:

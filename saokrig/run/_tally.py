@@ -4,7 +4,7 @@ import math
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -13,11 +13,13 @@ from saokrig._algebra import own_algebra
 from saokrig._status import IN_GOOD_ORDER, Status
 from saokrig.problem import (
     Answer,
+    BuiltDomain,
     Domain,
     Evaluation,
     History,
     Ledger,
     Measurements,
+    Scatter,
     Space,
     as_returned,
 )
@@ -27,8 +29,11 @@ from saokrig.run._fit import add_statistics
 from saokrig.run._front import Front
 from saokrig.run._lines import Header, read_journal
 from saokrig.run._message import compose_message
+from saokrig.run._scattered import scattered
 from saokrig.run._sensitivity import Sensitivity
-from saokrig.trust import Samples, Vicinity, choose_answer
+from saokrig.trust import Samples, Vicinity, appraise, choose_answer
+
+_MOST_MODELLED = 200  # evaluations of a stored exploration, so that its report takes seconds
 
 
 class Tally:
@@ -55,7 +60,8 @@ class Tally:
         self._costs = [1.0, *(settings.costs or ())]
         self.cheaper = ledger.cheaper = [ledger.blank() for _ in self._costs[1:]]
         self.ids: list[int] = []
-        self._first_asked: int | None = None
+        self._first = math.inf  # the id of the start: the first point that is no row of `data`
+        self.nominal: ev.Nominal | None = None
         self.pending: dict[int, ev.Ask] = {}
         self.refused: dict[int, Evaluation] = {}
 
@@ -68,11 +74,11 @@ class Tally:
     def _count(self, *events: ev.Event) -> None:
         rows: dict[int, Evaluation] = {}
         for event in events:
+            if isinstance(event, ev.Extra) or (isinstance(event, ev.Ask) and not event.level):
+                self._first = min(self._first, event.id)
             match event:
                 case ev.Ask():
                     self.pending[event.id] = event
-                    if self._first_asked is None and not event.level:
-                        self._first_asked = event.id
                 case ev.Result(number, told):
                     ask = self.pending.get(number) or ev.Ask(number, told.x)
                     rows[number] = replace(told, asked=ask.x)
@@ -85,6 +91,8 @@ class Tally:
                     self.cheaper[level - 1].add(replace(told, asked=told.x))
                 case ev.Extra() | ev.Data():
                     rows[event.id] = event.evaluation
+                case ev.Nominal():
+                    self.nominal = event
                 case ev.Refused() if event.id in self.pending:
                     self.refused[event.id] = event.evaluation
             if isinstance(event, ev.Result | ev.Cheaper | ev.Cancel):
@@ -112,6 +120,9 @@ class Tally:
     ) -> OptimizeResult:
         if self.settings.explores:
             return explored(history, stop, self.nfev, self.budget)
+        if self.settings.scatter:
+            result = scattered(self.ledger, self.nominal, stop, self.settings, brief=brief)
+            return OptimizeResult(result, nfev=self.nfev)
         space, ledger = self.space, self.ledger
         samples = Samples.of(ledger)
         stand_in = best is not None and bool(samples.failed[best.row])
@@ -159,11 +170,11 @@ class Tally:
         self, result: OptimizeResult, samples: Samples, best: Answer | None
     ) -> Sensitivity:
         """Return it without a model as yet, and with nothing in it that the run will change."""
-        near, first, converged = None, self._first_asked, result.converged
+        near, converged = None, result.converged
         if best is not None:
             among, noisy = ~self.ledger.off_limits, self.settings.noisy
             near = Vicinity.of(samples, best.row, among, noisy=noisy, converged=converged)
-        start = self.ids.index(first) if first in self.ids else None
+        start = next((row for row, number in enumerate(self.ids) if number == self._first), None)
         space, limits = copy(self.space), self.settings.limits
         return Sensitivity(result.history, space, best, near, converged, limits, start)
 
@@ -177,7 +188,9 @@ class StoredRun(Tally):
         settings = [unknown, *ev.only(ev.Settings, events)][-1]
         space = Space(header.variables)
         space.use_logs(np.array(settings.logs, dtype=bool)[space.free])
-        domain = Domain(space, (), None, np.random.default_rng(0))
+        domain = Domain(space, (), None, rng := np.random.default_rng(0))
+        if settings.scatter:
+            domain = BuiltDomain(domain, Scatter.from_json(settings.scatter), rng)
         tolerances = None if settings.scaled_tol else settings.feasibility_tol
         super().__init__(Ledger(domain, None, tolerances, settings.worst), settings)
         if (measured := ev.measurements(events)) is not None:
@@ -201,3 +214,12 @@ class StoredRun(Tally):
         """Return the result that the run gave, or would give if it were stopped now."""
         history = self.ledger.history()
         return self._result(history, *self._answer(history), self._stop)
+
+    def model(self) -> dict[str, Any]:
+        """Return the `model` and `errors` of an exploration, which its journal does not hold."""
+        samples = Samples.of(self.ledger)
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(samples.usable))
+        samples.usable[rows[_MOST_MODELLED:]] = False
+        with own_algebra():
+            found = appraise(samples, None)
+        return {"model": found.model, "errors": found.errors}

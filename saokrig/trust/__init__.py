@@ -28,7 +28,7 @@ fail, `_neighbours` tries other levels of discrete variables, and `_tuning` has 
 `_cheaper` scouts on a cheaper model, whose samples `_correction` lends to the local models.
 `_models` picks the samples, `_entries` models arrays, `_formula` splits peaks into pieces, and
 `_jacobian` gives a calibration its slopes. `_shin` holds the methods of Shin et al. (2005),
-`_fronts` that for several objectives, and `_exploring` that for none.
+`_fronts` that for several objectives, `_robust` that under scatter, and `_exploring` that for none.
 
 Notation, for n samples, d free variables and m limits:
     u, U     (d,), (n, d)  a point and the samples, in the unit cube
@@ -42,10 +42,14 @@ Notation, for n samples, d free variables and m limits:
 from saokrig.trust._answer import choose_answer, estimate_objectives
 from saokrig.trust._design import control_point
 from saokrig.trust._exploring import Appraisal, Exploration, Explore
+from saokrig.trust._exploring import _appraise as appraise
 from saokrig.trust._jacobian import Slopes, slopes_at
 from saokrig.trust._leeway import leeway
 from saokrig.trust._methods import EXPLORE, METHODS, Method, Pareto
 from saokrig.trust._multipliers import multipliers
+from saokrig.trust._robust.assessment import Assessment, assess, objective_at, spread_at
+from saokrig.trust._robust.models import ScatterModels
+from saokrig.trust._robust.search import YieldAnalysis
 from saokrig.trust._strategy import Finding, Prepared, Proposal, Samples
 from saokrig.trust._vicinity import Vicinity
 

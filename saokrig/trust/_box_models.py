@@ -119,7 +119,7 @@ class BoxModels:
         t, d = self._t, self._likelihood.Z.shape[1]
         (cold_steps, warm_steps), warps = (
             t.box_fit_steps,
-            _warps(y, len(self._centre), is_limit=j >= self.k),
+            box_warps(y, len(self._centre), is_limit=j >= self.k),
         )
         trials = [(*fits[j], warps, warm_steps)] if j in fits else []
         usual = [kernel.params(d, 0.0, 0.0, t.global_log_nugget) for kernel in self._kernels]
@@ -173,7 +173,7 @@ class _ByEntries:
         return self._size * self._model.features(Z) @ self._model.coefficients
 
 
-def _warps(y: Array, d: int, *, is_limit: bool) -> list[gp.Warp]:
+def box_warps(y: Array, d: int, *, is_limit: bool) -> list[gp.Warp]:
     """Return the logarithms that would make a power law linear, and a limit's usual warps.
 
     The sharper warps of one objective would hide the possibility of anything far below its best.

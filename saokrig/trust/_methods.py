@@ -8,13 +8,14 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
-from saokrig.problem import Domain, Space, Worst, read_worst
+from saokrig.problem import Domain, Scatter, Space, Worst, read_worst
 from saokrig.trust._basins import ExactSchedule
 from saokrig.trust._cheaper import AidedSchedule
 from saokrig.trust._exploring import Exploration, Explore
 from saokrig.trust._fronts.constants import FrontTuning
 from saokrig.trust._fronts.search import FrontSearch
 from saokrig.trust._noisy import NoisySchedule
+from saokrig.trust._robust.search import RobustSearch, YieldAnalysis
 from saokrig.trust._shin.rules import read_constants
 from saokrig.trust._shin.variants import MmKrig, SaoKrig, SaoPr
 from saokrig.trust._strategy import Strategy
@@ -56,11 +57,12 @@ class Method:
         costs: Those of the cheaper models.
         worst: For several objectives, the worst values of interest; else None.
         aim: That of an exploration; else None.
+        scatter: That of a run under scatter; else None.
     """
 
     def __init__(
         self,
-        name: str | Pareto | Explore,
+        name: str | Pareto | Explore | Scatter,
         options: Mapping[str, Any] | None,
         tol: float | None,
         *,
@@ -69,7 +71,8 @@ class Method:
     ) -> None:
         self.worst: Worst | None = name.worst if isinstance(name, Pareto) else None
         self.aim = name if isinstance(name, Explore) else None
-        name = "auto" if isinstance(name, Pareto | Explore) else name
+        self.scatter = name if isinstance(name, Scatter) else None
+        name = "auto" if isinstance(name, Pareto | Explore | Scatter) else name
         check_choice("noisy", noisy, (True, False))
         check_choice("method", name, METHODS)
         if not isinstance(options, Mapping | None):
@@ -80,7 +83,9 @@ class Method:
                 f"{', '.join(map(repr, _OF_THE_PAPER))}."
             )
         self.name, self.noisy = EXPLORE if self.aim else name, bool(noisy)
-        self.chooses_logs = self.spends_budget = self.name == "auto"
+        self.chooses_logs = self.name == "auto"
+        self.name = "robust" if self.scatter else self.name
+        self.spends_budget = self.name == "auto"
         self.takes_gradients = self.name == "auto" and not noisy and self.worst is None
         self.costs = _read_costs(costs)
         if self.costs and not self.takes_gradients:
@@ -96,7 +101,8 @@ class Method:
     def strategy(
         self, domain: Domain, start: Array | None, budget: int, rng: np.random.Generator
     ) -> Strategy:
-        """Return the method at the beginning of a run. `start` is x0 in the unit cube."""
+        """Return the method at the beginning of a run. `start` is x0 in the user's units."""
+        x0, start = start, None if start is None else domain.space.to_unit(start)
         if self.name in _OF_THE_PAPER:
             return _OF_THE_PAPER[self.name](domain, start, self._constants, rng, noisy=self.noisy)
         tuning = Tuning.under_noise() if self.noisy else Tuning()
@@ -104,6 +110,9 @@ class Method:
         context = Context(domain, tuning, self._tol or 0.0, rng)
         if self.aim is not None:
             return Exploration(context, self.aim, budget, noisy=self.noisy)
+        if self.scatter is not None:
+            is_given = self.scatter.design is not None
+            return YieldAnalysis(context, x0) if is_given else RobustSearch(context, x0, budget)
         if self.worst is not None:
             return FrontSearch(context, start, FrontTuning())
         if self.costs:

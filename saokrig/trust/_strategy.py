@@ -64,10 +64,10 @@ class Samples:
         self.feasible: Mask = self.usable & self.within_tolerance(self.values)
 
     @classmethod
-    def of(cls, ledger: Ledger) -> Self:
+    def of(cls, ledger: Ledger, outage: Sequence[int] = ()) -> Self:
         """Return a view of all the rows, for a reader that proposes nothing."""
         nothing = np.empty((0, ledger.domain.d))
-        return cls(ledger, len(ledger), nothing, nothing)
+        return cls(ledger, len(ledger), nothing, nothing, outage)
 
     def is_new(self, u: Array) -> bool:
         """Return whether u differs by more than rounding from every point taken."""

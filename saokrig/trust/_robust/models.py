@@ -1,0 +1,230 @@
+"""Models of the objective and the limits over the design and the scatter together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from saokrig import gp
+from saokrig._arrays import Array, Indices, Mask
+from saokrig.problem import BuiltDomain, Space, entries_of, form_of, has_peak, terms_of
+from saokrig.trust._box_models import box_warps
+from saokrig.trust._global import thinned
+from saokrig.trust._strategy import Samples
+
+import os
+
+P = dict(eval(os.environ.get("P", "{}")))
+_KERNELS = (
+    gp.Kernel(gp.GAUSSIAN, quadratic=P.get("quad", False)),
+    gp.Kernel(gp.MATERN52, quadratic=P.get("quad", False)),
+)
+_FIT_STEPS, _LENGTH_SD, _LOG_W, _LOG_NUGGET = 20, P.get("lsd", 1.2), P.get("lw", -1.0), -20.0
+_MOST_ROWS, _KEPT_SHARE = (
+    300,
+    P.get("kept", 0.7),
+)  # of the rows, the farthest of which would only stiffen the models
+_LEAST_SPAN = 0.02  # of a design variable's range: the shortest unit of its sites
+_APART = 0.02  # in those units
+_HELD_OUT = 3
+_MOST_PIECES = 8
+_EDGE_NOISE, _EDGE_DOUBT = (
+    1e-5,
+    P.get("edge", 0.25),
+)  # a classifier's own error stays large even among successes
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Takes points in the user's units to a model's coordinates."""
+
+    space: Space
+    knees: Array  # below which an input is linear, and above which it is logarithmic; or inf
+    centre: Array
+    unit: Array
+
+    @classmethod
+    def around(cls, space: Space, X: Array, ends: Array, knees: Array) -> Self:
+        """Return those that centre the rows X, in units no shorter than between the `ends`."""
+        V, (low, high) = _stretched(X, knees), _stretched(ends, knees)
+        unit = np.maximum(2 * V.std(axis=0), high - low) * (3 * space.d / 4) ** 0.5
+        return cls(space, knees, V.mean(axis=0), np.where(space.free, unit, 1.0))
+
+    def __call__(self, X: Array) -> Array:
+        space, numeric = self.space, self.space.free.copy()
+        numeric[list(space.labels)] = False
+        Z = ((_stretched(X, self.knees) - self.centre) / self.unit)[:, numeric]
+        if not space.label_counts:
+            return Z
+        labels = np.rint(X[:, space.free & ~numeric]).astype(np.intp)
+        return gp.with_label_columns(Z, labels, space.label_counts)
+
+
+def _stretched(X: Array, knees: Array) -> Array:
+    logged, V = np.isfinite(knees), X.copy()
+    V[:, logged] = np.arcsinh(X[:, logged] / knees[logged])
+    return V
+
+
+class Piece:
+    """The model of one smooth value, on the scales and with the kernel that suit it best."""
+
+    def __init__(self, X: Array, y: Array, choices: Sequence[Sites], *, is_limit: bool) -> None:
+        warps = box_warps(y, choices[0].space.d, is_limit=is_limit)
+        warps += map(gp.Mirrored, gp.power_law_warps(-y, is_limit=is_limit))
+        warps += [] if is_limit else gp.constraint_warps(y)
+        fits = [(_fit(sites, _KERNELS[0], X, y, warps), sites) for sites in choices]
+        smooth, self._sites = min(fits, key=lambda fit: fit[0].cost)
+        rough = _fit(self._sites, _KERNELS[1], X, y, warps)
+        self._model, kernel = min(
+            zip((smooth, rough), _KERNELS, strict=True), key=lambda fit: fit[0].cost
+        )
+        self._posterior = self._model.posterior
+        self._widening = 0.0 if self._model.constant else 1.0
+        if len(y) > 2 * _HELD_OUT and not self._model.constant:
+            # Parameters that are fitted to few samples flatter them. So the errors must also cover
+            # those of a model that has never seen the newest.
+            earlier = _fit(self._sites, kernel, X[:-_HELD_OUT], y[:-_HELD_OUT], warps)
+            predicted, errors = earlier.predict(self._sites(X[-_HELD_OUT:]))
+            errors = np.hypot(errors, earlier.posterior.noise * earlier.unit(float(y[-1])))
+            surprise = np.sqrt(
+                np.mean(((predicted - y[-_HELD_OUT:]) / (errors + 1e-9 * np.ptp(y))) ** 2)
+            )
+            self._widening = float(np.clip(surprise, 1, P.get("widen", 5)))
+
+    def believe(self, X: Array) -> None:
+        self._posterior = self._model.posterior.believing(self._sites(X))
+
+    def bounds(self, X: Array, cautions: Array) -> Array:
+        latent, errors = self._posterior.mean_and_std(self._sites(X))
+        return self._model.output(latent + cautions * self._widening * errors)
+
+    def covariance(self, X: Array) -> Array:
+        return self._posterior.covariance(self._sites(X))
+
+
+def _fit(
+    sites: Sites, kernel: gp.Kernel, X: Array, y: Array, warps: list[gp.Warp]
+) -> gp.OutputModel:
+    kernel, Z = gp.with_labels(kernel, sites.space.label_counts), sites(X)
+    usual, likelihood = (
+        kernel.params(Z.shape[1], _LOG_W, 0.0, _LOG_NUGGET),
+        gp.Likelihood(kernel, Z),
+    )
+    prior = gp.Prior.of_lengths(usual, Z.shape[1], _LENGTH_SD).with_stretch(kernel)
+    return gp.OutputModel(likelihood, y, warps, likelihood.covariance(usual), prior, _FIT_STEPS)
+
+
+class ScatterModels:
+    """Models of the columns near a nominal point: the objective, and then the limits.
+
+    A failed simulation counts as breaking every limit. So once one has failed, each limit is at
+    least the distance beyond the edge of failure. Without limits, that is a column of its own.
+
+    Attributes:
+        rows, failures: The samples that they know.
+        spreads: Of each column in those.
+        has_evidence: Whether the rows are enough for the models' errors to mean something.
+    """
+
+    def __init__(self, samples: Samples, domain: BuiltDomain, x: Array) -> None:
+        self.scatter, space, nominal = domain.uncertain, domain.space, domain.nominal.space
+        u, reach = nominal.to_unit(x), max(self.scatter.index, 2.0)
+        box = np.array([nominal.relaxed(u - _LEAST_SPAN / 2), nominal.relaxed(u + _LEAST_SPAN / 2)])
+        ends = np.array(self.scatter.span(x, 1.0))
+        ends = np.where(is_exact := ends[0] == ends[1], box, ends)
+        self.rows, self.failures = _nearest(samples, domain, x, ends)
+        X, Y = samples.X[self.rows], samples.values[self.rows]
+        least = np.minimum(self.scatter.span(np.vstack([x, box]), reach + 0.5)[0], X.min(axis=0))
+        if self.scatter.design is None:
+            least = np.minimum(least, nominal.lower)
+        knees = [np.full(len(x), np.inf), np.where(least > 0, least / 100, np.inf)]
+        choices = [Sites.around(space, X, ends, each) for each in knees[: 1 + (least > 0).any()]]
+        cells = zip(*(samples.cells[row] for row in self.rows), strict=True)
+        self._pieces = [
+            [Piece(X, y, choices, is_limit=j > 0) for y in _smooth_pieces(column)]
+            for j, column in enumerate(cells)
+        ]
+        self.spreads = np.where(np.ptp(Y, axis=0) > 0, Y.std(axis=0), np.abs(Y[0]) + 1e-300)
+        varied = (np.ptp(X, axis=0) > 0) | ~is_exact
+        rank = np.linalg.matrix_rank((X - X.mean(axis=0))[:, varied] / choices[0].unit[varied])
+        self.has_evidence = bool(
+            len(X) >= P.get("ev", 2) * varied.sum() + 3 and rank == varied.sum()
+        )
+        self._edge: gp.FailureClassifier | None = None
+        if len(self.failures):
+            both, self._edge_sites = np.r_[self.rows, self.failures], choices[0]
+            sites = self._edge_sites(samples.X[both])
+            self._edge = gp.FailureClassifier(sites, samples.usable[both], 1.0, _EDGE_NOISE)
+            if len(self._pieces) == 1:
+                self._pieces, self.spreads = [*self._pieces, []], np.r_[self.spreads, 1.0]
+
+    def __len__(self) -> int:
+        return len(self._pieces)
+
+    def believe(self, X: Array) -> None:
+        """Take the predictions at these points for results."""
+        for piece in (piece for pieces in self._pieces for piece in pieces):
+            piece.believe(X)
+
+    def bounds(self, j: int, X: Array, cautions: Sequence[float]) -> Array:
+        """Return a column at the points X, (..., p), for each of these cautions."""
+        points, factors = X.reshape(-1, X.shape[-1]), np.array(cautions)[:, None]
+        found = [piece.bounds(points, factors) for piece in self._pieces[j]]
+        if j and self._edge is not None:
+            works, errors = self._edge.latent(self._edge_sites(points))
+            found.append(self.spreads[j] * (factors * _EDGE_DOUBT * errors - works))
+        return np.max(found, axis=0).reshape(len(factors), *X.shape[:-1])
+
+    def at(self, j: int, x: Array, Z: Array, caution: float) -> Array:
+        """Return a column for these draws around a nominal point."""
+        return np.asarray(self.bounds(j, self.scatter.built(x, self.scatter.at(Z)), [caution])[0])
+
+    def correlations(self, j: int, X: Array) -> Array:
+        """Return those between a column's errors at some points, as its highest piece has them."""
+        if not self._pieces[j]:
+            return np.eye(len(X))
+        piece = max(self._pieces[j], key=lambda each: each.bounds(X, np.array(2.0)).mean())
+        errors = np.sqrt((C := piece.covariance(X)).diagonal()) + 1e-150
+        correlations: Array = np.clip(C / errors / errors[:, None], -1, 1)
+        np.fill_diagonal(correlations, 1)
+        return correlations
+
+
+def _nearest(
+    samples: Samples, domain: BuiltDomain, x: Array, ends: Array
+) -> tuple[Indices, Indices]:
+    """Return the successes and the failures that bear on a nominal point, oldest first."""
+    nominal, X = domain.nominal.space, samples.X
+    low, high = domain.uncertain.span(x, max(domain.uncertain.index, 2.0) + 1)
+    within = np.clip(X, low, high)
+    gaps = nominal.spaced(nominal.to_unit(X)) - nominal.spaced(nominal.to_unit(within))
+    distances = np.linalg.norm(gaps, axis=1)
+    ranked = len(X) - 1 - np.argsort(distances[::-1], kind="stable")
+    scaled = (X - x) / np.where(ends[1] > ends[0], ends[1] - ends[0], 1.0)
+
+    def spread_out(among: Mask) -> Indices:
+        return thinned(scaled, ranked[among[ranked]], _APART, _MOST_ROWS)
+
+    rows, failures = spread_out(samples.usable), spread_out(samples.failed)
+    count = max(5 * domain.d + 10, int(_KEPT_SHARE * len(rows)))
+    farthest = distances[rows[count - 1]] if count < len(rows) else np.inf
+    return np.sort(rows[distances[rows] <= farthest]), failures[distances[failures] <= farthest]
+
+
+def _smooth_pieces(cells: Sequence[float]) -> list[Array]:
+    """Return values whose largest is the column. A peak has a kink where it changes its place."""
+    y, terms = np.array(cells, dtype=float), terms_of(cells[0])
+    is_peak = len(terms) == 1 and has_peak(cells[0]) and terms[0].weight > 0
+    if not is_peak or any(form_of(cell) != form_of(cells[0]) for cell in cells):
+        return [y]
+    E = np.array([*map(entries_of, cells)])
+    stretches = np.array_split(terms[0].weight * E[:, 1:], min(E.shape[1] - 1, _MOST_PIECES), 1)
+    signs = (1, -1) if terms[0].kind == "max_abs" else (1,)
+    pieces = np.unique(
+        [E[:, 0] + (s * each).max(axis=1) for each in stretches for s in signs], axis=0
+    )
+    # One that has always been well below the top is unlikely to reach it.
+    behind = y - pieces
+    return list(pieces[behind.min(axis=1) <= 0.5 * behind.std(axis=1) + 1e-12 * np.abs(y).max()])

@@ -1,0 +1,203 @@
+"""The best design on the models, with each limit replaced by its quantile on fixed draws."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from saokrig._arrays import Array
+from saokrig.problem import Domain
+from saokrig.trust._elastic import descend, known_constraints
+from saokrig.trust._robust.models import P, ScatterModels
+from saokrig.trust._robust.tails import Draws, Tail, quantile_weights, sobol
+
+_FEW, _FEW_BLUR = 128, 0.2  # draws that steer the subproblem
+_MANY, _MANY_BLUR = 4096, 0.03  # and those that correct them where it starts
+_WEIGHTIEST = 48  # of the few, which give the gradient
+_STEP, _PRICE, _ITERATIONS = 1e-3, 100.0, 25
+_CANDIDATES, _MOST_SLICES, _ROUNDS = 64, 6, 3
+_SETTLED = 2e-3  # a move, as a share of the reach, that leaves the draws good
+_MET = 1e-4  # of a limit's change over the reach
+
+
+class Statistic:
+    """A column's quantile, mean or nominal value as a function of the design, for designs near x.
+
+    Attributes:
+        D: The fixed deviations.
+    """
+
+    def __init__(
+        self, models: ScatterModels, j: int, risk: str | float, x: Array, caution: float
+    ) -> None:
+        self._models, self._j, self._caution, scatter = models, j, caution, models.scatter
+        self._risk, k, self._offset = (
+            None if isinstance(risk, str) else risk,
+            len(scatter.places),
+            0.0,
+        )
+        if risk == "nominal":
+            self.D, self._weights = np.zeros((1, k)), np.ones(1)
+            return
+        values = partial(models.at, j, x, caution=caution)
+        draw = (
+            partial(Draws.plain, k) if self._risk is None else Tail.of(values, k, self._risk).draw
+        )
+        few = draw(_WEIGHTIEST + 16 if self._risk is None else _FEW)
+        self.D, self._weights = scatter.at(few.Z), few.weights
+        many = draw(_MANY)
+        y = values(many.Z)
+        self._offset = float(self._shares(y, many.weights, _MANY_BLUR) @ y - self(x))
+
+    def __call__(self, X: Array, caution: float | None = None) -> Array:
+        Y = self._values(X, self.D, caution)
+        return np.asarray((self._shares(Y, self._weights) * Y).sum(axis=-1) + self._offset)
+
+    def with_changes(self, X: Array) -> tuple[float, Array]:
+        """Return it at the first design, and its changes at the others, which are very near."""
+        y = self._values(X[0], self.D)
+        shares = self._shares(y, self._weights)
+        rows = np.argsort(-shares, kind="stable")[: None if self._risk is None else _WEIGHTIEST]
+        changes = (self._values(X[1:], self.D[rows]) - y[rows]) @ shares[rows]
+        return float(shares @ y + self._offset), changes / shares[rows].sum()
+
+    def most_telling(self, x: Array, caution: float) -> Array:
+        """Return the built points at which an evaluation would take most doubt off it, in order."""
+        X = self._models.scatter.built(x, self.D)
+        high, middle = self._models.bounds(self._j, X, [caution, 0.0])
+        shares = self._shares(high, self._weights)
+        rows = np.argsort(-shares, kind="stable")[: _WEIGHTIEST + 16]
+        left = np.sqrt(1 - self._models.correlations(self._j, X[rows]) ** 2)
+        gains = (1 - left) @ (shares * (high - middle))[rows]
+        return np.asarray(X[rows[np.argsort(-gains, kind="stable")]])
+
+    def _values(self, X: Array, D: Array, caution: float | None = None) -> Array:
+        built = self._models.scatter.built(X[..., None, :], D)
+        cautions = [self._caution if caution is None else caution]
+        return np.asarray(self._models.bounds(self._j, built, cautions)[0])
+
+    def _shares(self, Y: Array, weights: Array, blur: float = _FEW_BLUR) -> Array:
+        return weights if self._risk is None else quantile_weights(Y, weights, self._risk, blur)
+
+
+@dataclass(frozen=True)
+class Design:
+    """A solution: its place, its objective and limits, and how fast each of those changes there."""
+
+    u: Array
+    values: Array
+    sizes: Array
+    statistics: list[Statistic]
+
+    @property
+    def violation(self) -> float:
+        """The sum of the distances by which it misses the limits."""
+        return float(np.maximum(self.values[1:] / self.sizes[1:] - _MET, 0).sum())
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """The search for a design within `reach` of the `centre`, along each axis of the cube."""
+
+    models: ScatterModels
+    domain: Domain
+    risk: float
+    caution: float
+    centre: Array
+    reach: float
+
+    def solve(self, starts: Array) -> Design:
+        """Return the best design that is found from the centre, these and some other points."""
+        here = self._at(self.centre)
+        found = np.array([self._descend(here, u) for u in self._starts(here, starts)])
+        u = found[self._merits(here, found).argmin()]
+        for _ in range(_ROUNDS):  # the draws were made for another design
+            if np.abs(u - here.u).max(initial=0) <= _SETTLED * self.reach:
+                break
+            u = self._descend(here := self._at(u), u)
+        return Design(u, self._values(here.statistics, u), here.sizes, here.statistics)
+
+    def _at(self, u: Array) -> Design:
+        models, x, level = self.models, self.domain.space.relaxed(u), self.models.scatter.objective
+        risks = [level if isinstance(level, str) else 1 - level, *[self.risk] * (len(models) - 1)]
+        statistics = [Statistic(models, j, risk, x, self.caution) for j, risk in enumerate(risks)]
+        values, slopes = self._with_slopes(
+            statistics, u, np.flatnonzero(~self.domain.space.unordered)
+        )
+        sizes = np.maximum(np.linalg.norm(slopes, axis=1), 0.05 * self.reach * models.spreads)
+        return Design(u, values, sizes, statistics)
+
+    def _values(self, statistics: list[Statistic], U: Array) -> Array:
+        return np.array([each(self.domain.space.relaxed(U)) for each in statistics]).T
+
+    def _merits(self, here: Design, U: Array) -> Array:
+        values = self._values(here.statistics, U) / here.sizes
+        return np.asarray(values[:, 0] + _PRICE * np.maximum(values[:, 1:] - _MET, 0).sum(axis=1))
+
+    def _with_slopes(
+        self, statistics: list[Statistic], u: Array, axes: Array
+    ) -> tuple[Array, Array]:
+        steps = np.where(u > 0.5, -_STEP, _STEP)[axes]
+        U = u + np.vstack([0 * u, self.reach * steps[:, None] * np.eye(len(u))[axes]])
+        values, changes = zip(
+            *(s.with_changes(self.domain.space.relaxed(U)) for s in statistics), strict=True
+        )
+        return np.array(values), np.array(changes) / steps
+
+    def _starts(self, here: Design, given: Array) -> Iterator[Array]:
+        """Yield the centre, the best other candidate, and the likeliest other discrete values."""
+        domain, lattice, centre = self.domain, self.domain.lattice, self.centre
+        yield centre
+        if not domain.d:
+            return
+        low, high = self._ends
+        spread = low + (high - low) * sobol(domain.d, _CANDIDATES)
+        U = lattice.snap(np.vstack([spread, given, domain.pool[:_CANDIDATES]]))
+        U = U[domain.contains(U) & ((low - 1e-9 <= U) & (high + 1e-9 >= U)).all(axis=1)]
+        if len(U):
+            yield U[self._merits(here, U).argmin()]
+        if len(lattice.axes):
+            relaxed = self._descend(here, centre, relax=True)
+            U = np.vstack(
+                [
+                    lattice.neighbours(relaxed),
+                    lattice.neighbours(centre, pairs=True)[:_CANDIDATES],
+                    lattice.relabellings(centre),
+                ]
+            )
+            yield relaxed
+            yield from U[np.argsort(self._merits(here, U), kind="stable")[:_MOST_SLICES]]
+
+    @property
+    def _ends(self) -> tuple[Array, Array]:
+        reach = np.maximum(self.reach, self.domain.lattice.gaps(self.centre))
+        reach[self.domain.space.unordered] = 1
+        return np.maximum(self.centre - reach, 0), np.minimum(self.centre + reach, 1)
+
+    def _descend(self, here: Design, u: Array, *, relax: bool = False) -> Array:
+        """Return the local minimum at u's own discrete values or, if those may `relax`, near it."""
+        space = self.domain.space
+        if len(axes := np.flatnonzero(~(space.unordered if relax else space.discrete))):
+            frame = self.reach * np.eye(len(u))[:, axes]
+            # A limit far from binding is left out, and seen in the merit afterwards.
+            values = self._values(here.statistics, u) / here.sizes
+            kept = np.flatnonzero(np.r_[True, values[1:] > -3 * len(axes) ** 0.5])
+            statistics, sizes = [here.statistics[j] for j in kept], here.sizes[kept]
+
+            def outputs(z: Array) -> tuple[Array, Array]:
+                values, slopes = self._with_slopes(statistics, u + frame @ z, axes)
+                values[0] -= here.values[0]
+                return values / sizes, slopes / sizes[:, None]
+
+            bounds = ((np.array(self._ends) - u).T[axes] / self.reach).tolist()
+            hard, equal = (
+                known_constraints(self.domain.known, u, frame),
+                np.zeros(len(kept) - 1, bool),
+            )
+            z, _ = descend(
+                outputs, equal, _PRICE, hard, np.zeros(len(axes)), bounds, 1e-5, None, _ITERATIONS
+            )
+            u = u + frame @ z if np.isfinite(z).all() else u
+        allowed = self.domain.project(u)
+        return self.centre if allowed is None else allowed
