@@ -9,7 +9,7 @@ from saokrig._arrays import Array
 from saokrig.problem import Ledger, Space, last_digit
 
 # Shares of a variable's range, or on a log scale of its value.
-_COARSEST, _FINEST = 1e-2, 1e-5
+_COARSEST, _FINEST, _COARSEST_HABIT = 1e-2, 1e-5, 0.1
 _OF_CLEARANCE = 0.02  # the most that a last digit may be of the distance to the nearest row
 _MOST_CORNERS = 128
 _MOST_INWARD = 3  # last digits
@@ -22,21 +22,29 @@ class Digits:
 
     def __init__(self, space: Space) -> None:
         self._places = [i for i in np.flatnonzero(space.free).tolist() if i not in space.levels]
-        self._kept: dict[int, list[int]] = {i: [] for i in self._places}
-
-    @property
-    def habits(self) -> dict[int, int]:
-        """The power of ten that the user rounds a variable to, by its place in x."""
-        return {i: min(kept) for i, kept in self._kept.items() if len(kept) == _HABIT}
+        # The last digit and the size of the latest values that the user has changed.
+        self._changed: dict[int, list[tuple[int, float]]] = {i: [] for i in self._places}
 
     def learn(self, suggested: Array, used: Array, *, repeats: bool) -> None:
         """Note what the user has made of a suggestion. Once is a habit if it `repeats` a row."""
-        for i, kept in self._kept.items():
-            digit = last_digit(float(used[i]))
-            if used[i] != suggested[i]:
-                kept[:] = [*kept, *[digit] * (_HABIT if repeats else 1)][-_HABIT:]
-            elif kept and digit < min(kept):
-                kept.clear()
+        for i, changed in self._changed.items():
+            digit, size = last_digit(float(used[i])), abs(float(used[i]))
+            if used[i] == suggested[i]:
+                if changed and digit < min(changed)[0]:
+                    changed.clear()
+            elif repeats:  # but 3.002 made 3 does not show that the user takes whole numbers
+                changed[:] = [(last_digit(float(suggested[i])) + 1, size)] * _HABIT
+            else:
+                changed[:] = [*changed, (digit, size)][-_HABIT:]
+
+    def _habit(self, i: int, value: float, *, is_log: bool) -> float:
+        """Return the power of ten that the user would round a value to, or else -inf."""
+        if len(self._changed[i]) < _HABIT:
+            return -np.inf
+        return min(
+            digit + (_decade(value) - _decade(size) if is_log and size else 0)
+            for digit, size in self._changed[i]
+        )
 
     def roundings(self, x: Array, ledger: Ledger, others: Array) -> Array:
         """Return the allowed roundings of x, the nearest first of those likely to meet the limits.
@@ -47,9 +55,10 @@ class Digits:
         sizes = np.ones(len(x))
         sizes[space.free] = np.minimum(space.stretch(x), (space.upper - space.lower)[space.free])
         share = np.clip(_OF_CLEARANCE * clearance(x, others, space), _FINEST, _COARSEST)
-        powers = np.floor(np.log10(share * sizes) + 1e-9).astype(int)
-        for i, power in self.habits.items():
-            powers[i] = max(powers[i], power)
+        powers = np.array([*map(_decade, share * sizes)])
+        for i in self._places:
+            habit = self._habit(i, x[i], is_log=space.logs[i])
+            powers[i] = max(powers[i], min(habit, _decade(_COARSEST_HABIT * sizes[i])))
         own = [i for i in self._places if space.lower[i] < x[i] < space.upper[i]]
         excess, slopes = _limits_near(x, ledger, sizes)
         for more in range(_MOST_DIGITS):  # a known equality may take them all
@@ -69,6 +78,10 @@ def clearance(x: Array, others: Array, space: Space) -> float:
     """Return the distance in the unit cube from x to the nearest of other points."""
     U = space.spaced(space.to_unit(np.vstack([x, others])))
     return float(np.linalg.norm(U[1:] - U[0], axis=1).min(initial=np.inf))
+
+
+def _decade(value: float) -> int:
+    return int(np.floor(np.log10(value) + 1e-9))
 
 
 def _limits_near(x: Array, ledger: Ledger, sizes: Array) -> tuple[Array, Array]:

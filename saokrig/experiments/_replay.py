@@ -42,11 +42,10 @@ class Replay:
 
     Attributes:
         sources: The experiment behind each row that this has added to the run's history.
-        at_last_digit: Whether the search has wanted a step too short for the digits.
     """
 
     def __init__(self, run: Run) -> None:
-        self.run, self.digits, self.at_last_digit = run, Digits(run.space), False
+        self.run, self.digits = run, Digits(run.space)
         self.sources: list[Experiment] = []
         self._seen: list[Experiment] = []
         self._batch: list[tuple[_Suggestion, Experiment]] = []  # whose results are not yet told
@@ -107,7 +106,6 @@ class Replay:
             if not len(twins[0]) or run.settings.noisy:  # under noise, even a repeat tells more
                 return _Suggestion(asked[0], [*new, *X][0])
             twin = self._twin(int(twins[0][0]))
-            self.at_last_digit = True
             if twin.outcome is None or any(twin is each for _, each in self._batch):
                 self._batch.append((_Suggestion(asked[0], twin.x), twin))
             else:

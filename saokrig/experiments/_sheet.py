@@ -57,8 +57,10 @@ class Sheet:
         """Add points as pending rows, and return the rows' numbers."""
         points = (labelled(self._study.space.variables, x) for x in X)
         rows = [{j: _as_cell(point[i]) for i, j in self._variables.items()} for point in points]
-        raw = tables.appended(self._raw, self._table, rows, [*self._names, *self._words])
+        words = [*self._names, *self._words]
+        raw = tables.appended(self._raw, self._in_use(self._table), rows, words)
         numbers = self._read_back(raw, X)
+        self._check_no_results(numbers)
         self._check_closed()
         if self._contents() != self._found:
             raise ValueError(f"{self.path} has just been changed, so nothing is added. Try again.")
@@ -83,6 +85,17 @@ class Sheet:
                 "are meant. Move any totals, notes or merged cells from below the last row."
             )
         return [row.number for row in table.rows[len(self.experiments) :]]
+
+    def _check_no_results(self, numbers: list[int]) -> None:
+        """Refuse a workbook's prepared rows, if what their formulas give would pass for results."""
+        table = self._table
+        for row in (row for row in table.rows if table.sheet and row.number in numbers):
+            for j in (j for j in self._result_columns(table) if not tables.is_blank(row.at(j))):
+                raise ValueError(
+                    f"{table.place(row, j)}: the next free row already has the result "
+                    f"{tables.as_text(row.at(j))}. Let a formula give nothing until there is a "
+                    'measurement, as in =IF(D5="", "", D5/E5).'
+                )
 
     def _contents(self) -> bytes:
         raw = tables.file_bytes(self.path) if self.path.exists() else b""
@@ -113,17 +126,20 @@ class Sheet:
         others = [j for j in range(len(table.names)) if j not in self._variables.values()]
         return table.columns(self._results, others)
 
-    def _records(self, table: tables.Table) -> tables.Table:
-        """Return the experiments' rows, without those that are only prepared with formulas."""
-        inputs, results = list(self._variables.values()), self._result_columns(table)
+    def _in_use(self, table: tables.Table) -> tables.Table:
+        """Return the table without the rows that are only prepared, with numbering or formulas."""
+        results = self._result_columns(table)
         rows = [
             row
             for row in table.rows
-            if not all(tables.is_blank(row.at(j)) for j in inputs)
+            if not all(tables.is_blank(row.at(j)) for j in self._variables.values())
             or any(any(tables.readings(row.at(j)).values()) for j in results)
         ]
-        table = with_labels(replace(table, rows=rows), self._variables, self._study.space)
-        return tables.records(table, inputs, results)
+        return replace(table, rows=rows)
+
+    def _records(self, table: tables.Table) -> tables.Table:
+        table = with_labels(self._in_use(table), self._variables, self._study.space)
+        return tables.records(table, list(self._variables.values()), self._result_columns(table))
 
     def _points(self, table: tables.Table) -> Array:
         X = np.tile(self._study.space.lower, (len(table.rows), 1))

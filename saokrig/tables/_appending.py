@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from saokrig.tables._cells import as_text, has_no_value, readings
 from saokrig.tables._sheet_xml import with_cells
-from saokrig.tables._table import Table
+from saokrig.tables._table import Table, marks_shown
 from saokrig.tables._text import encoding_of
 from saokrig.tables._writing import Numeral, as_csv
 
@@ -65,8 +65,10 @@ def _spelt(value: str | float, table: Table, column: int) -> str:
     text, unit = repr(value).removesuffix(".0"), ""
     if others and all(other.endswith("%") for other in others):
         text, unit = f"{Decimal(text).scaleb(2):f}", " %" if " %" in others[-1] else "%"
-    text = text.replace(".", mark := table.decimal_mark)
-    is_plain = table.marks == {mark} or (not table.marks and (table.delimiter, mark) == (",", "."))
+    shown = marks_shown([*map(readings, others)]) or table.marks
+    mark = min(shown) if len(shown) == 1 and not table.options.decimal else table.decimal_mark
+    text = text.replace(".", mark)
+    is_plain = shown == {mark} or (not shown and (table.delimiter, mark) == (",", "."))
     if len(set(readings(text).values())) > 1 and not is_plain:
         text += "0"  # 1,2340 cannot be taken for a thousand
     return Numeral(text + unit)

@@ -24,16 +24,14 @@ _PLAIN_FORMAT = re.compile(r"[#,]*0(?:\.([0#]+))?(%?)")
 
 
 def with_cells(raw: bytes, table: Table, rows: Sequence[Mapping[int, str | float]]) -> bytes:
-    """Return a workbook with these values, by column, below all that their columns hold."""
-    columns = sorted(rows[0])
-    filled = [r for r in table.rows if not all(r.at(j) == "" for j in columns)]
-    last = (filled or table.above)[-1].number
-    numeric = [r for r in filled if not any(has_no_value(r.at(j)) for j in columns)]
-    model = numeric[-1].number if numeric else None  # the row whose formats the new ones take
+    """Return a workbook with these values, by column, below the table's last row."""
+    last = (table.rows or table.above)[-1].number
+    whole = [r.number for r in table.rows if not any(has_no_value(r.at(j)) for j in rows[0])]
+    model = max(whole, default=0)  # the row whose formats the new ones take
     sheet = load_book(raw, values=False)[table.sheet]
     with zipfile.ZipFile(io.BytesIO(raw)) as old:
         xml = old.read(path := sheet._worksheet_path).decode("utf-8", "surrogateescape")
-        styles = {j: _attribute(c[1], "s") for j, c in _cells(_rows(xml).get(model or 0)).items()}
+        styles = {j: _attribute(c[1], "s") for j, c in _cells(_rows(xml).get(model)).items()}
         for number, values in zip(count(last + 1), rows):
             xml = _with_row(xml, number, values, styles, table.label)
         parts = {path: xml} | {name: old.read(name).decode() for name in _tables_of(old, path)}

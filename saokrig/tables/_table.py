@@ -120,7 +120,7 @@ class Table:
 
     def _numbers(self, column: int) -> list[float]:
         read = [readings(cell) for cell in self.cells(column)]
-        marks = {self.options.decimal} if self.options.decimal else _marks_shown(read)
+        marks = {self.options.decimal} if self.options.decimal else marks_shown(read)
         sizes = np.abs([min(values.values()) for values in read if len({*values.values()}) == 1])
         numbers, sizes = [], sizes[sizes > 0]
         for row, values in zip(self.rows, read, strict=True):
@@ -174,7 +174,7 @@ class Table:
         marks: set[str] = set()
         for column in range(len(self.names)):
             read = [readings(cell) for cell in self.cells(column) if not has_no_value(cell)]
-            marks |= _marks_shown(read) if all(read) else set()
+            marks |= marks_shown(read) if all(read) else set()
         return marks
 
     @property
@@ -224,6 +224,6 @@ def _finder(labels: Sequence[object]) -> Callable[[Cell], Cell]:
     return find
 
 
-def _marks_shown(read: list[dict[str, float]]) -> set[str]:
+def marks_shown(read: list[dict[str, float]]) -> set[str]:
     """Return the decimal marks of the cells that can be read in only one way."""
     return {mark for values in read if len(values) == 1 for mark in values}

@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl import load_workbook
 
 from saokrig import Real
 from saokrig.cli import main
@@ -99,3 +100,63 @@ def test_mistakes_get_a_message_and_leave_no_file(
     with pytest.raises(SystemExit, match="2"):
         main(["doe", *arguments.split(), "--out", "design.csv"])
     assert (message in capsys.readouterr().err, list(tmp_path.iterdir())) == (True, [])
+
+
+STUDY = """
+seed = 4
+[variables]
+width = { min = 1, max = 100, log = true, unit = "mm" }
+ribs = { min = 1, max = 9, integer = true }
+gauge = { choices = [0.5, 0.8, 2] }
+metal = { choices = ["steel", "=brass"] }
+span = { value = 7 }
+[outputs]
+mass = {}
+area = { formula = "width * ribs", max = 60 }
+"""
+
+
+@pytest.fixture
+def study(tmp_path):
+    (path := tmp_path / "study.toml").write_text(STUDY)
+    return path
+
+
+def test_a_study_gives_every_kind_of_variable_and_its_known_limits(study, capsys):
+    main(["doe", "20", str(study)])
+    header, *rows = csv.reader(capsys.readouterr().out.splitlines())
+    assert header == ["width [mm]", "ribs", "gauge", "metal", "span", "mass"]
+    assert len({*map(tuple, rows)}) == 20
+    width, ribs, gauge, metal, span, mass = zip(*rows, strict=True)
+    assert (np.array(width, float) * np.array(ribs, float) <= 60).all()
+    assert {*map(float, ribs)} <= {*range(1, 10)}
+    assert ({*gauge}, {*metal}) == ({"0.5", "0.8", "2.0"}, {"steel", "'=brass"})
+    assert ({*span}, {*mass}) == ({"7.0"}, {""})
+
+    main(["doe", "20", str(study), "--seed", "4", "--out", str(out := study.with_name("d.xlsx"))])
+    cells = list(load_workbook(out).active)[1:]
+    assert [row[0].value for row in cells] == pytest.approx([*map(float, width)])
+    assert {(row[3].value, row[3].data_type) for row in cells} == {("steel", "s"), ("=brass", "s")}
+
+
+def test_a_small_space_gives_each_point_once(study, capsys):
+    study.write_text('[variables]\nmetal = { choices = ["steel", "brass"] }')
+    main(["doe", "5", str(study)])
+    out, err = capsys.readouterr()
+    assert (sorted(out.split()), "Only 2 different" in err) == (["brass", "metal", "steel"], True)
+
+
+def test_a_study_without_known_limits_takes_the_other_flags(study, capsys):
+    study.write_text("[variables]\na = { min = 0, max = 2 }\nb = { min = 0, max = 2 }")
+    main(["doe", "4", str(study), "--kind", "oa", "--seed", "1"])
+    new = np.loadtxt(capsys.readouterr().out.splitlines(), delimiter=",", skiprows=1)
+    assert_array_equal(new, oa_lhs(4, [(0, 2)] * 2, rng=1))
+
+
+@pytest.mark.parametrize(
+    ("more", "message"), [("--kind=maximin", "--kind cannot keep to"), ("a=0:1", "not both")]
+)
+def test_what_does_not_go_with_a_study_is_refused(more, message, study, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["doe", "4", str(study), more])
+    assert message in capsys.readouterr().err
