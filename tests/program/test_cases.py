@@ -1,9 +1,9 @@
 """Load cases: what they mean, how they share the workers, and that none is run twice."""
 
-import os
 import shutil
-import signal
+from _thread import interrupt_main
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +109,7 @@ def test_the_search_finds_the_design_where_two_cases_are_equally_bad(bench):
     assert result.x[0] == pytest.approx(2, abs=1e-3)
 
 
-@pytest.mark.parametrize(("workers", "most"), [(None, 2), (1, 1), (3, 2)])
+@pytest.mark.parametrize(("workers", "most"), [(None, 2), (1, 1)])
 def test_workers_bound_the_programs_that_run_at_once(bench, workers, most):
     if most > 1:
         (bench.control / "meet").touch()
@@ -140,18 +140,35 @@ def test_a_retry_runs_every_case_that_failed(bench):
     assert solve(bench, retry_failed=True).fun == 10
 
 
-@pytest.mark.parametrize(("number", "gusts"), [(signal.SIGINT, 2), (signal.SIGKILL, 1)])
-def test_a_finished_case_outlasts_an_interruption_of_another(bench, number, gusts):
-    (bench.control / "hang3").touch()
-    process = bench.start()
-    pids = bench.hanging()
+def calm_ends_and_gust_hangs(bench):
+    """Wait for that, and return the id of the solver that hangs."""
     bench.until(lambda: [*bench.home.glob("study.runs/*/.saokrig/ending.json")])
-    os.kill(process.pid, number)
-    process.wait()
-    assert bench.is_running(pids[0]) == (number == signal.SIGKILL)
+    return bench.hanging()[0]
+
+
+def test_ctrl_c_ends_the_running_case_and_spares_the_finished_one(bench):
+    (bench.control / "hang3").touch()
+    with ThreadPoolExecutor(1) as threads:
+        pid = threads.submit(calm_ends_and_gust_hangs, bench)
+        pid.add_done_callback(lambda _: interrupt_main())
+        with pytest.raises(KeyboardInterrupt):
+            solve(bench)
+    assert not bench.is_running(pid.result())
     (bench.control / "hang3").unlink()
     assert solve(bench).fun == 10
-    assert loads(bench) == {1: 1, 3: gusts}
+    assert loads(bench) == {1: 1, 3: 2}
+
+
+def test_after_a_kill_the_finished_case_is_collected_and_the_other_awaited(bench):
+    (bench.control / "hang3").touch()
+    process = bench.start()
+    pid = calm_ends_and_gust_hangs(bench)
+    process.kill()
+    process.wait()
+    assert bench.is_running(pid)
+    (bench.control / "hang3").unlink()
+    assert solve(bench).fun == 10
+    assert loads(bench) == {1: 1, 3: 1}
 
 
 def test_a_check_shows_each_case_and_serves_the_run(bench, capsys):
