@@ -22,7 +22,7 @@ _MOST_SEARCHED = 200  # observations, unless there are many variables
 _EVIDENCE = 5.0  # the cost by which logarithms must win
 _PER_INPUT = 1.0  # by which one input must gain, to differ from the rest
 _PER_SLOPE = 5.0  # by which a linear trend must win, for each of its coefficients
-_MOST_ERROR = 1.2  # that a model with logarithms may expect, as a multiple of the plain one's
+_MOST_ERROR = 5.0  # that a model with logarithms may expect, as a multiple of the plain one's
 _PROBES = 300
 
 
@@ -65,6 +65,7 @@ def with_best_logs(
     logged, probes = model(choice), _probes(samples, rng)
     is_likelier = search.cost_of(logged) < search.cost_of(plain) - _EVIDENCE
     # The likelihood rewards precision at small values, even at the price of errors at large ones.
+    # Only a gross excess counts, since a plain model underrates its own error at the large values.
     errors = [np.sqrt(core.variance(probes).mean()) for core in (logged, plain)]
     return logged if is_likelier and errors[0] < _MOST_ERROR * errors[1] else plain
 
