@@ -4,6 +4,7 @@ import re
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -28,6 +29,8 @@ _MOST_TESTED = 20  # columns at the right, where results usually are
 _MOST_TERMS = 100
 _RUNS_A_LABEL, _MOST_LABELS = 2.5, 30  # at least and at most, for words to pass for a category
 _GLANCE = 5  # rows
+_EARLY_ROWS = 10  # of a history, for each column
+_MOST_LEVELS = 1000
 
 
 @dataclass(frozen=True)
@@ -262,8 +265,8 @@ def _in_a_history(
     table: tables.Table, notes: dict[str, int], outputs: Sequence[int], among: Sequence[int]
 ) -> Guess:
     """Return its variables. They come first, but only a column "f" marks their end for sure."""
-    if "f" in table.names:
-        return Guess([j for j in among if j < table.names.index("f")])
+    if objective := [j for j, name in enumerate(table.names) if name == "f"]:
+        return Guess([j for j in among if j < objective[-1]])
     infos = table.texts(notes["info"]) if "info" in notes else []
     read = next((info for info in infos if repr(SIGNATURE) in info), "")  # by a program
 
@@ -276,11 +279,39 @@ def _in_a_history(
     end = next((j for j in range(1, notes["maxcv"]) if is_result(j)), notes["maxcv"])
     guess = Guess([j for j in among if j < end])
     guess.leave_out({j: "text" for j in guess.inputs if _why_no_variable(table, j) == "text"})
+    if not read and end in outputs:
+        _leave_out_earlier_results(table, guess)
+    return guess
+
+
+def _leave_out_earlier_results(table: tables.Table, guess: Guess) -> None:
+    """Look for other results between a history's variables and the first output."""
     values = _read(table, guess.inputs)
     values = values[np.isfinite(values[:, guess.inputs]).all(axis=1)]
-    while guess.inputs and _follows(values, last := guess.inputs[-1], guess.inputs):
-        guess.leave_out({last: "another result: it follows from the inputs before it"})
-    return guess
+    # Later points gather on a front, where one variable follows from the others too.
+    early = values[: _EARLY_ROWS * len(guess.inputs)]
+    # A discrete variable has its own levels, which say nothing of a design.
+    designed = {j: _is_designed(values[:, j]) for j in guess.inputs if _is_continuous(values[:, j])}
+    while guess.inputs:
+        if _follows(early, last := guess.inputs[-1], guess.inputs):
+            guess.leave_out({last: "another result: it follows from the inputs before it"})
+        elif any(designed.values()) and not designed.get(last, True):
+            guess.leave_out({last: "another result: it is not on the levels of the first design"})
+        else:
+            break
+
+
+def _is_designed(values: Array) -> bool:
+    """Whether three of a column's first values lie on evenly spaced levels, or their logs do."""
+    first = np.sort([*dict.fromkeys(values)][:5])  # a design may be short, or follow a start
+    scales = [first, np.log(first)] if first[0] > 0 else [first]
+    shares = [(b - a) / (c - a) for scale in scales for a, b, c in combinations(scale, 3)]
+    steps = np.outer(shares, np.arange(1, _MOST_LEVELS))
+    return bool(np.abs(steps - steps.round()).min() < 1e-9)
+
+
+def _is_continuous(values: Array) -> bool:
+    return len(np.unique(values)) > max(len(values) / 2, 3) and bool((values % 1).any())
 
 
 def marked_failed(table: tables.Table, used: Sequence[int]) -> Mask:
