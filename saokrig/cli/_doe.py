@@ -15,7 +15,7 @@ from saokrig.experiments import headings
 from saokrig.exploration import space_filling
 from saokrig.problem import Entry, Space, labelled, read_points
 from saokrig.program import Statement
-from saokrig.tables import Options, as_file
+from saokrig.tables import Options, as_file, write_csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -84,7 +84,10 @@ def run(options: Namespace) -> int:
     results = [None] * (len(header) - len(space.names))
     rows: list[Sequence[object]] = [header, *([*labelled(space.variables, x), *results] for x in X)]
     if options.out:
-        options.out.write_bytes(as_file(options.out, rows))
+        if options.out.suffix.lower() == ".xlsx":
+            options.out.write_bytes(as_file(options.out, rows))
+        else:
+            write_csv(options.out, rows)
         quality = f"least distance {doe.min_distance(whole, bounds=bounds):.4g}"
         print(
             f"Saved {options.out}: {kind}; {quality}, phi_p {doe.phi_p(whole, bounds=bounds):.4g}"

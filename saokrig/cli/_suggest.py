@@ -35,6 +35,8 @@ def run(options: Namespace) -> int:
     wanted = as_count("-n", options.n, least=0)
     check_limit(wanted, MAX_POINTS, "rows to add")
     study = Statement.read(options.study)
+    if study.under_scatter:
+        raise ValueError(f"{options.study}: suggest takes no tolerances. Only run and yield do.")
     study.check_objective()
     sheet = Sheet(options.table.expanduser(), study, table_options(options))
     room = max(study.options.get("max_evals", MAX_POINTS) - len(sheet.experiments), 0)
@@ -92,12 +94,18 @@ def _best(study: Statement, replay: Replay) -> Iterator[str]:
     title = "Best so far" if result.history.feasible[i] else "None meets all the limits. Nearest"
     values = {name: _figure(value) for name, value in _values(study, result, i).items()}
     (aim, maximize), *others = study.targets.aims.items()
-    if result.fun_std > 0 and not others:
+    if not others and result.fun_std > 0:
         estimate = -result.fun if maximize else result.fun
         values[aim] += f" as measured; {estimate:.5g} +/- {result.fun_std:.2g} by the model"
+    history = result.history
+    misses = zip(
+        history.g_names + history.h_names, np.r_[history.g[i], abs(history.h[i])], strict=True
+    )
+    if missed := [name for name, miss in misses if miss > 0 and not history.feasible[i]]:
+        values["It misses"] = ", ".join(missed)
     yield listing(f"{title}: {where}", list(values.items()))
     if result.converged:
-        yield "The search has converged there. Further rows look for a better region elsewhere."
+        yield "The search has converged there, though more rows may find a better region."
 
 
 def _values(study: Statement, result: OptimizeResult, i: int) -> dict[str, object]:

@@ -149,6 +149,15 @@ def test_several_objectives_give_the_front_in_their_own_signs(suggest):
     assert len({*map(tuple, rows())}) == 7
 
 
+@pytest.mark.parametrize("aims", ['"f"', '["f", "a"]'])
+def test_a_row_that_misses_a_limit_is_not_called_best(aims, suggest):
+    STUDY.write_text(f"minimize = {aims}\n{VARIABLES}[outputs]\nc = {{ min = 5 }}")
+    RUNS.write_text("a,b,f,c\n1,1,2,3\n5,2,6,4\n")
+    out = suggest(0)
+    assert "None meets all the limits. Nearest: row 3" in out
+    assert "It misses  c >= 5" in out
+
+
 def test_the_studys_data_counts_and_noise_gives_an_estimate(suggest):
     points = np.random.default_rng(0).uniform(0, 10, (12, 2)).round(1)
     lines = (f"{a},{b},{bowl(a, b)[0] + (-1) ** i}" for i, (a, b) in enumerate(points))
