@@ -14,6 +14,8 @@ from benchmarks import (
     designs,
     fronts,
     large,
+    multipliers,
+    pages,
     profiles,
     report_everyday,
     report_extras,
@@ -38,6 +40,7 @@ PAGES = (
     ROOT / "docs" / "benchmarks-fronts.md",
     ROOT / "docs" / "benchmarks-kriging.md",
     ROOT / "docs" / "benchmarks-richer.md",
+    ROOT / "docs" / "report.md",
     *(ROOT / "docs" / f"{n}.md" for n in ("benchmarks", "gradient", "paper", "surrogates")),
 )
 CLEAR_LEAD = 0.1  # in final score on one problem
@@ -73,6 +76,8 @@ def refreshed(text: str) -> str:
         **categories.tables(),
         **cheaper.tables(),
         **large.tables(),
+        **multipliers.tables(),
+        **pages.tables(),
         **slopes.tables(),
         **two_levels.tables(),
         **designs.tables(),

@@ -81,7 +81,8 @@ def plot_iterates(result: OptimizeResult, *, f_opt: float, ax: Axes) -> Axes:
 def _finish(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
+    columns = 4 if len(ax.get_legend_handles_labels()[1]) <= 4 else 3
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns, frameon=False)
 
 
 def draw_evaluations(ax: Axes, history: History, places: Array, values: Array) -> None:
@@ -125,8 +126,8 @@ def _mark_at_edge(ax: Axes, places: Array, *, top: bool) -> None:
 
 def panels(figure: Figure, count: int, most_columns: int, height: float, **shared: Any) -> Any:
     """Size a figure for so many panels, and return their axes in a flat array."""
-    columns = min(count, most_columns, math.ceil(math.sqrt(1.2 * count)) + (count == 3))
-    rows = math.ceil(count / columns)
+    rows = math.ceil(count / min(most_columns, max(math.ceil(math.sqrt(1.2 * count)), 3)))
+    columns = math.ceil(count / rows)
     figure.set_size_inches(max(2.5 * columns + 0.6, 7.5), height * rows + 0.8)
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
     for ax in axes[count:]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Mask
@@ -129,6 +130,7 @@ def plot_hypervolume(result: OptimizeResult, *, ax: Axes) -> Axes:
     ax.step(np.arange(1, len(result.history) + 1), result.hypervolume, where="post", color=BLUE)
     ax.set(xlabel="evaluation", ylabel="hypervolume, as a share of the front's box")
     ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
     return ax
 

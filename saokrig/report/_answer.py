@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from saokrig.problem import Space
 from saokrig.report._account import Account, Standing, as_figure, cell, percent
 from saokrig.report._page import Styled, table, tag
-from saokrig.run import WORSE, Quantity, Room
+from saokrig.run import WORSE, Quantity, Room, rooms_of_a_fit
 
 _RELAXED = 0.01  # of a limit or a bound
 _MOST_CHOICES = 16
+_CLEARLY = 1.2  # the ratio of two rooms
 _STYLES = {"missed": "caution strong", "binds": "strong", "met": ""}
 
 
@@ -17,8 +19,7 @@ def answer(run: Account) -> Iterator[str]:
     if not len(run.rows):
         return
     space, result, baselines = run.space, run.result, run.baselines
-    title = "The compromise" if len(result.get("F", ())) else "The answer"
-    yield tag("h2", title if run.is_feasible else "The nearest design")
+    yield tag("h2", f"The {_column(run).lower()}")
     rows = [*baselines.values(), int(run.rows[0])]
     sides = {} if run.sensitivity is None else run.sensitivity.active_bounds
 
@@ -45,11 +46,18 @@ def answer(run: Account) -> Iterator[str]:
     numbers = [
         ["evaluation", *(f"{r + 1}{', failed' * bool(run.history.failed[r])}" for r in rows)]
     ]
-    headings = ["", *baselines, "Answer", ""]
+    headings = ["", *baselines, _column(run), ""]
     groups = aims, variables, outputs, [[*numbers[0], ""]]
     yield table(headings, *groups, words=(0, len(headings) - 1))
     if len(run.rows) > 1:
         yield tag("p", f"Outputs are the means of {len(run.rows)} runs of this design.", "note")
+
+
+def _column(run: Account) -> str:
+    """Return what the result's x is called."""
+    if not run.is_feasible or (run.several and not len(run.result.F)):
+        return "Nearest design"
+    return "Compromise" if run.several else "Answer"
 
 
 def limits(run: Account) -> Iterator[str]:
@@ -70,9 +78,10 @@ def limits(run: Account) -> Iterator[str]:
         return [str(limit), *cells, value, margin, Styled(each.state, style)]
 
     yield tag("h2", "Limits")
-    headings = ["Limit", *baselines, "Answer", "Margin", "State"]
+    headings = ["Limit", *baselines, _column(run), "Margin", "State"]
     yield table(headings, map(line, run.standings), words=(0, len(headings) - 1))
-    note = "A limit binds if the answer lies on it. A negative margin is beyond the limit"
+    noise = ", or as near as the noise allows" * bool(np.any(run.result.fun_std > 0))
+    note = f"A limit binds if the design lies on it{noise}. A negative margin is beyond the limit"
     if any(each.margin < 0 and each.state != "missed" for each in run.standings):
         note += ", which the run's tolerance allows if it is slight"
     yield tag("p", f"{note}.", "note")
@@ -110,15 +119,17 @@ def room(run: Account) -> Iterator[str]:
     if found is None or run.several or not run.is_feasible or run.space.discrete.all():
         return
     yield tag("h2", "Which variables matter")
-    if isinstance(rooms := found._rooms, str):
+    if isinstance(rooms := rooms_of_a_fit(run.result, run.space) or found._rooms, str):
         yield tag("p", f"How far each variable can move is left out: {rooms}.", "caution")
         return
     (aim,), variables = run.objectives, {each.name: each for each in run.variables}
-    ranked = sorted(rooms, key=lambda name: np.nan_to_num(rooms[name].share, nan=2.0))
+    shares = _shares(run, rooms)
+    ranked = sorted(rooms, key=lambda name: shares.get(name, np.inf))
     lead = f"How far each variable alone can move before {aim.name} is {WORSE:.0%} worse."
-    shares = {name: rooms[name].share for name in ranked if np.isfinite(rooms[name].share)}
-    if len(shares) > 1:
-        lead += f" The less room it has, the more it matters: here {ranked[0]} most."
+    if len(shares) == len(rooms) > 1 and shares[ranked[1]] > _CLEARLY * shares[ranked[0]]:
+        lead += f" {ranked[0]} has the least room, so it matters most."
+    elif len(shares) > 1:
+        lead += " The less room it has, the more it matters."
     yield tag("p", lead, "lead")
     rows = []
     for name in ranked:
@@ -140,6 +151,16 @@ def room(run: Account) -> Iterator[str]:
         if word in texts
     ]
     yield tag("p", " ".join(notes), "note")
+
+
+def _shares(run: Account, rooms: dict[str, Room]) -> dict[str, float]:
+    """Return the distance to each variable's nearer end, if any, as a share of its range."""
+    space, x, shares = Space(run.space.variables), run.result.x, {}  # on the user's own scales
+    for name, room in rooms.items():
+        if len(ends := np.array(room.ends)[np.isfinite(room.ends)]):
+            moved = np.where(np.array(space.names) == name, ends[:, None], x)
+            shares[name] = float(np.abs(space.to_unit(moved) - space.to_unit(x)).max(axis=1).min())
+    return shares
 
 
 def _end(room: Room, side: int, value: float) -> str:

@@ -72,8 +72,8 @@ def ranges(run: Account) -> Iterator[str]:
     )
     if errors:
         note = (
-            "The error is the typical miss in predicting each evaluation from the others, as a "
-            "share of the output's standard deviation."
+            "The error is the model's typical miss, as a share of the output's standard "
+            "deviation. It is judged by predicting each evaluation from the others."
         )
         yield tag("p", note, "note")
     if run.limits:

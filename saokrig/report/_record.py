@@ -19,14 +19,14 @@ def progress(run: Account) -> Iterator[str]:
     captions = {
         "convergence": "How much of the objectives' space the front has come to cover."
         if run.several
-        else "Each evaluation, and the best so far that meets the limits.",
+        else "Each evaluation, and the best so far.",
         "limits": "Each limited output. A point is infeasible if it misses any of the limits.",
         "variables": "The objective against each variable, whose bounds are dotted. "
         "The other variables change too.",
     }
-    if run.history.failed.all():  # where they failed is all that there is to see
-        captions = {"variables": "Where the evaluations were tried."}
-    if shown := [name for name in captions if name in run.pictures]:
+    if not run.several and run.result.get("fun_std", 0) > 0:
+        captions["convergence"] += " Under noise, that is a lucky draw, and not the answer."
+    if not run.history.failed.all() and (shown := [n for n in captions if n in run.pictures]):
         yield tag("h2", "Progress")
         yield from (run.pictures[name].captioned(name, captions[name]) for name in shown)
 
@@ -49,7 +49,7 @@ def failures(run: Account) -> Iterator[str]:
 def pending(run: Account) -> Iterator[str]:
     if run.pending:
         yield tag("h2", "In progress, or to be run on resuming")
-        yield table(["Since", "Point"], run.pending[:_MOST_PENDING], words=(1,))
+        yield table(["Since", "Point"], run.pending[:_MOST_PENDING], words=(0, 1))
         if len(run.pending) > _MOST_PENDING:
             yield tag("p", f"There are {len(run.pending) - _MOST_PENDING} more.", "note")
 
@@ -96,9 +96,8 @@ def evaluation_table(run: Account, rows: Indices, F: Array, notes: Sequence[str]
         columns.append(("Cause", [shorten(history.cause[row] or "", 80) for row in rows]))
     headings, values = zip(*columns, strict=True)
     yield tag("p", "Click a heading to sort by it.", "note on-screen")
-    if len(rows) > PRINTED_ROWS or len(columns) > PRINTED_COLUMNS:
-        size = f"{min(len(rows), PRINTED_ROWS)} of its {len(rows)} rows"
-        size += f" and {min(len(columns), PRINTED_COLUMNS)} of its {len(columns)} columns"
+    sizes = (PRINTED_ROWS, len(rows), "rows"), (PRINTED_COLUMNS, len(columns), "columns")
+    if size := " and ".join(f"{most} of its {n} {kind}" for most, n, kind in sizes if n > most):
         yield tag("p", f"On paper, this table has only the first {size}.", "note printed lead")
     yield table(headings, zip(*values, strict=True), words=words, sortable=True)
     if left_out:

@@ -24,6 +24,12 @@ class Judgement(NamedTuple):
 def title(run: Account) -> str:
     if run.explores:
         return "Exploration"
+    if run.scatters:
+        return (
+            f"{run.aims[0].upper()}{run.aims[1:]} under scatter"
+            if run.result.optimized
+            else "Yield of a design"
+        )
     return "Calibration" if "measurements" in run.result else run.aims[0].upper() + run.aims[1:]
 
 
@@ -34,15 +40,19 @@ def heading(run: Account) -> Iterator[str]:
 
 
 def verdict(run: Account) -> Iterator[str]:
-    grade, headline, reasons = _judge(run)
+    yield verdict_box(run, _judge(run))
+
+
+def verdict_box(run: Account, judgement: Judgement) -> str:
+    grade, headline, reasons = judgement
     parts = [tag("p", headline, "strong"), tag("p", reasons)]
     if run.result.status == Status.RUNNING:
         grade = "fair" if grade == "good" else grade
         going = "This run is still going, or was cut off. All that follows is how it stands so far."
         parts.insert(0, tag("p", going, "caution"))
-    terms = ", in which x is the answer" * bool(len(run.rows))
+    terms = " (x is the answer)" * (" x" in run.result.message)
     parts.append(tag("p", f"The run's own message{terms}: {run.result.message}", "note"))
-    yield box(f"verdict {grade}", parts)
+    return box(f"verdict {grade}", parts)
 
 
 def _judge(run: Account) -> Judgement:
@@ -81,7 +91,8 @@ def _of_an_infeasible_run(run: Account) -> Judgement:
 
 def _of_a_minimum(run: Account) -> Judgement:
     result, (aim,) = run.result, run.objectives
-    headline = f"The best design has {aim.name} = {aim.text(run.value(aim))}{_gain(run)}."
+    kind = "fit" if "measurements" in result else "design"
+    headline = f"The best {kind} has {aim.name} = {aim.text(run.value(aim))}{_gain(run)}."
     reasons = ["It has been simulated" + ", and meets every limit" * bool(run.limits) + "."]
     if result.fun_std > 0:
         reasons.append(
@@ -90,8 +101,8 @@ def _of_a_minimum(run: Account) -> Judgement:
         )
     if result.converged:
         reasons.append(
-            "The search has converged: no small change to the design should improve on it. "
-            "That does not rule out a better design that is quite different."
+            "The search has converged: no small change of the variables should improve on it. "
+            f"That does not rule out a better {kind} that is quite different."
         )
     else:
         reasons.append(f"The search has not converged, so there may be a better one. {_late(run)}")
@@ -110,10 +121,10 @@ def _gain(run: Account) -> str:
             return f", as {where}"
         if not history.failed[row]:
             then = float(aim.values[row])
-            change = run.value(aim) / then - 1 if then * run.value(aim) > 0 else np.inf
-            size = f" ({'+' * (change > 0)}{percent(change)})" if abs(change) < 0.99 else ""
-            flaw = ", which missed a limit" * (not history.feasible[row])
-            return f", against {aim.text(then)} {where}{size}{flaw}"
+            gain = aim.sign * (then - run.value(aim)) / abs(then) if then else np.inf
+            size = f": {percent(gain)} better" if 0 < gain < 0.99 else ""
+            remark = size if history.feasible[row] else ", which was not feasible"
+            return f", against {aim.text(then)} {where}{remark}"
     return ""
 
 

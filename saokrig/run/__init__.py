@@ -8,6 +8,7 @@ resumed run applies the same events again.
     _resuming    what a journal must be told of changed options, goals and data
     _tally       the evaluations and pending points that events add up to, and the result
     _message     the result's message
+    _sensitivity what binds at the answer, and what that costs; `_stated` has the user's own terms
     _fit         what a calibration's result adds
     _front       what the result for several objectives adds
     _explored    an exploration's arguments and result
@@ -36,11 +37,12 @@ from saokrig.run._events import (
     in_force,
 )
 from saokrig.run._explored import exploring
+from saokrig.run._fit import rooms_of_a_fit
 from saokrig.run._journal import begin_anew
 from saokrig.run._lines import Contents, Header, is_journal, read_journal, read_on
 from saokrig.run._opening import open_run, read_space, run_options
 from saokrig.run._run import Run
-from saokrig.run._scattered import JOINT, percent, under_scatter
+from saokrig.run._scattered import JOINT, as_percent, under_scatter
 from saokrig.run._sensitivity import WORSE, Room, Sensitivity
 from saokrig.run._stated import Limit, Quantity, Stated
 from saokrig.run._tally import StoredRun

@@ -10,13 +10,15 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Mask
-from saokrig.problem import LOSSES, Ledger, Measurements
+from saokrig.problem import LOSSES, Ledger, Measurements, Space
+from saokrig.run._sensitivity import WORSE, Room
 from saokrig.trust import Slopes, slopes_at
 
 _ON_BOUND = 1e-8  # in the cube
 _ACTIVE = 1e-5  # of a limit's largest size
 # Shares of a squared slope that are the model's error: with more, it is rough, or may as well be 0.
 _ROUGH, _BLIND = 0.02, 0.1
+_LINEAR = 0.05  # of a range: how far the residuals are taken to be linear
 _DOMINANT = 100.0  # the factor on a parameter's variance by which such blind directions rule it
 
 
@@ -69,6 +71,25 @@ def add_statistics(result: OptimizeResult, ledger: Ledger, row: int, fit: Measur
         text.format(_listed([space.names[i] for i in free[m]])) for m, text in notes if m.any()
     ]
     result.message = " ".join([result.message, *named, *caveats])
+
+
+def rooms_of_a_fit(result: OptimizeResult, space: Space) -> dict[str, Room] | None:
+    """Return each parameter's room, if the Jacobian gives it. A model of the sum sees less."""
+    fit, r = result.get("measurements"), result.get("residuals")
+    if fit is None or fit.loss != "linear" or not (result.converged and r.any()):
+        return None
+    rooms, sides = {}, np.array([-1.0, 1.0])
+    for i in np.flatnonzero(space.free)[~space.discrete]:
+        J, bounds = result.jac[:, i], np.array([space.lower[i], space.upper[i]])
+        # The roots of |r + J step|^2 = (1 + WORSE) |r|^2.
+        with np.errstate(all="ignore"):
+            steps = (sides * np.sqrt((r @ J) ** 2 + WORSE * (r @ r) * (J @ J)) - r @ J) / (J @ J)
+        ends, reach = result.x[i] + steps, _LINEAR * np.ptp(bounds)
+        at_bound = np.abs(bounds - result.x[i]) <= np.minimum(np.abs(steps), reach)
+        ends = np.where(at_bound, sides * np.inf, np.where(np.abs(steps) <= reach, ends, np.nan))
+        falls = ~at_bound & (sides * (r @ J) < 0) & ((r @ J) ** 2 > WORSE * (r @ r) * (J @ J))
+        rooms[space.names[i]] = Room(np.where(falls, np.nan, ends).tolist(), falls.tolist())
+    return rooms if np.isfinite(result.jac).all() else None
 
 
 def _covariance(slopes: Slopes, axes: Mask, r: Array, fit: Measurements) -> tuple[Array, bool]:

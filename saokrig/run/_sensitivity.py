@@ -45,12 +45,10 @@ class Room(NamedTuple):
     Attributes:
         ends: Its values there: infinite if its bound comes first, and NaN if they are not known.
         improves: Whether the objective improves that way instead.
-        share: The distance to the nearer end, as a share of the variable's range.
     """
 
     ends: list[float]
     improves: list[bool]
-    share: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,8 +213,7 @@ class Sensitivity:
             steps, U = distances * [-1, 1], np.array([u, u])
             U[:, axis] += np.nan_to_num(steps)
             ends = np.where(np.isfinite(steps), space.relaxed(U)[:, space.free][:, axis], steps)
-            share = float(np.fmin.reduce(np.where(np.isfinite(steps), distances, np.nan)))
-            rooms[self._names[axis]] = Room(ends.tolist(), falls.tolist(), share)
+            rooms[self._names[axis]] = Room(ends.tolist(), falls.tolist())
         return rooms
 
 

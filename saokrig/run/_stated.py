@@ -60,6 +60,10 @@ class Limit:
     def __str__(self) -> str:
         return f"{self.output.name} {self.relation} {self.output.text(self.bound, 12)}"
 
+    def stated(self, g: Array) -> Array:
+        """Return the output for values of the column."""
+        return self.bound + (-1 if self.relation == ">=" else 1) * self.scale * g
+
     def margin(self, value: Any) -> Any:
         """Return how far values are within the limit, or a negative distance beyond it."""
         excess = value - self.bound

@@ -31,7 +31,7 @@ from saokrig.run._lines import Header, read_journal
 from saokrig.run._message import compose_message
 from saokrig.run._scattered import scattered
 from saokrig.run._sensitivity import Sensitivity
-from saokrig.trust import Samples, Vicinity, appraise, choose_answer
+from saokrig.trust import Context, Exploration, Explore, Samples, Tuning, Vicinity, choose_answer
 
 _MOST_MODELLED = 200  # evaluations of a stored exploration, so that its report takes seconds
 
@@ -205,21 +205,25 @@ class StoredRun(Tally):
         self._stop = ev.last_stop(events) or ev.Stop(Status.RUNNING, None, converged=False, nit=0)
 
     @classmethod
-    def read(cls, path: Path) -> Self | None:
-        """Return the run in a file, or None if nothing has been written to it yet."""
+    def read(cls, path: Path, *, optimization: bool = False) -> Self | None:
+        """Return the last run in a file, or its last `optimization`, or None if there is none."""
         contents = read_journal(path)
-        return None if contents.header is None else cls(contents.header, contents.events)
+        events = ev.up_to_last_optimization(contents.events) if optimization else contents.events
+        if contents.header is None or (optimization and not events):
+            return None
+        return cls(contents.header, events)
 
-    def result(self) -> OptimizeResult:
+    def result(self, *, brief: bool = False) -> OptimizeResult:
         """Return the result that the run gave, or would give if it were stopped now."""
         history = self.ledger.history()
-        return self._result(history, *self._answer(history), self._stop)
+        return self._result(history, *self._answer(history), self._stop, brief=brief)
 
     def model(self) -> dict[str, Any]:
         """Return the `model` and `errors` of an exploration, which its journal does not hold."""
-        samples = Samples.of(self.ledger)
-        rows = np.random.default_rng(0).permutation(np.flatnonzero(samples.usable))
-        samples.usable[rows[_MOST_MODELLED:]] = False
+        samples, rng = Samples.of(self.ledger), np.random.default_rng(0)
+        left_out = rng.permutation(len(self.ledger))[_MOST_MODELLED:]
+        samples.usable[left_out] = samples.failed[left_out] = False
+        context, aim = Context(self.ledger.domain, Tuning(), 0.0, rng), Explore(None, None)
         with own_algebra():
-            found = appraise(samples, None)
+            found = Exploration(context, aim, 0, noisy=self.settings.noisy).appraise(samples)
         return {"model": found.model, "errors": found.errors}

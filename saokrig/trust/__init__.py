@@ -42,7 +42,6 @@ Notation, for n samples, d free variables and m limits:
 from saokrig.trust._answer import choose_answer, estimate_objectives
 from saokrig.trust._design import control_point
 from saokrig.trust._exploring import Appraisal, Exploration, Explore
-from saokrig.trust._exploring import _appraise as appraise
 from saokrig.trust._jacobian import Slopes, slopes_at
 from saokrig.trust._leeway import leeway
 from saokrig.trust._methods import EXPLORE, METHODS, Method, Pareto
@@ -51,6 +50,7 @@ from saokrig.trust._robust.assessment import Assessment, assess, objective_at, s
 from saokrig.trust._robust.models import ScatterModels
 from saokrig.trust._robust.search import YieldAnalysis
 from saokrig.trust._strategy import Finding, Prepared, Proposal, Samples
+from saokrig.trust._tuning import Context, Tuning
 from saokrig.trust._vicinity import Vicinity
 
 __all__: list[str] = []

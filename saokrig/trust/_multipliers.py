@@ -91,7 +91,7 @@ class Pieces:
 
     @staticmethod
     def _tied(near: Vicinity, column: int) -> Indices | None:
-        """Return the places among a value's heights of those that tie for the top, if it has any."""
+        """Return the places among a value's heights of those that tie for the top, or None."""
         # On a grid that changes, a place means nothing.
         if near.cells is None or len({len(_heights(row[column])) for row in near.cells}) > 1:
             return None

@@ -35,7 +35,7 @@ def test_a_live_journal_is_reported_and_left_alone(path, capsys):
     assert "\x1b" not in out
     for text in (
         "Best design: f = 1.25 width $\\b{$ 2 \\x1b[2Jheight 0.5",
-        "stress -0.5 (must be <= 0)",
+        "stress <= 0 -0.5 margin 0.5",
         "Evaluations: 4 (1 feasible, 1 infeasible, 2 failed)",
         "2 RuntimeError: mesh \\x1b[31mfailed",
         "to be run on resuming: 1",
@@ -44,8 +44,11 @@ def test_a_live_journal_is_reported_and_left_alone(path, capsys):
     folder = path.with_name("run-report")
     with (folder / "history.csv").open() as file:
         assert [row["f"] for row in csv.DictReader(file)] == ["1.25", "0.0", "", ""]
-    for name in ("convergence.png", "variables.png"):
+    for name in ("convergence.png", "variables.png", "limits.png"):
         assert (folder / name).read_bytes().startswith(b"\x89PNG")
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "This run is still going" in page
+    assert "In progress, or to be run on resuming" in page
 
 
 def test_journals_with_nothing_to_show(path, capsys, tmp_path):
@@ -60,10 +63,12 @@ def test_journals_with_nothing_to_show(path, capsys, tmp_path):
     assert "empty" in report()
     with Optimizer([(0, 1)], journal=path) as optimizer:
         assert "Evaluations: 0" in report()
+        assert "no results yet" in (page := tmp_path / "a" / "b" / "report.html").read_text()
         for x in optimizer.ask(3):
             optimizer.tell(x, np.nan)
     assert "The last 3 evaluations all failed" in report()
-    assert (tmp_path / "a" / "b" / "variables.png").exists()
+    assert page.with_name("variables.png").exists()
+    assert "Every evaluation has failed" in page.read_text()
 
 
 @pytest.mark.parametrize("noisy", [False, True])
