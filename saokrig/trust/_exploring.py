@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from saokrig import surrogates
 from saokrig._arrays import Array, Indices
 from saokrig.doe import Family, spread
-from saokrig.problem import Domain, as_columns
+from saokrig.problem import Domain, Space, as_columns
 from saokrig.trust._design import farthest_first, farthest_of, take_new, without_model
 from saokrig.trust._global import failure_chance
 from saokrig.trust._strategy import Finding, Proposal, Samples
@@ -26,8 +27,12 @@ _FIRST_POINTS = 5
 _BATCH_SHARE = 0.1  # points that one fit chooses, as a share of those that it has
 _CANDIDATES, _REFERENCES = 400, 400  # to choose from, and to average the error over
 _OVERREACH = 0.1  # of a range: candidates are drawn so far beyond it, and moved to its ends
+_LEAST_NOISE = 0.02  # of the typical variance. Without it, two close points pass for a gradient.
+_LOCAL_SHARE = 0.5  # of the variance that follows the nearby leave-one-out errors
+_CAUTION = 6  # the power of the chance that a point works, which multiplies its worth
 _MOST_FITTED = 1000
 _HELD_OUT_SHARE, _LEAST_HELD_OUT = 0.2, 4
+_COVERING_POINTS = 3  # a variable: points must cover the space as well as so many random ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +119,7 @@ class Exploration:
     def appraise(self, samples: Samples) -> Appraisal:
         """Return the model of these samples, and how good it is."""
         if (n := len(samples.U)) not in self._cache:
-            self._cache = {n: _appraise(samples, self.aim.accuracy)}
+            self._cache = {n: _appraise(samples, self._context, self.aim.accuracy)}
         return self._cache[n]
 
     def _next_given(self, samples: Samples) -> int | None:
@@ -145,6 +150,8 @@ class Exploration:
             self.verdict = f"The {self._design_size} points are evaluated."
         elif (found := self.appraise(samples)).is_accurate:
             self.verdict = "The accuracy is met."
+        elif not _covers(self._domain, samples.taken):
+            return fill_space(self._domain, samples.taken, self._domain.d, rng)
         elif found.model is not None and samples.usable.sum() > self._domain.d:
             self.model_steps += (count := max(round(_BATCH_SHARE * samples.usable.sum()), 1))
             return self._most_informative(found, samples, min(count, _CANDIDATES // 4))
@@ -159,14 +166,14 @@ class Exploration:
         T = np.vstack([pending, candidates, references])
         chance = failure_chance(samples, self._context)
         works = np.ones(len(T)) if chance is None else np.exp(chance(T))
-        covariances, noises = _doubts(found, domain.space.to_user(T))
+        covariances, noises = _error_covariances(found, domain.space, T)
         last = len(T) - len(references)
         chosen = [*range(len(pending))]
         for step in range(len(pending) + count):
             variances = np.einsum("kii->ki", covariances) + noises[:, None]
             if step >= len(pending):
                 gains = covariances[:, :last, last:] ** 2 @ works[last:] / variances[:, :last]
-                worth = gains.sum(axis=0) * works[:last] ** 2
+                worth = gains.sum(axis=0) * works[:last] ** _CAUTION
                 worth[chosen] = -1
                 chosen.append(int(worth.argmax()))
             column = covariances[:, :, chosen[step]] / np.sqrt(variances[:, [chosen[step]]])
@@ -192,11 +199,11 @@ def _check_allowed(X: Array, domain: Domain) -> None:
         )
 
 
-def _appraise(samples: Samples, accuracy: float | None) -> Appraisal:
-    """Judge each point by a model of the others.
+def _appraise(samples: Samples, context: Context, accuracy: float | None) -> Appraisal:
+    """Judge each point by a model of the others, and the space between by the model's own error.
 
-    That flatters a model whose parameters were fitted to all of them. So before an accuracy counts
-    as met, a model that has never seen the newest points must predict those as well.
+    Both flatter a model whose parameters were fitted to all the points. So before an accuracy
+    counts as met, a model that has never seen the newest points must predict those as well.
     """
     rows = np.flatnonzero(samples.usable)
     columns = as_columns([samples.outcomes[row].numbers for row in rows])
@@ -204,20 +211,57 @@ def _appraise(samples: Samples, accuracy: float | None) -> Appraisal:
     if not columns or len(np.unique(samples.X[rows], axis=0)) < 3:
         return Appraisal()
     Y = np.transpose([*columns.values()])
-    model, spreads = _fit(samples, rows, Y, list(columns)), Y.std(axis=0)
+    model, varies = _fit(samples, rows, Y, list(columns)), np.ptp(Y, axis=0) > 0
+    mean, std = model.predict(_working_points(samples, context), return_std=True)
+    # Chosen points favour the extremes, and so overstate the spread over the whole space.
+    spreads = np.minimum(Y.std(axis=0), np.hypot(mean.std(axis=0), _rms(std)))
+    spreads = np.where(varies & (spreads > 0), spreads, np.inf)
 
     def errors_of(predicted: Array, actual: Array) -> Array:
-        misses = np.sqrt(np.mean((predicted.reshape(actual.shape) - actual) ** 2, axis=0))
-        return np.asarray(misses / np.where(np.ptp(Y, axis=0) > 0, spreads, np.inf))
+        return _rms(predicted.reshape(actual.shape) - actual) / spreads
 
-    errors = errors_of(model.leave_one_out().mean, Y)
+    errors = np.maximum(errors_of(model.leave_one_out().mean, Y), _rms(std) / spreads)
     held = max(round(_HELD_OUT_SHARE * len(rows)), _LEAST_HELD_OUT)
-    can_tell = len(rows) - held >= samples.U.shape[1] + 2 and bool(spreads.any())
+    can_tell = (
+        len(rows) - held >= context.domain.d + 2
+        and bool(varies.any())
+        and _covers(context.domain, samples.U)
+    )
     if accuracy is not None and can_tell and errors.max() <= accuracy:
         earlier = _fit(samples, rows[:-held], Y[:-held], list(columns))
         errors = np.maximum(errors, errors_of(earlier.predict(samples.X[rows[-held:]]), Y[-held:]))
     is_accurate = accuracy is not None and can_tell and bool(errors.max() <= accuracy)
     return Appraisal(model, dict(zip(columns, errors.tolist(), strict=True)), is_accurate)
+
+
+def _covers(domain: Domain, U: Array) -> bool:
+    """Return whether points are all over the domain. In a part, they say nothing of the rest."""
+    probes, spaced = _probes(domain), domain.space.spaced
+    if (np.ptp(U, axis=0) < np.ptp(probes, axis=0) / 2).any():
+        return False
+    # Compare the distance to the nearest point with that in random designs of fewer points.
+    targets, others = spaced(probes[: len(probes) // 2 + 1]), spaced(probes[len(probes) // 2 :])
+    count = max(min(_COVERING_POINTS * domain.d, len(U) // 3, len(others)), 1)
+    gaps = cdist(targets, others[: len(others) // count * count]).reshape(len(targets), -1, count)
+    return bool(cdist(targets, spaced(U)).min(axis=1).mean() <= 1.1 * gaps.min(axis=2).mean())
+
+
+def _probes(domain: Domain) -> Array:
+    # Not the run's generator, since asking for a result must not change the next points.
+    return domain.sample(_REFERENCES, np.random.default_rng(0))
+
+
+def _working_points(samples: Samples, context: Context) -> Array:
+    """Return points in the user's units from wherever the simulation is expected to work."""
+    U = _probes(context.domain)
+    if (chance := failure_chance(samples, context)) is not None:
+        log_chances = chance(U)
+        U = U[log_chances >= log_chances.max() - np.log(2)]
+    return samples.space.to_user(U)
+
+
+def _rms(values: Array) -> Array:
+    return np.asarray(np.sqrt(np.mean(values**2, axis=0)))
 
 
 def _fit(samples: Samples, rows: Indices, Y: Array, names: list[str]) -> "Kriging":
@@ -231,11 +275,26 @@ def _fit(samples: Samples, rows: Indices, Y: Array, names: list[str]) -> "Krigin
     return model
 
 
-def _doubts(found: Appraisal, X: Array) -> tuple[Array, Array]:
+def _error_covariances(found: Appraisal, space: Space, T: Array) -> tuple[Array, Array]:
     """Return each output's covariance at these points and its noise, scaled to its error."""
     assert found.model is not None
-    covariances = np.moveaxis(np.atleast_3d(found.model.predict(X, return_cov=True)[1]), 2, 0)
-    typical = np.einsum("kii->k", covariances) / len(X) + np.finfo(float).tiny
-    noises = np.atleast_1d(found.model.noise_std_) ** 2 / typical + 1e-8
+    covariances = np.atleast_3d(found.model.predict(space.to_user(T), return_cov=True)[1])
+    factors = np.sqrt(_local_factors(found.model, space, T))
+    covariances = np.moveaxis(covariances, 2, 0) * factors[:, :, None] * factors[:, None, :]
+    typical = np.einsum("kii->k", covariances) / len(T) + np.finfo(float).tiny
+    noises = np.atleast_1d(found.model.noise_std_) ** 2 / typical + _LEAST_NOISE
     weights = np.array([*found.errors.values()]) ** 2 + 1e-30
     return covariances / typical[:, None, None] * weights[:, None, None], noises * weights
+
+
+def _local_factors(model: "Kriging", space: Space, T: Array) -> Array:
+    """Return factors on each output's variance, larger where nearby samples were surprising.
+
+    The kernel takes the response to be equally rough everywhere, and few are.
+    """
+    (mean, std), tiny = model.leave_one_out(), np.finfo(float).tiny
+    surprises = ((mean - model.y_train_) / (std + tiny)).reshape(len(mean), -1) ** 2 + tiny
+    squares = cdist(space.spaced(space.to_unit(model.X_train_)), space.spaced(T), "sqeuclidean")
+    nearness = 1 / (squares + 1e-9) ** 2
+    local = (surprises / surprises.mean(axis=0)).T @ (nearness / nearness.sum(axis=0))
+    return np.asarray(1 - _LOCAL_SHARE + _LOCAL_SHARE * local)
