@@ -13,7 +13,7 @@ from saokrig import Response
 
 @dataclass(frozen=True)
 class Posed:
-    """`outputs` gives f and then the limits. `scatter` has distributions, or shares of the value."""
+    """`outputs` gives f and then the limits. `scatter` has distributions, or percentages."""
 
     outputs: Callable
     bounds: list
@@ -28,7 +28,7 @@ class Posed:
         return Response(f, g)
 
     def draws(self, count, seed=0):
-        """Return deviations and their weights, without saokrig's help. Rare risks get wide draws."""
+        """Return deviations and their weights, without saokrig. Rare risks get wide draws."""
         own = {i: e for i, e in enumerate(self.bounds) if hasattr(e, "ppf")} | self.scatter
         width = 2.0 if self.reliability > 0.9999 else 1.0
         Z = width * np.random.default_rng(seed).standard_normal((len(own), count))
@@ -41,7 +41,7 @@ class Posed:
         }, weights
 
     def truth(self, x, draws):
-        """Return the objective of a design, its limits in each draw, and their chances of failing."""
+        """Return a design's objective, its limits in each draw, and their chances of failing."""
         (deviations, weights), X = draws, np.repeat(np.array(x)[:, None], len(draws[1]), axis=1)
         for i, values in deviations.items():
             is_share = isinstance(self.scatter.get(i), str)
@@ -173,7 +173,7 @@ PROBLEMS = {
             *[stats.weibull_min(25, scale=360), lognormal(2.1e5, 0.04)],
         ],
         0.99999,
-        1,
+        2407.2,
         120,
         {1: "10%"},
     ),
@@ -181,7 +181,7 @@ PROBLEMS = {
         clutch,
         [(40, 70), (15, 30), (80, 130), stats.beta(2, 5, loc=0.07, scale=0.08)],
         0.999,
-        1,
+        112.16,
         120,
         {0: within(0.2), 1: stats.triang(0.3, -0.03, 0.1), 2: within(0.15)},
     ),
@@ -198,7 +198,7 @@ PROBLEMS = {
             ],
         ],
         0.999,
-        1,
+        10.167,
         200,
         {**dict.fromkeys(range(4), "3%"), **dict.fromkeys(range(4, 8), within(1))},
     ),
@@ -206,7 +206,7 @@ PROBLEMS = {
         absorber,
         [(0.7, 1.2), (0.03, 0.4), stats.triang(0.6, 0.85, 0.25), lognormal(1, 0.04)],
         0.99,
-        1,
+        3.572,
         120,
         {0: "6%", 1: "30%"},
         "mean",

@@ -18,7 +18,7 @@ from saokrig.problem import (
     read_outcome,
     returns_outputs,
 )
-from saokrig.run import exploring, open_run, read_space, run_options
+from saokrig.run import exploring, open_run, read_space, run_options, under_scatter
 from saokrig.trust import Pareto
 
 __all__ = ["Optimizer"]
@@ -101,6 +101,24 @@ class Optimizer:
         """
         space = read_space(bounds, options.get("x0"), options.get("integrality"))
         return cls(bounds, **exploring(space, points, accuracy, options))
+
+    @classmethod
+    def for_robust(
+        cls,
+        bounds: Any,
+        *,
+        scatter: Mapping[Any, Any] | None = None,
+        reliability: float = 0.99,
+        objective: str | float = "nominal",
+        x: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Return the optimizer behind `minimize_robust` or, with `x`, behind `estimate_yield`.
+
+        The arguments are those of `estimate_yield`, and its further `options` those of
+        `Optimizer`. It asks for the values as they are built.
+        """
+        return cls(**under_scatter(bounds, scatter, reliability, objective, options, x))
 
     def __enter__(self) -> Self:
         return self

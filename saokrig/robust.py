@@ -37,7 +37,7 @@ def minimize_robust(
             such as 0.95 gives the value that f stays below with that chance, and "quantile"
             takes `reliability` as the level.
         options: Those of `minimize_sao`, but for `method`, `options` and `cheaper`. The run stops
-            when the models' doubt costs less than the share `tol` (0.002) of the objective, or
+            when the models' doubt costs less than the share `tol` (0.004) of the objective, or
             after `max_evals`. `x0` need not have the uncertain parameters.
 
     Returns:
@@ -48,7 +48,9 @@ def minimize_robust(
         For each of those, `sampling_error` has a standard error, and `model_range` the least and
         the most that two standard errors of the models allow. For "f" and each limit,
         `importance` has each uncertain input's share in the worst values, and `spread` a sample
-        of its values. The rest are `converged`, `status`, `message`, `nfev`, `nit` and `history`.
+        of its values. `input_std` has the uncertain inputs' standard deviations. `has_evidence` is
+        false if the evaluations are too few for any claim, and `optimized` if x was given. The
+        rest are `objective`, `converged`, `status`, `message`, `nfev`, `nit` and `history`.
     """
     return minimize_sao(fun, **under_scatter(bounds, scatter, reliability, objective, options))
 

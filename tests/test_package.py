@@ -34,7 +34,9 @@ PUBLIC = {
         "SumOfSquares",
         "TrustRegion",
         "calibrate",
+        "estimate_yield",
         "explore",
+        "minimize_robust",
         "minimize_pareto",
         "minimize_sao",
     },
@@ -75,6 +77,7 @@ PUBLIC = {
         "plot_responses",
         "plot_slices",
         "plot_sobol",
+        "plot_spread",
         "plot_surrogate",
     },
     "saokrig.studies": {

@@ -20,6 +20,7 @@ _COMMANDS = (
     "solve",
     "study",
     "suggest",
+    "yield",
 )
 _BROKEN_PIPE = 141  # as the shell reports a death by SIGPIPE
 

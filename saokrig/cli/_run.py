@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from saokrig import Program, Status, minimize_pareto, minimize_sao
+from saokrig import Program, Status, minimize_pareto, minimize_robust, minimize_sao
 from saokrig.cli._files import reader_may_leave
 from saokrig.cli._summary import (
     FRONT_TABLE,
@@ -50,6 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_study_arguments(parser).add_argument(
         "--check", action="store_true", help="try one evaluation, and show what was read"
     )
+    parser.add_argument("--nominal", action="store_true", help="optimize as if nothing scattered")
 
 
 def add_study_arguments(parser: ArgumentParser) -> _ActionsContainer:
@@ -78,7 +79,7 @@ def run(options: Namespace) -> int:
             return _check(program._study)
         program._study.check_objective()
         reuse(program, options.reuse)
-        return _optimize(program)
+        return _optimize(program, nominal=options.nominal)
 
     return with_program(options, carry_out)
 
@@ -98,16 +99,25 @@ def reuse(program: Program, assignments: Sequence[str] | None) -> None:
     """Do what --reuse asks, if it was given."""
     if assignments is None:
         return
-    study, values = program._study, dict[str, str | float]()
+    study = program._study
     samples = study.point(study.start) | dict(next(iter(study.cases.values())))
+    values = read_assignments("--reuse", assignments, samples)
+    if (kept := program._reuse(values)) is not None:
+        print(f"Going on from the old runs. Their journal is kept as {printable(kept.name)}.\n")
+
+
+def read_assignments(
+    flag: str, assignments: Sequence[str], samples: Mapping[str, object]
+) -> dict[str, str | float]:
+    """Return the values of NAME=VALUE pairs, which are words where the samples are."""
+    values: dict[str, str | float] = {}
     for name, equals, text in (each.partition("=") for each in assignments):
-        with blame(f"--reuse {name}{equals}{text}"):
+        with blame(f"{flag} {name}{equals}{text}"):
             is_label = isinstance(samples[among(samples)(name)], str)
             if not (is_label or np.isfinite(number := _as_float(text))):
                 raise ValueError(f"Give a number, as in {name}=2.5.")
             values[name] = text if is_label else number
-    if (kept := program._reuse(values)) is not None:
-        print(f"Going on from the old runs. Their journal is kept as {printable(kept.name)}.\n")
+    return values
 
 
 def _as_float(text: str) -> float:
@@ -128,9 +138,18 @@ def result_of(start: Callable[[], OptimizeResult]) -> OptimizeResult:
     return result
 
 
-def _optimize(program: Program) -> int:
-    minimize = minimize_pareto if len(program._study.targets.aims) > 1 else minimize_sao
-    result = result_of(lambda: minimize(program, program.bounds, **program.options))
+def _optimize(program: Program, *, nominal: bool) -> int:
+    study, options = program._study, program._options()
+    minimize: Callable[..., OptimizeResult] = minimize_sao
+    if len(study.targets.aims) > 1:
+        minimize = minimize_pareto
+    elif study.under_scatter and not nominal:
+        minimize, options = minimize_robust, options | study.under_scatter
+    return conclude(program, result_of(lambda: minimize(program, program.bounds, **options)))
+
+
+def conclude(program: Program, result: OptimizeResult) -> int:
+    """Show a result, and return the exit status."""
     front = _save_front(program._study, result)
     with reader_may_leave():
         print(describe_with_outputs(result))

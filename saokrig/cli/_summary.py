@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 from saokrig._status import Status
 from saokrig.problem import History, as_stated
 from saokrig.program import SIGNATURE, outputs_in
-from saokrig.report import Account, as_figure
+from saokrig.report import Account, aim_at_design, as_figure, causes, chances, nominal_values
 from saokrig.report import answer_rows as answer_rows
 
 FRONT_TABLE = "front.csv"
@@ -28,6 +28,8 @@ def describe_result(result: OptimizeResult) -> str:
     parts = [_purpose(run), printable(result.message)]
     if len(result.get("F", ())):
         parts.append(_front(run))
+    elif run.scatters and result.get("spread"):
+        parts += _under_scatter(run)
     elif len(run.rows):
         parts += [_best(run), *_listings(run)]
     parts += [f"{run.counts}\n{run.cheaper_counts}".rstrip(), _failures(run)]
@@ -67,7 +69,7 @@ def warn(text: str) -> None:
 
 def _purpose(run: Account) -> str:
     """Return what a study file asks for. The result's message calls its objective f."""
-    if run.explores or not run.stated.is_study:
+    if run.explores or run.scatters or not run.stated.is_study:
         return ""
     if run.several:
         return printable(f"Objectives: {run.aims}")
@@ -118,6 +120,24 @@ def _listings(run: Account) -> Iterator[str]:
     ):
         if rows:
             yield listing(title, rows)
+
+
+def _under_scatter(run: Account) -> Iterator[str]:
+    values = [
+        (label, value + f" (standard deviation {std})" * bool(std))
+        for label, value, std in nominal_values(run)
+    ]
+    yield listing(printable(f"Nominal design, with {aim_at_design(run)}"), values)
+    rows = [
+        (limit, f"{chance} (sampling error {error}, by the models {span})  {state}".rstrip())
+        for limit, chance, error, span, state in chances(run)
+    ]
+    yield listing("Reliability", rows) if rows else ""
+    rows = [
+        (output, ", ".join(f"{name} {share:.0%}" for name, share in shares.items() if share >= 0.1))
+        for output, shares in causes(run).items()
+    ]
+    yield listing("The scatter that matters most", rows) * (len(run.result.input_std) > 1)
 
 
 def front_table(result: OptimizeResult) -> list[list[Any]]:

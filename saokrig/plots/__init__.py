@@ -17,6 +17,7 @@ from saokrig.plots._maps import plot_regions, plot_surrogate
 from saokrig.plots._models import model_figures, plot_predictions, plot_slices, plot_sobol
 from saokrig.plots._responses import plot_responses
 from saokrig.plots._run import run_figures
+from saokrig.plots._spread import plot_spread
 from saokrig.plots._style import literal
 
 __all__ = [
@@ -32,5 +33,6 @@ __all__ = [
     "plot_responses",
     "plot_slices",
     "plot_sobol",
+    "plot_spread",
     "plot_surrogate",
 ]

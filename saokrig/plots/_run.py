@@ -16,6 +16,7 @@ from saokrig.plots._files import blank_figure
 from saokrig.plots._fit import plot_fit
 from saokrig.plots._front import plot_front, plot_hypervolume, plot_parallel
 from saokrig.plots._models import plot_predictions
+from saokrig.plots._spread import draw_spread
 from saokrig.plots._style import literal
 from saokrig.problem import Space
 from saokrig.run import Limit, Stated
@@ -31,6 +32,10 @@ def run_figures(result: OptimizeResult, space: Space, limits: Sequence[Limit]) -
         return {}
     if "explored" in result:
         figures = _of_a_model(result)
+    elif "reliable" in result:
+        figures = {}
+        if result.get("spread"):
+            draw_spread(figures.setdefault("spread", blank_figure()), result, limits)
     else:
         figures = _of_a_front(result) if "F" in result else _of_a_minimum(result, space)
     if limits and not history.failed.all():
@@ -40,11 +45,14 @@ def run_figures(result: OptimizeResult, space: Space, limits: Sequence[Limit]) -
 
 def _of_a_minimum(result: OptimizeResult, space: Space) -> dict[str, Figure]:
     figures = {"convergence": blank_figure(_WIDE)}
-    plot_convergence(result.history, ax=figures["convergence"].subplots())
+    ax, is_fit = figures["convergence"].subplots(), "measurements" in result
+    plot_convergence(result.history, f_opt=0 if is_fit else None, ax=ax)
+    if is_fit:  # a misfit spans decades, and its distance from 0 is itself
+        ax.set_ylabel(literal(Stated(result.history).objectives()[0].label))
     if space.d:
         figures["variables"] = figure = blank_figure()
         draw_variables(figure, result.history, space, result.x, result.fun)
-    if "measurements" in result:
+    if is_fit:
         figures["fit"] = plot_fit(result, figure=blank_figure())
     return figures
 

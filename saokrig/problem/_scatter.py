@@ -5,7 +5,7 @@ a table of quantiles, so that any distribution is quick to draw from and fits in
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from numbers import Real as Number
@@ -21,7 +21,7 @@ from saokrig._checks import check_limit
 from saokrig.problem._domain import Domain
 from saokrig.problem._response import Json
 from saokrig.problem._space import Space
-from saokrig.problem._variables import Category, Real, is_distribution
+from saokrig.problem._variables import Category, Real, Variable, is_distribution
 from saokrig.tables import listed
 
 REACH = 7.0  # of z in a table: a value beyond it has a chance of 1e-12
@@ -125,6 +125,11 @@ class Scatter:
         """The reliability index: the reliability in standard deviations."""
         return float(ndtri(self.reliability))
 
+    @property
+    def reach(self) -> float:
+        """How far in z the models must know each input."""
+        return max(self.index, 2.0)
+
     @cached_property
     def places(self) -> Indices:
         """Those of the uncertain inputs in x, (k,)."""
@@ -154,6 +159,14 @@ class Scatter:
         D = np.vstack([self.at(np.outer([-z, z], np.ones(len(self.places)))), 0 * self.places])
         built = self.built(X.reshape(-1, 1, X.shape[-1]), D)
         return built.min(axis=(0, 1)), built.max(axis=(0, 1))
+
+    def widened(self, space: Space) -> list[Variable]:
+        """Return the variables with all the values that they may be built with."""
+        lower, upper = self.span(np.array([space.lower, space.upper]), REACH)
+        return [
+            Real(lower[i], upper[i], name=v.name) if i in self.deviations else v
+            for i, v in enumerate(space.variables)
+        ]
 
     def to_json(self) -> Json:
         inputs = [
@@ -185,14 +198,9 @@ class BuiltDomain(Domain):
     """All that the simulation may be given: the `nominal` domain, widened by the `uncertain`."""
 
     def __init__(self, nominal: Domain, uncertain: Scatter, rng: np.random.Generator) -> None:
-        self._nominal, self.uncertain, space = nominal, uncertain, nominal.space
-        lower, upper = uncertain.span(np.array([space.lower, space.upper]), REACH)
-        variables = [
-            Real(lower[i], upper[i], name=v.name) if i in uncertain.deviations else v
-            for i, v in enumerate(space.variables)
-        ]
-        super().__init__(Space(variables), (), None, rng)
-        self.space.by_name = space.by_name
+        self._nominal, self.uncertain = nominal, uncertain
+        super().__init__(Space(uncertain.widened(nominal.space)), (), None, rng)
+        self.space.by_name = nominal.space.by_name
 
     @property
     def nominal(self) -> Domain:

@@ -22,7 +22,8 @@ class Program:
     """An external program as a function of x, which runs it in a folder of its own.
 
     ``minimize_sao(program, program.bounds, **program.options)`` does what ``saokrig run`` does.
-    With several objectives, call `minimize_pareto` in its place.
+    With several objectives, call `minimize_pareto` in its place, and with tolerances
+    `minimize_robust`.
 
     Args:
         path: A study file. Without one, paths start at the current directory.
@@ -50,7 +51,7 @@ class Program:
             ValueError: If the study has changed since its journal was begun.
         """
         self._study.check_objective()
-        return self._options()
+        return self._options() | self._study.under_scatter
 
     def _reuse(self, values: Mapping[str, Any]) -> Path | None:
         """Go on from the journal's outputs, if the study has changed. Return the old journal."""

@@ -13,6 +13,7 @@ from saokrig.problem import (
     Annotated,
     Category,
     Choice,
+    Deviation,
     Entry,
     Integer,
     Real,
@@ -20,6 +21,8 @@ from saokrig.problem import (
     Source,
     Space,
     index_of,
+    read_objective,
+    read_reliability,
 )
 from saokrig.program._cases import CASES, NO_CASES, ONLY, in_case, read_cases
 from saokrig.program._columns import output_from_keys
@@ -42,6 +45,7 @@ from saokrig.program._outputs import OUTPUT_KEYS, Output
 from saokrig.program._supervisor import STDOUT
 from saokrig.program._targets import LIMIT_KEYS, MISFIT, Targets
 from saokrig.program._templates import HERE
+from saokrig.program._tolerances import SCATTER_KEYS, read_deviation
 
 UNITS = "_units"  # a key of `info`
 _VERSION = 1
@@ -56,12 +60,17 @@ _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "workers": lambda value: -1 if value == -1 else as_count("Unless -1, it", value),
     "retry_failed": as_flag,
 }
+_UNDER_SCATTER = {"reliability": read_reliability, "objective": read_objective}
 _KEYS = (
     *("version", "variables", "outputs", "minimize", "maximize", "worst", "fit", *INPUT_KEYS),
     *("fails_on", "timeout", "folder", "keep", "journal", "data", "levels", "cases", *_OPTIONS),
+    *_UNDER_SCATTER,
 )
 _MISPLACED = "This key belongs above the first [table] of the file."
-_VARIABLE_KEYS = ("min", "max", "log", "step", "integer", "choices", "value", "start", "unit")
+_VARIABLE_KEYS = (
+    *("min", "max", "log", "step", "integer", "choices", "value", "start", "unit"),
+    *SCATTER_KEYS,
+)
 _OUTPUT_KEYS = (*OUTPUT_KEYS, "along", "formula", "gradient", "unit", *LIMIT_KEYS)
 
 
@@ -74,6 +83,7 @@ class Statement:
         cases: The placeholders' values in each load case.
         data: The sources of earlier results.
         options: The plain options of `minimize_sao` that the file sets.
+        under_scatter: Those that `minimize_robust` adds, if a variable scatters.
     """
 
     def __init__(self, table: Mapping[str, Any], path: Path | None) -> None:
@@ -88,6 +98,7 @@ class Statement:
                     raise keys.mistake(f"{section}.{name}", _MISPLACED)
         self.path, self.home = path, Path.cwd() if path is None else path.parent
         self.units: dict[str, str] = {}
+        self._deviations: dict[str, Deviation] = {}
         self._read_variables(keys.need("variables", as_named))
         self._read_outputs(self._output_tables())
         self._read_cases()
@@ -106,6 +117,7 @@ class Statement:
                 raise keys.mistake("method", 'Only "auto" takes several objectives.')
         if known := self.targets.known_constraints():
             self.options["known_constraints"] = known
+        self.under_scatter = self._read_scatter()
 
     @classmethod
     def read(cls, path: Path, /, **keys: Any) -> Self:
@@ -164,6 +176,8 @@ class Statement:
                 bounds.append(_read_variable(name, keys))
                 alone = _space_of(bounds[-1])
             self._read_unit(name, keys)
+            if (deviation := read_deviation(keys, alone)) is not None:
+                self._deviations[name] = deviation
             given = keys.get("start", partial(_as_allowed, alone))
             start.append(_middle(alone) if given is None else given)
         with blame("variables"):
@@ -213,6 +227,25 @@ class Statement:
             )
         if targets.aims and not targets.outputs:
             raise keys.mistake("outputs", "Neither the objective nor a limit uses what is read.")
+
+    def _read_scatter(self) -> dict[str, Any]:
+        keys, targets = self._keys, self.targets
+        own = {key: keys.need(key, read) for key, read in _UNDER_SCATTER.items() if key in keys}
+        if not self._deviations:
+            for key in own:
+                raise keys.mistake(key, "No variable has a tolerance or a std.")
+            return {}
+        clashes = {
+            "several objectives": len(targets.aims) > 1,
+            "a fit": "fit" in keys,
+            "levels": "levels" in keys,
+            "a method of the paper": self.options.get("method", "auto") != "auto",
+            "an equality": any(limit.relation == "==" for limit in targets.limits),
+        }
+        for what in (what for what, is_there in clashes.items() if is_there):
+            name = next(iter(self._deviations))
+            raise keys.mistake(f"variables.{name}", f"Scatter does not go with {what}.")
+        return {"scatter": self._deviations, **own}
 
     def _read_cases(self) -> None:
         keys = self._keys

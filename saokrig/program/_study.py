@@ -8,7 +8,7 @@ from typing import Any
 
 from saokrig._arrays import Array
 from saokrig.evaluation import count_cores
-from saokrig.problem import SIGNATURE, Label, labelled
+from saokrig.problem import SIGNATURE, Label, Scatter, labelled
 from saokrig.program._cases import placeholders, without_case
 from saokrig.program._columns import output_from_keys
 from saokrig.program._inputs import Inputs, digest
@@ -44,6 +44,9 @@ class StudyFile(Statement):
             raise keys.mistake("outputs", "Nothing is read from the program.")
         self.fails_on = keys.get("fails_on", self._as_phrases) or {}
         variables = dict(zip(self.space.names, self.space.variables, strict=True))
+        if self.under_scatter:  # the formats must suit the values as they are built
+            scatter = Scatter.read(self.space, {}, self.under_scatter["scatter"], 0.99, "nominal")
+            variables = dict(zip(variables, scatter.widened(self.space), strict=True))
         self.levels = keys.get("levels", partial(read_levels, variables)) or [Level("", 1.0, {})]
         settings, loads = self.levels[0].values, placeholders(self.cases)
         for name in sorted(settings.keys() & loads.keys()):

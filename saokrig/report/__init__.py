@@ -5,10 +5,12 @@
 #     _verdict   the heading, and whether to trust the answer
 #     _answer    the answer, its limits and bounds, and each variable's room
 #     _kinds     what a fit, a front or an exploration adds
+#     _scatter   all that is said of a design under scatter
 #     _record    progress, failures and all evaluations
 # _page     HTML, which a study's report shares
 from saokrig.report._account import Account, answer_rows, as_figure
 from saokrig.report._page import Picture, document, table, tag
+from saokrig.report._scatter import aim_at_design, causes, chances, nominal_values
 from saokrig.report._write import write_page, write_report
 
 __all__ = ["write_report"]

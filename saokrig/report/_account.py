@@ -73,6 +73,7 @@ class Account:
         self.sensitivity: Sensitivity | None = result.get("sensitivity")
         self.pending: list[tuple[str, str]] = []
         self.explores, self.several = "explored" in result, "F" in result
+        self.scatters = "reliable" in result
         self.stated = stated = Stated(self.history)
         own = self.sensitivity
         self.space = Space(self.history._variables) if own is None else own._space
@@ -84,6 +85,10 @@ class Account:
         taken = {*(aim.name for aim in self.objectives), *(c.column for c in self.limits)}
         taken |= {*self.history.f_names} if self.several else set()
         outputs = [*stated.outputs(), *(limit.output for limit in self.limits)]
+        fitted = tuple(
+            f"{s.name or 'y'}[" for s in getattr(result.get("measurements"), "series", ())
+        )
+        outputs = [each for each in outputs if not each.name.startswith(fitted)]  # those are drawn
         limited = {limit.output.name for limit in self.limits}
         self.outputs = [*{q.name: q for q in outputs if q.name not in taken - limited}.values()]
         self.free_outputs = [each for each in self.outputs if each.name not in limited]
@@ -238,7 +243,7 @@ def percent(share: float) -> str:
 
 def answer_rows(result: OptimizeResult) -> Indices:
     """Return the history's rows at the result's x: several, if it was repeated."""
-    if "x" not in result:
+    if "x" not in result or "reliable" in result:  # a nominal point need not be evaluated
         return np.empty(0, dtype=np.intp)
     # A point that was told rounded may lie a little beyond the bound that x is on.
     gaps = np.abs(result.history.X - result.x).max(axis=1)

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._disk import replace_bytes
 from saokrig.problem import History
-from saokrig.report import _answer, _kinds, _record, _verdict
+from saokrig.report import _answer, _kinds, _record, _scatter, _verdict
 from saokrig.report._account import Account
 from saokrig.report._page import document
 from saokrig.run import StoredRun
@@ -31,6 +31,14 @@ SECTIONS: tuple[Callable[[Account], Iterator[str]], ...] = (
     _record.failures,
     _record.pending,
     _record.evaluations,
+)
+_UNDER_SCATTER = (
+    _verdict.heading,
+    _scatter.verdict,
+    _scatter.design,
+    _scatter.reliability,
+    _scatter.importance,
+    *SECTIONS[SECTIONS.index(_record.progress) :],
 )
 
 
@@ -63,7 +71,9 @@ def write_report(
 
 def write_page(run: Account, path: Path) -> None:
     """Replace the file in one step, since a browser may be showing it."""
-    parts = [part for section in SECTIONS for part in section(run)]
+    parts = [
+        part for section in (_UNDER_SCATTER if run.scatters else SECTIONS) for part in section(run)
+    ]
     replace_bytes(path, document(_verdict.title(run), parts, sorts=True))
 
 

@@ -322,6 +322,16 @@ def _of_last_kind(events: Sequence[Event]) -> Iterator[Event]:
             yield Extra(event.id, event.evaluation)
 
 
+def up_to_last_optimization(events: Sequence[Event]) -> list[Event]:
+    """Return the events less any explorations and analyses of a yield that follow it."""
+    end, optimizes = 0, False
+    for place, event in enumerate(events, 1):
+        if isinstance(event, Settings):
+            optimizes = not (event.explores or (event.scatter and event.scatter["design"]))
+        end = place if optimizes else end
+    return list(events[:end])
+
+
 def _without(events: list[Event], ids: set[int]) -> list[Event]:
     """Take these evaluations out, and ask for their points again at the end, but for controls."""
     kept = [e for e in events if not (isinstance(e, Ask | Told) and e.id in ids)]
@@ -375,7 +385,9 @@ def last_id(events: Sequence[Event]) -> int:
 def last_stop(events: Sequence[Event]) -> Stop | None:
     """Return how the run stopped, unless it has gone on since."""
     telling = (
-        e for e in reversed(events) if isinstance(e, Stop | Settings | Ask | Told | Revalued | Nominal)
+        e
+        for e in reversed(events)
+        if isinstance(e, Stop | Settings | Ask | Told | Revalued | Nominal)
     )
     last = next(telling, None)
     return last if isinstance(last, Stop) else None

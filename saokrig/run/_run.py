@@ -32,7 +32,7 @@ from saokrig.run._message import on_gradients
 from saokrig.run._planner import Planner
 from saokrig.run._resuming import catch_up
 from saokrig.run._tally import Tally
-from saokrig.trust import Exploration, Finding, Prepared, YieldAnalysis
+from saokrig.trust import Exploration, Finding, Prepared, ScatterStrategy
 
 _UNUSED_GRADIENTS = (
     'The gradients are kept, but only method="auto" uses them, for one objective without noise.'
@@ -224,7 +224,7 @@ class Run(Tally):
             self._note_stop(stop := replace(stop, converged=stop.converged or all_seen))
             result = self._result(history, None, None, stop)
             result.update(found)
-        elif isinstance(strategy, YieldAnalysis):
+        elif isinstance(strategy, ScatterStrategy):
             hurried = brief or status in (Status.INTERRUPTED, Status.TERMINATED)
             with own_algebra():
                 x = strategy.design if hurried else strategy.answer(self._planner.samples())
@@ -341,7 +341,7 @@ class Run(Tally):
             self._note(
                 ev.Propose(None if self._journal is None else planner.checkpoint(self._events))
             )
-            if isinstance(planner.strategy, YieldAnalysis):
+            if isinstance(planner.strategy, ScatterStrategy):
                 self._note_nominal(planner.strategy.design)
         if planner.ready is None:
             return None

@@ -12,6 +12,7 @@ from saokrig._arrays import Array
 from saokrig._status import IN_GOOD_ORDER, Status
 from saokrig.problem import (
     BuiltDomain,
+    History,
     Ledger,
     Scatter,
     Space,
@@ -21,7 +22,15 @@ from saokrig.problem import (
 )
 from saokrig.run._events import Nominal, Settings, Stop
 from saokrig.run._message import why_stopped
-from saokrig.trust import Assessment, Samples, ScatterModels, assess, objective_at, spread_at
+from saokrig.trust import (
+    LEAST_ROWS,
+    Assessment,
+    Samples,
+    ScatterModels,
+    assess,
+    objective_at,
+    spread_at,
+)
 
 JOINT = "joint_yield"  # beside the limits' names, among the errors
 _NO_LIMIT = "simulation"  # stands for the limits where there are none, and some runs have failed
@@ -77,28 +86,19 @@ def scattered(
     ledger: Ledger, at: Nominal | None, stop: Stop, settings: Settings, *, brief: bool
 ) -> OptimizeResult:
     """Return the result, less `nfev`. If `brief`, it has only what needs no model."""
-    assert isinstance(domain := ledger.domain, BuiltDomain)
-    scatter, space, history = domain.uncertain, domain.nominal.space, ledger.history()
+    domain, history = ledger.domain, ledger.history()
+    assert isinstance(domain, BuiltDomain)
+    scatter, space = domain.uncertain, domain.nominal.space
     x = np.nan * space.lower if at is None else at.x.copy()
     samples = Samples.of(ledger, [] if at is None else at.outage)
     result = OptimizeResult(x=x, fun=np.nan, fun_std=np.nan, reliable=False, joint_yield=np.nan)
-    result.update(reliability={}, sampling_error={}, model_range={}, importance={})
-    result.update(required=scatter.reliability, objective=scatter.objective, history=history)
+    result.update(reliability={}, sampling_error={}, model_range={}, importance={}, spread={})
+    result.update(required=scatter.reliability, objective=scatter.objective, has_evidence=False)
+    result.update(optimized=scatter.design is None, input_std=_input_stds(scatter, space, x))
     words = "" if brief else "There are too few results to judge a design."
-    if not brief and at is not None and samples.usable.sum() >= 3:
+    if not brief and at is not None and samples.usable.sum() >= LEAST_ROWS:
         with own_algebra(), np.errstate(all="ignore"):
-            models = ScatterModels(samples, domain, x)
-            found = assess(models, samples, x)
-            result.fun, result.fun_std = objective_at(models, x)
-            result.spread = dict(zip(("f", *ledger.names.g), spread_at(models, x), strict=False))
-        _describe(
-            result,
-            found,
-            [*ledger.names.g] or [_NO_LIMIT],
-            [space.names[i] for i in scatter.places],
-        )
-        result.reliable = found.shows(scatter.risk)
-        words = _on_reliability(result, found, scatter)
+            words = _on_reliability(result, _add_assessment(result, samples, domain))
     for row in np.flatnonzero(samples.usable & (x == ledger.X).all(axis=1))[-1:]:
         if scatter.objective == "nominal" and not settings.noisy:
             result.fun, result.fun_std = float(history.f[row]), 0.0
@@ -106,68 +106,81 @@ def scattered(
             result.outputs = as_returned(outputs)
     if space.by_name or space.labels:
         result.params = space.params(x)
-    moves, status = scatter.design is None, stop.status
-    converged = stop.converged and (result.reliable or not moves)
-    if status == Status.CONVERGED and not converged:
-        status = Status.INFEASIBLE
-    unsettled = f"The {'search has not converged' if moves else 'yield is not yet known well'}."
-    parts = [
-        _INFEASIBLE
-        if status == Status.INFEASIBLE
-        else why_stopped(history, stop, settings.max_evals),
-        unsettled * (not stop.converged and status in IN_GOOD_ORDER),
-        words,
-        f"{history.failed.sum()} of {len(history)} evaluations failed."
-        * bool(history.failed.any()),
-    ]
-    success = status in IN_GOOD_ORDER and (result.reliable if moves else converged)
-    result.update(success=success, converged=converged, status=status, nit=stop.nit)
-    result.message = " ".join(filter(None, parts))
+    _add_ending(result, history, stop, settings.max_evals, words)
     return result
 
 
-_INFEASIBLE = "No design was found that is reliable enough: x comes nearest."
-
-
-def _describe(
-    result: OptimizeResult, found: Assessment, limits: list[str], inputs: list[str]
+def _add_ending(
+    result: OptimizeResult, history: History, stop: Stop, budget: int, words: str
 ) -> None:
+    converged, status = stop.converged and (result.reliable or not result.optimized), stop.status
+    parts = [why_stopped(history, stop, budget)]
+    if status == Status.CONVERGED and not converged:
+        status, parts = Status.INFEASIBLE, ["No design was found that is reliable enough."]
+    elif status in IN_GOOD_ORDER and not converged:
+        aim = "search has not converged" if result.optimized else "yield is not yet known well"
+        parts.append(f"The {aim}.")
+    failed = history.failed.sum()
+    parts += [words, f"{failed} of {len(history)} evaluations failed." * bool(failed)]
+    success = status in IN_GOOD_ORDER and (result.reliable if result.optimized else converged)
+    result.update(success=success, converged=converged, status=status, nit=stop.nit)
+    result.update(message=" ".join(filter(None, parts)), history=history)
+
+
+def _input_stds(scatter: Scatter, space: Space, x: Array) -> dict[str, float]:
+    z, weights = np.polynomial.hermite_e.hermegauss(32)
+    X = scatter.built(x, scatter.at(np.outer(z, np.ones(len(scatter.places))))) - x
+    variances = np.cov(X, rowvar=False, aweights=weights, ddof=0).reshape(len(x), -1).diagonal()
+    return {space.names[i]: float(variances[i] ** 0.5) for i in scatter.places}
+
+
+def _add_assessment(result: OptimizeResult, samples: Samples, domain: BuiltDomain) -> Assessment:
+    models = ScatterModels(samples, domain, result.x)
+    found, limits = assess(models, samples, result.x), samples.names.g or (_NO_LIMIT,)
+    result.fun, result.fun_std = objective_at(models, result.x)
+    result.spread = dict(zip(("f", *samples.names.g), spread_at(models, result.x), strict=False))
+    result.update(reliable=found.shows(models.scatter.risk), has_evidence=found.has_evidence)
     risks = dict(zip(limits, found.risks, strict=False))
     result.reliability = {name: 1 - risk.value for name, risk in risks.items()}
     result.joint_yield, risks[JOINT] = 1 - found.joint.value, found.joint
     result.sampling_error = {name: risk.sampling_error for name, risk in risks.items()}
     result.model_range = {name: (1 - risk.most, 1 - risk.least) for name, risk in risks.items()}
     for name, shares in zip(["f", *limits], found.importance.tolist(), strict=False):
-        ranked = sorted(zip(inputs, shares, strict=True), key=lambda pair: -pair[1])
+        ranked = sorted(zip(result.input_std, shares, strict=True), key=lambda pair: -pair[1])
         result.importance[name] = dict(ranked)
+    return found
 
 
-def _on_reliability(result: OptimizeResult, found: Assessment, scatter: Scatter) -> str:
-    required = percent(scatter.reliability)
+def _on_reliability(result: OptimizeResult, found: Assessment) -> str:
     if not found.has_evidence:
         return "The evaluations are too few for the models to show that x is reliable."
     if len(found.failures):
         return (
-            f"The simulation has failed at {len(found.failures)} likely points of x's scatter, which "
-            "counts against x. If the cause lay elsewhere, run again with retry_failed."
+            f"The simulation has failed at {len(found.failures)} likely points of x's scatter, "
+            "which counts against x. If the cause lay elsewhere, run again with retry_failed."
         )
     if not found.risks:
         return ""
-    joint = f"The joint yield is about {percent(result.joint_yield)}."
+    required, allowed = as_percent(result.required), 1 - result.required
+    risks = dict(zip(result.reliability, found.risks, strict=True))
+    risk = risks[name := max(risks, key=lambda each: risks[each].at_worst)]
     if result.reliable:
-        return f"Each limit holds with a chance of at least {required}. {joint}"
-    name, risk = max(
-        zip(result.reliability, found.risks, strict=True), key=lambda pair: pair[1].at_worst
-    )
-    if risk.value > scatter.risk:
-        return f"x is not reliable: {name} holds with a chance of about {percent(1 - risk.value)}, not {required}. {joint}"
-    return (
-        f"The models cannot show that x is reliable: the chance that {name} holds may be as low as "
-        f"{percent(max(1 - risk.at_worst, 0))}, not {required}. {joint}"
-    )
+        words = f"Each limit holds with a chance of at least {required}."
+    elif risk.value > allowed:
+        chance = as_percent(1 - risk.value)
+        words = f"x is not reliable: {name} holds with a chance of about {chance}, not {required}."
+    else:
+        words = (
+            f"The models cannot show that x is reliable: the chance that {name} holds may be as "
+            f"low as {as_percent(max(1 - risk.at_worst, 0))}, not {required}."
+        )
+    words += f" The joint yield is about {as_percent(result.joint_yield)}."
+    if len(result.input_std) > 1 and risk.value > allowed / 100:
+        words += f" The scatter of {next(iter(result.importance[name]))} matters most."
+    return words
 
 
-def percent(chance: float) -> str:
+def as_percent(chance: float) -> str:
     """Return a chance with three digits of its distance from 1."""
     if chance > 1 - 1e-9:
         return "100%"

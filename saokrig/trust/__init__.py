@@ -47,8 +47,8 @@ from saokrig.trust._leeway import leeway
 from saokrig.trust._methods import EXPLORE, METHODS, Method, Pareto
 from saokrig.trust._multipliers import multipliers
 from saokrig.trust._robust.assessment import Assessment, assess, objective_at, spread_at
-from saokrig.trust._robust.models import ScatterModels
-from saokrig.trust._robust.search import YieldAnalysis
+from saokrig.trust._robust.models import LEAST_ROWS, ScatterModels
+from saokrig.trust._robust.strategy import ScatterStrategy
 from saokrig.trust._strategy import Finding, Prepared, Proposal, Samples
 from saokrig.trust._tuning import Context, Tuning
 from saokrig.trust._vicinity import Vicinity

@@ -15,7 +15,8 @@ from saokrig.trust._exploring import Exploration, Explore
 from saokrig.trust._fronts.constants import FrontTuning
 from saokrig.trust._fronts.search import FrontSearch
 from saokrig.trust._noisy import NoisySchedule
-from saokrig.trust._robust.search import RobustSearch, YieldAnalysis
+from saokrig.trust._robust.analysis import YieldAnalysis
+from saokrig.trust._robust.search import RobustSearch
 from saokrig.trust._shin.rules import read_constants
 from saokrig.trust._shin.variants import MmKrig, SaoKrig, SaoPr
 from saokrig.trust._strategy import Strategy

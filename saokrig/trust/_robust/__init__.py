@@ -1,7 +1,7 @@
 """Design under scatter, after the quantile-based design of Moustapha, Sudret et al. (2016).
 
-    evaluate a Latin hypercube over the designs and the scatter                     search
-    repeat:
+    evaluate a Latin hypercube over the designs and the scatter                     strategy
+    repeat:                                                                         search
         fit    a model of each value over all that the simulation is given          models
         solve  for the best design whose limits' quantiles hold, on fixed draws:    subproblem
                once with every doubt of the models against it (the safe design),
@@ -10,6 +10,8 @@
         evaluate the simulation at the bold design, at the draw whose doubt
                moves the quantile most                                              tails
     estimate each limit's reliability at the safe design, on fresh draws            assessment
+
+For the yield of a given design, `analysis` takes the place of `search`.
 
 Notation, for k uncertain inputs:
     x, u    a nominal point, and the same in the cube of the design variables

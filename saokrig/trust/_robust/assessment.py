@@ -7,21 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from saokrig._arrays import Array, Indices
-from saokrig.trust._robust.models import ScatterModels
+from saokrig.trust._robust.models import CAUTION, ScatterModels
 from saokrig.trust._robust.subproblem import Statistic
 from saokrig.trust._robust.tails import Draws, Tail, beyond
 from saokrig.trust._strategy import Samples
 
-CAUTION = 2.0  # the models' standard errors that a claim allows for, and the sampling's
 _DRAWS, _REPLICATES = 4096, 8
 _LEAST_RISK = 1e-9  # that is sought: the tables of the scatter end not far beyond
 _NEGLIGIBLE = 1e-4  # of the joint risk
 _HIGH_OBJECTIVE = 0.1  # the share of the objective's values whose causes are named
+_NO_SPREAD = 1e-3  # of the objective: so little may be only the error of its model
 _SAME_DESIGN = 0.01  # of the range of a variable that does not scatter
 
 
 class Risk(NamedTuple):
-    """A chance of failing, its standard error from sampling, and its range by the models' errors."""
+    """A chance of failing, its standard error from sampling, and its range by the models'."""
 
     value: float
     sampling_error: float
@@ -88,7 +88,8 @@ def assess(models: ScatterModels, samples: Samples, x: Array, *, rough: bool = F
             others = (models.bounds(i, X, cautions) > 0 for i in notable if i != j and len(X))
             own[0] += (weights / (1 + sum(others))).sum(axis=1)
     Z, weights = Draws.plain(len(scatter.places), _DRAWS)
-    importance[0] = _excess(Z, beyond(models.at(0, x, Z, 0.0), weights, _HIGH_OBJECTIVE))
+    if np.ptp(f := models.at(0, x, Z, 0.0)) > _NO_SPREAD * np.abs(f).max():
+        importance[0] = _excess(Z, beyond(f, weights, _HIGH_OBJECTIVE))
     importance = np.maximum(importance, 0)
     importance /= importance.sum(axis=1, keepdims=True) + 1e-300
     joint, *risks = map(Risk.of, counts.transpose(1, 0, 2))
@@ -111,7 +112,7 @@ def spread_at(models: ScatterModels, x: Array) -> Array:
 
 
 def _tail_of_failures(models: ScatterModels, j: int, x: Array) -> Tail:
-    """Return draws' density for the risk that a limit has, which may be far from the one allowed."""
+    """Return the mixture for the risk that a limit has, which may be far from the one allowed."""
     values, risk = partial(models.at, j, x, caution=1.0), models.scatter.risk
     for _ in range(3):
         Z, weights = (tail := Tail.of(values, len(models.scatter.places), risk)).draw(_DRAWS // 4)
@@ -123,7 +124,7 @@ def _tail_of_failures(models: ScatterModels, j: int, x: Array) -> Tail:
 
 
 def _excess(Z: Array, weights: Array) -> Array:
-    """Return by how much each z^2 exceeds its usual 1. For a linear limit, that is FORM's alpha^2."""
+    """Return by how much each z^2 exceeds 1. For a linear limit, that goes as FORM's alpha^2."""
     return np.asarray(weights @ (Z * Z) / weights.sum() - 1)
 
 

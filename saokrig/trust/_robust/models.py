@@ -13,26 +13,19 @@ from saokrig.trust._box_models import box_warps
 from saokrig.trust._global import thinned
 from saokrig.trust._strategy import Samples
 
-import os
+CAUTION = 2.0  # the standard errors that a claim allows for
+LEAST_ROWS = 3
 
-P = dict(eval(os.environ.get("P", "{}")))
-_KERNELS = (
-    gp.Kernel(gp.GAUSSIAN, quadratic=P.get("quad", False)),
-    gp.Kernel(gp.MATERN52, quadratic=P.get("quad", False)),
-)
-_FIT_STEPS, _LENGTH_SD, _LOG_W, _LOG_NUGGET = 20, P.get("lsd", 1.2), P.get("lw", -1.0), -20.0
-_MOST_ROWS, _KEPT_SHARE = (
-    300,
-    P.get("kept", 0.7),
-)  # of the rows, the farthest of which would only stiffen the models
+_KERNELS = [gp.Kernel(each, quadratic=False) for each in (gp.GAUSSIAN, gp.MATERN52)]
+_FIT_STEPS, _LENGTH_SD, _LOG_W, _LOG_NUGGET = 20, 1.2, -1.0, -20.0
+_MOST_ROWS = 300
+_KEPT_SHARE = 0.7  # of the rows, the farthest of which would only stiffen the models
 _LEAST_SPAN = 0.02  # of a design variable's range: the shortest unit of its sites
 _APART = 0.02  # in those units
-_HELD_OUT = 3
+_HELD_OUT, _MOST_WIDENING = 3, 5.0
 _MOST_PIECES = 8
-_EDGE_NOISE, _EDGE_DOUBT = (
-    1e-5,
-    P.get("edge", 0.25),
-)  # a classifier's own error stays large even among successes
+_EDGE_NOISE = 1e-5
+_EDGE_DOUBT = 0.25  # the share of a classifier's error that counts: it stays large among successes
 
 
 @dataclass(frozen=True)
@@ -81,17 +74,15 @@ class Piece:
             zip((smooth, rough), _KERNELS, strict=True), key=lambda fit: fit[0].cost
         )
         self._posterior = self._model.posterior
-        self._widening = 0.0 if self._model.constant else 1.0
-        if len(y) > 2 * _HELD_OUT and not self._model.constant:
+        self._widening = float(not self._model.constant)
+        if len(y) > 2 * _HELD_OUT and self._widening:
             # Parameters that are fitted to few samples flatter them. So the errors must also cover
             # those of a model that has never seen the newest.
             earlier = _fit(self._sites, kernel, X[:-_HELD_OUT], y[:-_HELD_OUT], warps)
             predicted, errors = earlier.predict(self._sites(X[-_HELD_OUT:]))
-            errors = np.hypot(errors, earlier.posterior.noise * earlier.unit(float(y[-1])))
-            surprise = np.sqrt(
-                np.mean(((predicted - y[-_HELD_OUT:]) / (errors + 1e-9 * np.ptp(y))) ** 2)
-            )
-            self._widening = float(np.clip(surprise, 1, P.get("widen", 5)))
+            noise = earlier.posterior.noise * earlier.unit(float(np.median(y[:-_HELD_OUT])))
+            misses = (predicted - y[-_HELD_OUT:]) / (np.hypot(errors, noise) + 1e-9 * np.ptp(y))
+            self._widening = float(np.clip(np.mean(misses**2) ** 0.5, 1, _MOST_WIDENING))
 
     def believe(self, X: Array) -> None:
         self._posterior = self._model.posterior.believing(self._sites(X))
@@ -129,29 +120,19 @@ class ScatterModels:
     """
 
     def __init__(self, samples: Samples, domain: BuiltDomain, x: Array) -> None:
-        self.scatter, space, nominal = domain.uncertain, domain.space, domain.nominal.space
-        u, reach = nominal.to_unit(x), max(self.scatter.index, 2.0)
-        box = np.array([nominal.relaxed(u - _LEAST_SPAN / 2), nominal.relaxed(u + _LEAST_SPAN / 2)])
-        ends = np.array(self.scatter.span(x, 1.0))
-        ends = np.where(is_exact := ends[0] == ends[1], box, ends)
+        self.scatter, ends = domain.uncertain, _least_extent(domain, x)
         self.rows, self.failures = _nearest(samples, domain, x, ends)
         X, Y = samples.X[self.rows], samples.values[self.rows]
-        least = np.minimum(self.scatter.span(np.vstack([x, box]), reach + 0.5)[0], X.min(axis=0))
-        if self.scatter.design is None:
-            least = np.minimum(least, nominal.lower)
-        knees = [np.full(len(x), np.inf), np.where(least > 0, least / 100, np.inf)]
-        choices = [Sites.around(space, X, ends, each) for each in knees[: 1 + (least > 0).any()]]
+        choices = _scales(domain, x, X, ends)
         cells = zip(*(samples.cells[row] for row in self.rows), strict=True)
         self._pieces = [
             [Piece(X, y, choices, is_limit=j > 0) for y in _smooth_pieces(column)]
             for j, column in enumerate(cells)
         ]
-        self.spreads = np.where(np.ptp(Y, axis=0) > 0, Y.std(axis=0), np.abs(Y[0]) + 1e-300)
-        varied = (np.ptp(X, axis=0) > 0) | ~is_exact
-        rank = np.linalg.matrix_rank((X - X.mean(axis=0))[:, varied] / choices[0].unit[varied])
-        self.has_evidence = bool(
-            len(X) >= P.get("ev", 2) * varied.sum() + 3 and rank == varied.sum()
-        )
+        self.spreads = np.where(np.ptp(Y, axis=0) > 0, Y.std(axis=0), np.abs(Y[0]) + 1e-150)
+        varied = np.union1d(np.flatnonzero(np.ptp(X, axis=0)), self.scatter.places)
+        rank = np.linalg.matrix_rank(((X - X.mean(axis=0)) / choices[0].unit)[:, varied])
+        self.has_evidence = bool(len(X) >= 2 * len(varied) + 3 and rank == len(varied))
         self._edge: gp.FailureClassifier | None = None
         if len(self.failures):
             both, self._edge_sites = np.r_[self.rows, self.failures], choices[0]
@@ -175,7 +156,7 @@ class ScatterModels:
         if j and self._edge is not None:
             works, errors = self._edge.latent(self._edge_sites(points))
             found.append(self.spreads[j] * (factors * _EDGE_DOUBT * errors - works))
-        return np.max(found, axis=0).reshape(len(factors), *X.shape[:-1])
+        return np.reshape(np.max(found, axis=0), (len(factors), *X.shape[:-1]))
 
     def at(self, j: int, x: Array, Z: Array, caution: float) -> Array:
         """Return a column for these draws around a nominal point."""
@@ -185,11 +166,27 @@ class ScatterModels:
         """Return those between a column's errors at some points, as its highest piece has them."""
         if not self._pieces[j]:
             return np.eye(len(X))
-        piece = max(self._pieces[j], key=lambda each: each.bounds(X, np.array(2.0)).mean())
+        piece = max(self._pieces[j], key=lambda each: each.bounds(X, np.array(CAUTION)).mean())
         errors = np.sqrt((C := piece.covariance(X)).diagonal()) + 1e-150
         correlations: Array = np.clip(C / errors / errors[:, None], -1, 1)
         np.fill_diagonal(correlations, 1)
         return correlations
+
+
+def _least_extent(domain: BuiltDomain, x: Array) -> Array:
+    """Return the ends of a standard deviation around x or, without scatter, of a short step."""
+    nominal, ends = domain.nominal.space, np.array(domain.uncertain.span(x, 1.0))
+    step = nominal.relaxed(nominal.to_unit(x) + _LEAST_SPAN / 2 * np.array([[-1], [1]]))
+    return np.where(ends[0] == ends[1], step, ends)
+
+
+def _scales(domain: BuiltDomain, x: Array, X: Array, ends: Array) -> list[Sites]:
+    """Return linear sites and, for power laws, some with the logarithm of each positive input."""
+    scatter = domain.uncertain
+    lowest = x if scatter.design else domain.nominal.space.lower
+    least = np.min([scatter.span(x, scatter.reach + 0.5)[0], lowest, X.min(axis=0)], axis=0)
+    knees = [np.full(len(x), np.inf), np.where(least > 0, least / 100, np.inf)]
+    return [Sites.around(domain.space, X, ends, each) for each in knees[: 1 + (least > 0).any()]]
 
 
 def _nearest(
@@ -197,7 +194,7 @@ def _nearest(
 ) -> tuple[Indices, Indices]:
     """Return the successes and the failures that bear on a nominal point, oldest first."""
     nominal, X = domain.nominal.space, samples.X
-    low, high = domain.uncertain.span(x, max(domain.uncertain.index, 2.0) + 1)
+    low, high = domain.uncertain.span(x, domain.uncertain.reach + 1)
     within = np.clip(X, low, high)
     gaps = nominal.spaced(nominal.to_unit(X)) - nominal.spaced(nominal.to_unit(within))
     distances = np.linalg.norm(gaps, axis=1)

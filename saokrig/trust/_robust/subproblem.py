@@ -1,81 +1,92 @@
 """The best design on the models, with each limit replaced by its quantile on fixed draws."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from saokrig._arrays import Array
+from saokrig._arrays import Array, Indices
 from saokrig.problem import Domain
 from saokrig.trust._elastic import descend, known_constraints
-from saokrig.trust._robust.models import P, ScatterModels
+from saokrig.trust._robust.models import CAUTION, ScatterModels
 from saokrig.trust._robust.tails import Draws, Tail, quantile_weights, sobol
 
 _FEW, _FEW_BLUR = 128, 0.2  # draws that steer the subproblem
 _MANY, _MANY_BLUR = 4096, 0.03  # and those that correct them where it starts
+_OF_A_MEAN = 64
 _WEIGHTIEST = 48  # of the few, which give the gradient
 _STEP, _PRICE, _ITERATIONS = 1e-3, 100.0, 25
+_LEAST_WEIGHT = 0.01  # of the objective
 _CANDIDATES, _MOST_SLICES, _ROUNDS = 64, 6, 3
 _SETTLED = 2e-3  # a move, as a share of the reach, that leaves the draws good
-_MET = 1e-4  # of a limit's change over the reach
+_MET = 1e-5  # of a limit's change over the reach
 
 
 class Statistic:
-    """A column's quantile, mean or nominal value as a function of the design, for designs near x.
-
-    Attributes:
-        D: The fixed deviations.
-    """
+    """A column's quantile, mean or nominal value as a function of the design, near x."""
 
     def __init__(
         self, models: ScatterModels, j: int, risk: str | float, x: Array, caution: float
     ) -> None:
         self._models, self._j, self._caution, scatter = models, j, caution, models.scatter
-        self._risk, k, self._offset = (
-            None if isinstance(risk, str) else risk,
-            len(scatter.places),
-            0.0,
-        )
-        if risk == "nominal":
-            self.D, self._weights = np.zeros((1, k)), np.ones(1)
-            return
+        self._risk, k = None if isinstance(risk, str) else risk, len(scatter.places)
+        self._offset, self._coherence = 0.0, 1.0
         values = partial(models.at, j, x, caution=caution)
-        draw = (
-            partial(Draws.plain, k) if self._risk is None else Tail.of(values, k, self._risk).draw
-        )
-        few = draw(_WEIGHTIEST + 16 if self._risk is None else _FEW)
-        self.D, self._weights = scatter.at(few.Z), few.weights
-        many = draw(_MANY)
-        y = values(many.Z)
-        self._offset = float(self._shares(y, many.weights, _MANY_BLUR) @ y - self(x))
+        self._draw: Callable[..., Draws] = partial(Draws.plain, k)
+        if self._risk is not None:
+            self._draw = Tail.of(values, k, self._risk).draw
+        if risk == "nominal":
+            self._D, self._weights = np.zeros((1, k)), np.ones(1)
+            return
+        Z, self._weights = self._draw(_OF_A_MEAN if self._risk is None else _FEW)
+        self._D = scatter.at(Z)
+        if not j:  # Errors in many draws partly cancel. A limit's claim does not rest on that.
+            _, doubts, correlations = self._doubts(x, self._D, self._weights)
+            self._coherence = float(
+                (doubts @ correlations @ doubts) ** 0.5 / (doubts.sum() + 1e-300)
+            )
+        Z, weights = self._draw(_MANY)
+        y = self._values(x, scatter.at(Z))
+        self._offset = float(self._shares(y, weights, _MANY_BLUR) @ y - self(x))
 
     def __call__(self, X: Array, caution: float | None = None) -> Array:
-        Y = self._values(X, self.D, caution)
+        Y = self._values(X, self._D, caution)
         return np.asarray((self._shares(Y, self._weights) * Y).sum(axis=-1) + self._offset)
 
     def with_changes(self, X: Array) -> tuple[float, Array]:
         """Return it at the first design, and its changes at the others, which are very near."""
-        y = self._values(X[0], self.D)
+        y = self._values(X[0], self._D)
         shares = self._shares(y, self._weights)
         rows = np.argsort(-shares, kind="stable")[: None if self._risk is None else _WEIGHTIEST]
-        changes = (self._values(X[1:], self.D[rows]) - y[rows]) @ shares[rows]
+        changes = (self._values(X[1:], self._D[rows]) - y[rows]) @ shares[rows]
         return float(shares @ y + self._offset), changes / shares[rows].sum()
 
-    def most_telling(self, x: Array, caution: float) -> Array:
-        """Return the built points at which an evaluation would take most doubt off it, in order."""
-        X = self._models.scatter.built(x, self.D)
-        high, middle = self._models.bounds(self._j, X, [caution, 0.0])
-        shares = self._shares(high, self._weights)
-        rows = np.argsort(-shares, kind="stable")[: _WEIGHTIEST + 16]
-        left = np.sqrt(1 - self._models.correlations(self._j, X[rows]) ** 2)
-        gains = (1 - left) @ (shares * (high - middle))[rows]
-        return np.asarray(X[rows[np.argsort(-gains, kind="stable")]])
+    def most_telling(self, x: Array, turn: int) -> Array:
+        """Return the built points at which an evaluation would take most doubt off it, in order.
+
+        Each turn has other draws, or the evaluations would mend the models at those alone.
+        """
+        D, weights = self._D, self._weights
+        if len(D) > 1:
+            Z, weights = self._draw(_MANY // 8, 1 + turn % 16)
+            D = self._models.scatter.at(Z)
+        X, doubts, correlations = self._doubts(x, D, weights)
+        gains = (1 - np.sqrt(1 - correlations**2)) @ doubts
+        return np.asarray(X[np.argsort(-gains, kind="stable")])
+
+    def _doubts(self, x: Array, D: Array, weights: Array) -> tuple[Array, Array, Array]:
+        """Return the points whose errors move it most, by how much, and their correlations."""
+        X = self._models.scatter.built(x, D)
+        high, middle = self._models.bounds(self._j, X, [CAUTION, 0.0])
+        doubts = self._shares(high, weights) * (high - middle)
+        rows = np.argsort(-doubts, kind="stable")[:_FEW]
+        return X[rows], doubts[rows], self._models.correlations(self._j, X[rows])
 
     def _values(self, X: Array, D: Array, caution: float | None = None) -> Array:
         built = self._models.scatter.built(X[..., None, :], D)
-        cautions = [self._caution if caution is None else caution]
-        return np.asarray(self._models.bounds(self._j, built, cautions)[0])
+        caution = self._coherence * (self._caution if caution is None else caution)
+        return np.asarray(self._models.bounds(self._j, built, [caution])[0])
 
     def _shares(self, Y: Array, weights: Array, blur: float = _FEW_BLUR) -> Array:
         return weights if self._risk is None else quantile_weights(Y, weights, self._risk, blur)
@@ -133,10 +144,12 @@ class Subproblem:
 
     def _merits(self, here: Design, U: Array) -> Array:
         values = self._values(here.statistics, U) / here.sizes
-        return np.asarray(values[:, 0] + _PRICE * np.maximum(values[:, 1:] - _MET, 0).sum(axis=1))
+        return np.asarray(
+            _LEAST_WEIGHT * values[:, 0] + _PRICE * np.maximum(values[:, 1:] - _MET, 0).sum(axis=1)
+        )
 
     def _with_slopes(
-        self, statistics: list[Statistic], u: Array, axes: Array
+        self, statistics: list[Statistic], u: Array, axes: Indices
     ) -> tuple[Array, Array]:
         steps = np.where(u > 0.5, -_STEP, _STEP)[axes]
         U = u + np.vstack([0 * u, self.reach * steps[:, None] * np.eye(len(u))[axes]])
@@ -178,26 +191,31 @@ class Subproblem:
     def _descend(self, here: Design, u: Array, *, relax: bool = False) -> Array:
         """Return the local minimum at u's own discrete values or, if those may `relax`, near it."""
         space = self.domain.space
-        if len(axes := np.flatnonzero(~(space.unordered if relax else space.discrete))):
-            frame = self.reach * np.eye(len(u))[:, axes]
-            # A limit far from binding is left out, and seen in the merit afterwards.
-            values = self._values(here.statistics, u) / here.sizes
-            kept = np.flatnonzero(np.r_[True, values[1:] > -3 * len(axes) ** 0.5])
-            statistics, sizes = [here.statistics[j] for j in kept], here.sizes[kept]
-
-            def outputs(z: Array) -> tuple[Array, Array]:
-                values, slopes = self._with_slopes(statistics, u + frame @ z, axes)
-                values[0] -= here.values[0]
-                return values / sizes, slopes / sizes[:, None]
-
-            bounds = ((np.array(self._ends) - u).T[axes] / self.reach).tolist()
-            hard, equal = (
-                known_constraints(self.domain.known, u, frame),
-                np.zeros(len(kept) - 1, bool),
-            )
-            z, _ = descend(
-                outputs, equal, _PRICE, hard, np.zeros(len(axes)), bounds, 1e-5, None, _ITERATIONS
-            )
-            u = u + frame @ z if np.isfinite(z).all() else u
+        axes = np.flatnonzero(~(space.unordered if relax else space.discrete))
+        # Between two limits that nearly oppose each other, reliability can cost above the price.
+        for weight in (1.0, _LEAST_WEIGHT)[: 2 * bool(len(axes))]:
+            u = self._slsqp(here, u, axes, weight)
+            if not Design(u, self._values(here.statistics, u), here.sizes, []).violation:
+                break
         allowed = self.domain.project(u)
         return self.centre if allowed is None else allowed
+
+    def _slsqp(self, here: Design, u: Array, axes: Indices, weight: float) -> Array:
+        """Return the minimum along these axes of the weighted objective plus the violations."""
+        frame, units = self.reach * np.eye(len(u))[:, axes], here.sizes.copy()
+        units[0] /= weight
+        # A limit far from binding is left out, and seen in the merit afterwards.
+        far = self._values(here.statistics, u)[1:] < -3 * len(axes) ** 0.5 * units[1:]
+        kept = np.flatnonzero(np.r_[True, ~far])
+        statistics = [here.statistics[j] for j in kept]
+
+        def outputs(z: Array) -> tuple[Array, Array]:
+            values, slopes = self._with_slopes(statistics, u + frame @ z, axes)
+            values[0] -= here.values[0]
+            return values / units[kept], slopes / units[kept, None]
+
+        bounds = ((np.array(self._ends) - u).T[axes] / self.reach).tolist()
+        hard, equal = known_constraints(self.domain.known, u, frame), np.zeros(len(kept) - 1, bool)
+        start, accuracy = np.zeros(len(axes)), 1e-5 * weight**0.5
+        z, _ = descend(outputs, equal, _PRICE, hard, start, bounds, accuracy, None, _ITERATIONS)
+        return u + frame @ z if np.isfinite(z).all() else u

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import ndtr, ndtri, softmax
 from scipy.stats import qmc
 
 from saokrig._arrays import Array
@@ -15,7 +15,7 @@ from saokrig.trust._global import thinned
 
 Values = Callable[[Array], Array]  # of an output, at draws Z
 
-_WIDE_SHARE = 0.2  # of the draws come from one wide normal, for causes that were not found
+_WIDE_SHARE = 0.2  # of the draws, at least
 _MOST_MODES, _LEAST_SHARE = 6, 0.03
 _CLIMBS, _STEP = 4, 0.1
 _DIRECTIONS, _TRIALS = 64, 1024
@@ -44,45 +44,50 @@ def sobol(k: int, count: int, replicate: int = 0) -> Array:
 
 @dataclass(frozen=True)
 class Tail:
-    """A mixture of unit normals, each where the output is most likely to be large in one way."""
+    """A mixture of unit normals, each where the output is likely to be large in one way.
+
+    A last, wide normal about the origin covers the ways that were not found.
+    """
 
     centres: Array
+    widths: Array
     shares: Array
-    width: float  # of the wide normal
 
     @classmethod
     def of(cls, values: Values, k: int, risk: float) -> Self:
         """Return the mixture for an output's highest values, whose chance is `risk`."""
         radius = max(-float(ndtri(risk)), 0.5)
-        centres = radius * _worst_directions(lambda W: values(radius * W), k, _STEP / radius)
-        first = cls(centres, np.full(len(centres), 1 / len(centres)), (1 + radius**2 / k) ** 0.5)
+        modes = radius * _worst_directions(lambda W: values(radius * W), k, _STEP / radius)
+        widths = np.r_[np.ones(len(modes)), (1 + radius**2 / k) ** 0.5]
+        first = cls(np.vstack([modes, np.zeros(k)]), widths, _with_wide(np.ones(len(widths))))
         return first._refined(values, risk)
 
     def draw(self, count: int, replicate: int = 0) -> Draws:
-        k, points = self.centres.shape[1], sobol(self.centres.shape[1] + 1, count, replicate)
-        shares = np.r_[(1 - _WIDE_SHARE) * self.shares, _WIDE_SHARE]
-        centres = np.vstack([self.centres, np.zeros(k)])
-        widths = np.r_[np.ones(len(self.shares)), self.width]
-        parts = np.searchsorted(shares.cumsum()[:-1], points[:, 0])
-        Z = centres[parts] + widths[parts, None] * ndtri(points[:, 1:])
-        logs = (
-            np.log(shares) - k * np.log(widths) - cdist(Z, centres, "sqeuclidean") / widths**2 / 2
-        )
-        return Draws(Z, np.exp(-(Z * Z).sum(axis=1) / 2 - logsumexp(logs, axis=1)) / count)
+        points = sobol(self.centres.shape[1] + 1, count, replicate)
+        parts = np.searchsorted(self.shares.cumsum()[:-1], points[:, 0])
+        Z = self.centres[parts] + self.widths[parts, None] * ndtri(points[:, 1:])
+        logs = -(Z * Z).sum(axis=1) / 2 - np.logaddexp.reduce(self._log_densities(Z), axis=1)
+        return Draws(Z, np.exp(logs) / count)
+
+    def _log_densities(self, Z: Array) -> Array:
+        squares = cdist(Z, self.centres, "sqeuclidean") / self.widths**2
+        return np.asarray(np.log(self.shares / self.widths ** Z.shape[1]) - squares / 2)
 
     def _refined(self, values: Values, risk: float) -> Self:
-        """Move each centre to the mean of its failures: a cross-entropy step (Rubinstein 1997)."""
+        """Fit the shares and centres to the failures, by cross-entropy (Rubinstein 1997)."""
         Z, weights = self.draw(_TRIALS)
-        worst = beyond(values(Z), weights, risk)
-        owners = cdist(Z, self.centres).argmin(axis=1) == np.arange(len(self.centres))[:, None]
-        W = owners * worst
-        mass, squares = W.sum(axis=1), (W * W).sum(axis=1) + 1e-300
-        effective = mass**2 / squares  # with few draws, their mean is mostly chance
-        pull = (W @ Z - mass[:, None] * self.centres) * (mass / squares / (effective + Z.shape[1]))[
-            :, None
-        ]
-        shares = mass / mass.sum() + _LEAST_SHARE
-        return type(self)(self.centres + pull, shares / shares.sum(), self.width)
+        W = softmax(self._log_densities(Z), axis=1).T * beyond(values(Z), weights, risk) / risk
+        mass = W.sum(axis=1, keepdims=True) + 1e-100
+        count = mass**2 / ((W * W).sum(axis=1, keepdims=True) + 1e-150)
+        # The mean of few draws in many inputs is mostly chance.
+        pulls = (W @ Z / mass - self.centres) * count / (count + Z.shape[1])
+        pulls[-1] = 0
+        return type(self)(self.centres + pulls, self.widths, _with_wide(mass[:, 0] + _LEAST_SHARE))
+
+
+def _with_wide(shares: Array) -> Array:
+    wide = max(shares[-1] / shares.sum(), _WIDE_SHARE)
+    return np.append((1 - wide) * shares[:-1] / shares[:-1].sum(), wide)
 
 
 def beyond(values: Array, weights: Array, risk: float) -> Array:
