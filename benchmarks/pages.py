@@ -37,8 +37,6 @@ def write_journal(kind: str, d: int, m: int, path: Path) -> None:
     waves = np.cos(3 * np.outer(np.arange(d), _TIMES))
 
     def fun(x):
-        if rng.random() < 0.05 and (x != best).any():
-            return np.nan
         if kind == "calibration":
             return np.exp(x @ waves / 6)
         noise = (kind == "noisy") * rng.normal(0, 0.01, 1 + m)
@@ -50,7 +48,8 @@ def write_journal(kind: str, d: int, m: int, path: Path) -> None:
     spreads = np.geomspace(0.5, 0.05 if kind == "noisy" else 1e-6, EVALUATIONS - 1)[:, None]
     X = np.clip(best + spreads * rng.normal(0.5, 0.5, (EVALUATIONS - 1, d)), 0, 1)
     X = rng.random(X.shape) if kind == "exploration" else X
-    options = {"journal": path, "max_evals": 1, "rng": 0, "data": (X, [*map(fun, X)])}
+    data = X, [np.nan if rng.random() < 0.05 else fun(x) for x in X]
+    options = {"journal": path, "max_evals": 1, "rng": 0, "data": data}
     if kind == "calibration":
         observed = np.exp(best @ waves / 6) + rng.normal(0, 0.01, len(_TIMES))
         calibrate(fun, observed, [(0, 1)] * d, x0=best, **options)
