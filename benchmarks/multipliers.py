@@ -116,7 +116,7 @@ def tables() -> dict[str, str]:
         count, left_out, wrong = (sum(int(row[key]) for row in own) for key in keys)
         worst = [float(row["worst"]) for row in own if row["worst"] != "nan"] or [np.nan]
         counts = len(own), count - left_out - wrong, wrong, left_out
-        return [label, *map(str, counts), f"{median(worst):.0e}", f"{max(worst):.0e}"]
+        return [label, *map(str, counts), f"{median(worst):.2%}", f"{max(worst):.2%}"]
 
     rows = results.read(results.extra("multipliers"))
     body = [line(name, [row for row in rows if row["problem"] == name]) for name in DESIGN]

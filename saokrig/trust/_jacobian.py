@@ -79,9 +79,13 @@ def slopes_on(
 
 def _apart(offsets: Array, first: int, ranked: Indices, spacing: float, most: int) -> list[int]:
     """Return the nearest rows that keep this spacing."""
-    rows = [first]
+    rows, radii = [first], np.linalg.norm(offsets, axis=1)
     while len(rows) < most:
-        ranked = ranked[np.linalg.norm(offsets[ranked] - offsets[rows[-1]], axis=1) > spacing]
+        # Only a row at about the same distance from the answer can be so near.
+        count = np.searchsorted(radii[ranked], radii[rows[-1]] + 2 * spacing)
+        near, far = ranked[:count], ranked[count:]
+        gaps = np.linalg.norm(offsets[near] - offsets[rows[-1]], axis=1)
+        ranked = np.concatenate([near[gaps > spacing], far])
         if not len(ranked):
             break
         rows.append(int(ranked[0]))

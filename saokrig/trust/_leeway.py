@@ -16,7 +16,7 @@ from saokrig.trust._jacobian import whitening
 from saokrig.trust._tuning import Tuning
 from saokrig.trust._vicinity import Vicinity
 
-_SHARES = np.geomspace(1e-7, 1, 160)  # of the way to a bound
+_SHARES = np.geomspace(1e-7, 1, 100)  # of the way to a bound
 _MOST_DOUBT = 1.5  # the ratio of the two distances
 _BAND = 2.0  # in standard errors
 _REACH = 5.0  # times the farthest sample's distance: beyond it, a model knows nothing

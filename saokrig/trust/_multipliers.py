@@ -22,7 +22,8 @@ from saokrig.trust._jacobian import Slopes, slopes_on
 from saokrig.trust._tuning import Tuning
 from saokrig.trust._vicinity import Vicinity
 
-_MOST_ERROR = 0.05  # the standard error of a multiplier that is still given, as a share of it
+# The standard error of a multiplier that is still given, as a share of it.
+_MOST_ERROR, _MOST_ERROR_UNDER_NOISE = 0.025, 0.05
 _MOST_MISS = 2.0  # in standard errors: if two scales differ by more, those are too small
 _NEGLIGIBLE = 1e-3  # of the largest term of the balance: a smaller one counts as 0
 _EXACT = 1e-7  # of a slope: what it may always be off by
@@ -55,7 +56,9 @@ def multipliers(near: Vicinity, binding: Mask) -> Multipliers:
             for slopes in pieces.slopes()
         ]
         if balances:
-            found[held] = _surest(*map(np.array, zip(*balances, strict=True)))
+            estimates, errors, least = map(np.array, zip(*balances, strict=True))
+            most = _MOST_ERROR_UNDER_NOISE if near.noisy else _MOST_ERROR
+            found[held] = _surest(estimates, errors, least, most)
         redundant = held.sum() > len(sides)
     return Multipliers(found[:m], found[m:], bool(redundant))
 
@@ -146,12 +149,13 @@ def _solve(A: Array, of_f: Mask, signed: Mask) -> Array:
     return np.asarray(w / w[of_f].sum())
 
 
-def _surest(estimates: Array, errors: Array, least: Array) -> Array:
+def _surest(estimates: Array, errors: Array, least: Array, most: float) -> Array:
     """Return for each column the estimate of least error, or NaN if it is not sure enough."""
-    shares = errors / np.maximum(np.abs(estimates), least / _MOST_ERROR)
+    shares = errors / np.maximum(np.abs(estimates), least / most)
     best = shares.argmin(axis=0), np.arange(estimates.shape[1])
     chosen = np.where(np.abs(estimates[best]) > np.minimum(errors, least)[best], estimates[best], 0)
     # At a kink each scale sees another mix of the two sides, and may be sure of it.
     misses = np.abs(estimates - estimates[best]) / np.hypot(errors, errors[best])
+    misses = misses[:-1] if len(misses) > 3 else misses  # the widest may be blurred by curvature
     widening = np.maximum(misses.max(axis=0) / _MOST_MISS, 1.0)
-    return np.where(widening * shares[best] <= _MOST_ERROR, chosen, np.nan)
+    return np.where(widening * shares[best] <= most, chosen, np.nan)
