@@ -156,6 +156,7 @@ def _surest(estimates: Array, errors: Array, least: Array, most: float) -> Array
     chosen = np.where(np.abs(estimates[best]) > np.minimum(errors, least)[best], estimates[best], 0)
     # At a kink each scale sees another mix of the two sides, and may be sure of it.
     misses = np.abs(estimates - estimates[best]) / np.hypot(errors, errors[best])
-    misses = misses[:-1] if len(misses) > 3 else misses  # the widest may be blurred by curvature
-    widening = np.maximum(misses.max(axis=0) / _MOST_MISS, 1.0)
+    # One scale among many may be astray, by rounding or by curvature.
+    miss = np.sort(misses, axis=0)[-2 if len(misses) > 3 else -1]
+    widening = np.maximum(miss / _MOST_MISS, 1.0)
     return np.where(widening * shares[best] <= most, chosen, np.nan)
