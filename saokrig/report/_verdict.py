@@ -122,7 +122,7 @@ def _gain(run: Account) -> str:
         if not history.failed[row]:
             then = float(aim.values[row])
             gain = aim.sign * (then - run.value(aim)) / abs(then) if then else np.inf
-            size = f": {percent(gain)} better" if 0 < gain < 0.99 else ""
+            size = f": {percent(gain)} better" if 1e-4 < gain < 0.99 else ""
             remark = size if history.feasible[row] else ", which was not feasible"
             return f", against {aim.text(then)} {where}{remark}"
     return ""

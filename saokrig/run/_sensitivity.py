@@ -203,10 +203,8 @@ class Sensitivity:
             return "the objective is about 0 at the answer, so a share of it means nothing"
         with own_algebra(), np.errstate(all="ignore"):
             found = leeway(near, WORSE * abs(f))
-        if (
-            not (np.isfinite(found.distances) | found.falls).any()
-            and np.isnan(found.distances).any()
-        ):
+        unknown = np.isnan(found.distances) & ~found.falls
+        if unknown.any() and not np.isfinite(found.distances).any():
             return "the evaluations do not show the objective's shape around the answer well enough"
         u, rooms = space.to_unit(self._history.X[self._answer.row]), {}
         for axis, distances, falls in zip(np.flatnonzero(~space.discrete), *found, strict=True):
