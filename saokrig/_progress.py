@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from scipy.optimize import OptimizeResult
 
+from saokrig.run import Stated
+
 
 @contextmanager
 def progress_bar(
@@ -38,5 +40,8 @@ def summary(result: OptimizeResult) -> str:
     failed = result.history.failed.sum()
     if "explored" in result or "reliable" in result:
         return f"{failed} failed" * bool(failed)
-    found = f"{len(result.F)} on the front" if "F" in result else f"best {result.fun:.7g}"
+    if "F" in result:
+        found = f"{len(result.F)} on the front"
+    else:
+        found = f"best {Stated(result.history).objectives()[0].sign * result.fun:.7g}"
     return f"{found}  violation {result.maxcv:.2g}" + f"  {failed} failed" * bool(failed)

@@ -80,6 +80,7 @@ PUBLIC = {
         "plot_spread",
         "plot_surrogate",
     },
+    "saokrig.report": {"write_report"},
     "saokrig.studies": {
         "Problem",
         "Run",

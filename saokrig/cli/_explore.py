@@ -8,7 +8,7 @@ from pathlib import Path
 from saokrig import Program, explore
 from saokrig.cli._files import add_table_arguments, reader_may_leave, table_options
 from saokrig.cli._run import add_study_arguments, all_failed, result_of, reuse, with_program
-from saokrig.cli._summary import describe_with_outputs, exit_status, listing, printable
+from saokrig.cli._summary import describe_result, exit_status, listing, printable
 from saokrig.problem import read_points
 
 _FOR_OPTIMIZING = ("method", "tol", "worst", "cheaper", "max_evals")
@@ -50,7 +50,7 @@ def _explore(program: Program, options: Namespace) -> int:
     own["x0"] = study.start if study.has_start and options.table is None else None
     result = result_of(lambda: explore(program, program.bounds, **own))
     with reader_may_leave():
-        print(describe_with_outputs(result))
+        print(describe_result(result))
         if errors := [(name, f"{error:.1%}") for name, error in result.errors.items()]:
             print("\n" + listing("The model's error, as a share of each output's spread", errors))
         if study.journal is not None:

@@ -15,7 +15,7 @@ from saokrig import Program, Status, minimize_pareto, minimize_robust, minimize_
 from saokrig.cli._files import reader_may_leave
 from saokrig.cli._summary import (
     FRONT_TABLE,
-    describe_with_outputs,
+    describe_result,
     exit_status,
     front_table,
     listing,
@@ -152,7 +152,7 @@ def conclude(program: Program, result: OptimizeResult) -> int:
     """Show a result, and return the exit status."""
     front = _save_front(program._study, result)
     with reader_may_leave():
-        print(describe_with_outputs(result))
+        print(describe_result(result))
         if front is not None:
             print(f"\nThe whole front: {printable(str(front))}")
         if (journal := program._study.journal) is not None:

@@ -36,9 +36,6 @@ def describe_result(result: OptimizeResult) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-describe_with_outputs = describe_result
-
-
 def exit_status(result: OptimizeResult) -> int:
     """Return 0 for a success, and for a run that a signal has cut short what a shell would."""
     return 128 + _CUT_BY[result.status] if result.status in _CUT_BY else int(not result.success)

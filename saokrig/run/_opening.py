@@ -86,6 +86,7 @@ def open_run(
                 space, known, x0, generator, choose_logs=chosen.chooses_logs
             )
         if chosen.scatter is not None:
+            domain.use_logs(space.logged | space.undecided)  # steps in proportion suit any range
             domain = BuiltDomain(domain, chosen.scatter, generator)
         ledger = Ledger(domain, wanted, feasibility_tol, chosen.worst)
         settings = Settings.of(ledger, chosen, budget, limits)

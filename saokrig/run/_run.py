@@ -230,7 +230,9 @@ class Run(Tally):
                 x = strategy.design if hurried else strategy.answer(self._planner.samples())
             self._note_nominal(x)
             shown, verdict = Status.RUNNING if status is None else status, strategy.verdict
-            self._note_stop(stop := ev.Stop(shown, verdict, bool(verdict), strategy.model_steps))
+            converged = strategy.has_converged
+            shown = Status.STALLED if shown == Status.CONVERGED and not converged else shown
+            self._note_stop(stop := ev.Stop(shown, verdict, converged, strategy.model_steps))
             result = self._result(history, None, None, stop, brief=brief)
         else:
             best, front = self._answer(history)

@@ -98,7 +98,9 @@ def scattered(
     words = "" if brief else "There are too few results to judge a design."
     if not brief and at is not None and samples.usable.sum() >= LEAST_ROWS:
         with own_algebra(), np.errstate(all="ignore"):
-            words = _on_reliability(result, _add_assessment(result, samples, domain))
+            words = _on_reliability(
+                result, _add_assessment(result, samples, domain, noisy=settings.noisy)
+            )
     for row in np.flatnonzero(samples.usable & (x == ledger.X).all(axis=1))[-1:]:
         if scatter.objective == "nominal" and not settings.noisy:
             result.fun, result.fun_std = float(history.f[row]), 0.0
@@ -134,8 +136,10 @@ def _input_stds(scatter: Scatter, space: Space, x: Array) -> dict[str, float]:
     return {space.names[i]: float(variances[i] ** 0.5) for i in scatter.places}
 
 
-def _add_assessment(result: OptimizeResult, samples: Samples, domain: BuiltDomain) -> Assessment:
-    models = ScatterModels(samples, domain, result.x)
+def _add_assessment(
+    result: OptimizeResult, samples: Samples, domain: BuiltDomain, *, noisy: bool
+) -> Assessment:
+    models = ScatterModels(samples, domain, result.x, noisy=noisy)
     found, limits = assess(models, samples, result.x), samples.names.g or (_NO_LIMIT,)
     result.fun, result.fun_std = objective_at(models, result.x)
     result.spread = dict(zip(("f", *samples.names.g), spread_at(models, result.x), strict=False))

@@ -103,8 +103,7 @@ def test_the_command_maximizes_in_the_users_sign_and_goes_on(bench, capsys):
     result = optimize(bench)
     assert (status, len(bench.calls), bench.folders) == (0, 3, [])
     assert result.fun < 0
-    assert f"f = {-result.fun:.10g}" in out
-    assert f"cost  {-result.fun:.10g}" in out
+    assert f"cost = {-result.fun:.10g}" in out
 
 
 def test_failures_are_really_run_again(bench, capsys):

@@ -25,8 +25,11 @@ class YieldAnalysis(ScatterStrategy):
         joint, tol = found.joint, self._context.tol or _TOL
         # A risk far below the one allowed need not be known well.
         size = max(min(joint.value, 1 - joint.value), allowed / 2)
-        if models.has_evidence and joint.most - joint.least <= 2 * min(tol * size, _WIDEST_ERROR):
-            self.verdict = None if len(samples.pending) else "The yield is known well enough."
+        doubt = (joint.most - joint.least) / 2
+        is_known = models.has_evidence and doubt <= min(tol * size, _WIDEST_ERROR)
+        if is_known or (models.has_evidence and self._stalls(doubt)):
+            if not len(samples.pending):
+                self._end("The yield is known well enough." if is_known else None)
             return None
         if not found.risks:
             statistic = Statistic(models, 0, "mean", self.design, CAUTION)

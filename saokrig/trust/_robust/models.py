@@ -17,10 +17,12 @@ CAUTION = 2.0  # the standard errors that a claim allows for
 LEAST_ROWS = 3
 
 _KERNELS = [gp.Kernel(each, quadratic=False) for each in (gp.GAUSSIAN, gp.MATERN52)]
-_FIT_STEPS, _LENGTH_SD, _LOG_W, _LOG_NUGGET = 20, 1.2, -1.0, -20.0
+_FIT_STEPS, _LENGTH_SD, _LOG_W = 20, 1.2, -1.0
+_EXACT, _NOISY = (-20.0, 8.0), (-7.0, 3.0)  # the prior of the log nugget: its mean and deviation
 _MOST_ROWS = 300
 _KEPT_SHARE = 0.7  # of the rows, the farthest of which would only stiffen the models
 _LEAST_SPAN = 0.02  # of a design variable's range: the shortest unit of its sites
+_GENEROUS = 5.0  # a range that is so many times a value is no measure of steps from it
 _APART = 0.02  # in those units
 _HELD_OUT, _MOST_WIDENING = 3, 5.0
 _MOST_PIECES = 8
@@ -63,22 +65,26 @@ def _stretched(X: Array, knees: Array) -> Array:
 class Piece:
     """The model of one smooth value, on the scales and with the kernel that suit it best."""
 
-    def __init__(self, X: Array, y: Array, choices: Sequence[Sites], *, is_limit: bool) -> None:
+    def __init__(
+        self, X: Array, y: Array, choices: Sequence[Sites], *, is_limit: bool, noisy: bool
+    ) -> None:
         warps = box_warps(y, choices[0].space.d, is_limit=is_limit)
         warps += map(gp.Mirrored, gp.power_law_warps(-y, is_limit=is_limit))
         warps += [] if is_limit else gp.constraint_warps(y)
-        fits = [(_fit(sites, _KERNELS[0], X, y, warps), sites) for sites in choices]
-        smooth, self._sites = min(fits, key=lambda fit: fit[0].cost)
-        rough = _fit(self._sites, _KERNELS[1], X, y, warps)
-        self._model, kernel = min(
-            zip((smooth, rough), _KERNELS, strict=True), key=lambda fit: fit[0].cost
-        )
+
+        def fit(sites: Sites, kernel: gp.Kernel, n: int = len(y)) -> gp.OutputModel:
+            return _fit(sites, kernel, X[:n], y[:n], warps, _NOISY if noisy else _EXACT)
+
+        smooth = [(fit(sites, _KERNELS[0]), sites, _KERNELS[0]) for sites in choices]
+        best = min(smooth, key=lambda each: each[0].cost)
+        rough = fit(best[1], _KERNELS[1]), best[1], _KERNELS[1]
+        self._model, self._sites, kernel = min(best, rough, key=lambda each: each[0].cost)
         self._posterior = self._model.posterior
         self._widening = float(not self._model.constant)
         if len(y) > 2 * _HELD_OUT and self._widening:
             # Parameters that are fitted to few samples flatter them. So the errors must also cover
             # those of a model that has never seen the newest.
-            earlier = _fit(self._sites, kernel, X[:-_HELD_OUT], y[:-_HELD_OUT], warps)
+            earlier = fit(self._sites, kernel, len(y) - _HELD_OUT)
             predicted, errors = earlier.predict(self._sites(X[-_HELD_OUT:]))
             noise = earlier.posterior.noise * earlier.unit(float(np.median(y[:-_HELD_OUT])))
             misses = (predicted - y[-_HELD_OUT:]) / (np.hypot(errors, noise) + 1e-9 * np.ptp(y))
@@ -96,14 +102,17 @@ class Piece:
 
 
 def _fit(
-    sites: Sites, kernel: gp.Kernel, X: Array, y: Array, warps: list[gp.Warp]
+    sites: Sites,
+    kernel: gp.Kernel,
+    X: Array,
+    y: Array,
+    warps: list[gp.Warp],
+    log_nugget: tuple[float, float],
 ) -> gp.OutputModel:
     kernel, Z = gp.with_labels(kernel, sites.space.label_counts), sites(X)
-    usual, likelihood = (
-        kernel.params(Z.shape[1], _LOG_W, 0.0, _LOG_NUGGET),
-        gp.Likelihood(kernel, Z),
-    )
-    prior = gp.Prior.of_lengths(usual, Z.shape[1], _LENGTH_SD).with_stretch(kernel)
+    usual = kernel.params(d := Z.shape[1], _LOG_W, 0.0, log_nugget[0])
+    prior = gp.Prior.of_lengths(usual, d, _LENGTH_SD, nugget_sd=log_nugget[1]).with_stretch(kernel)
+    likelihood = gp.Likelihood(kernel, Z)
     return gp.OutputModel(likelihood, y, warps, likelihood.covariance(usual), prior, _FIT_STEPS)
 
 
@@ -119,20 +128,23 @@ class ScatterModels:
         has_evidence: Whether the rows are enough for the models' errors to mean something.
     """
 
-    def __init__(self, samples: Samples, domain: BuiltDomain, x: Array) -> None:
+    def __init__(self, samples: Samples, domain: BuiltDomain, x: Array, *, noisy: bool) -> None:
         self.scatter, ends = domain.uncertain, _least_extent(domain, x)
         self.rows, self.failures = _nearest(samples, domain, x, ends)
         X, Y = samples.X[self.rows], samples.values[self.rows]
         choices = _scales(domain, x, X, ends)
         cells = zip(*(samples.cells[row] for row in self.rows), strict=True)
         self._pieces = [
-            [Piece(X, y, choices, is_limit=j > 0) for y in _smooth_pieces(column)]
+            [Piece(X, y, choices, is_limit=j > 0, noisy=noisy) for y in _smooth_pieces(column)]
             for j, column in enumerate(cells)
         ]
-        self.spreads = np.where(np.ptp(Y, axis=0) > 0, Y.std(axis=0), np.abs(Y[0]) + 1e-150)
+        usual = np.median(np.abs(Y - np.median(Y, axis=0)), axis=0)  # a few may be huge
+        self.spreads = np.where(usual > 0, usual, np.abs(Y).max(axis=0) + 1e-150)
         varied = np.union1d(np.flatnonzero(np.ptp(X, axis=0)), self.scatter.places)
         rank = np.linalg.matrix_rank(((X - X.mean(axis=0)) / choices[0].unit)[:, varied])
-        self.has_evidence = bool(len(X) >= 2 * len(varied) + 3 and rank == len(varied))
+        self.has_evidence = bool(
+            len(X) >= (1 + noisy) * (2 * len(varied) + 3) and rank == len(varied)
+        )
         self._edge: gp.FailureClassifier | None = None
         if len(self.failures):
             both, self._edge_sites = np.r_[self.rows, self.failures], choices[0]
@@ -173,10 +185,17 @@ class ScatterModels:
         return correlations
 
 
+def own_scales(space: Space, x: Array) -> Array:
+    """Return for each axis of the cube 1 or, in a box far wider than x's own size, less."""
+    shares = _GENEROUS * np.abs(x[space.free] / space.stretch(x))
+    return np.where(space.logged | space.discrete, 1.0, np.clip(shares, 1e-3, 1))
+
+
 def _least_extent(domain: BuiltDomain, x: Array) -> Array:
     """Return the ends of a standard deviation around x or, without scatter, of a short step."""
     nominal, ends = domain.nominal.space, np.array(domain.uncertain.span(x, 1.0))
-    step = nominal.relaxed(nominal.to_unit(x) + _LEAST_SPAN / 2 * np.array([[-1], [1]]))
+    half = _LEAST_SPAN / 2 * own_scales(nominal, x)
+    step = nominal.relaxed(nominal.to_unit(x) + np.array([-half, half]))
     return np.where(ends[0] == ends[1], step, ends)
 
 

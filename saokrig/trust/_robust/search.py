@@ -6,7 +6,7 @@ import numpy as np
 
 from saokrig._arrays import Array
 from saokrig.trust._robust.assessment import assess
-from saokrig.trust._robust.models import CAUTION, LEAST_ROWS, ScatterModels
+from saokrig.trust._robust.models import CAUTION, LEAST_ROWS, ScatterModels, own_scales
 from saokrig.trust._robust.strategy import ScatterStrategy
 from saokrig.trust._robust.subproblem import Design, Statistic, Subproblem
 from saokrig.trust._strategy import Proposal, Samples
@@ -18,6 +18,7 @@ _SPARE_RISK = 0.03  # the share of the risk that a design leaves for the samplin
 _LEAST_RADIUS, _RADIUS_AFTER_DATA = 0.03, 0.15
 _LAST_SHARE = 0.2  # of the budget, which is spent close to the safe design
 _TOL = 4e-3
+_CLEAR_MISS = 1.5  # times the risk allowed
 _STARTS = 32  # the newest samples, from whose designs a subproblem may start
 
 
@@ -27,41 +28,77 @@ class RobustSearch(ScatterStrategy):
     def __init__(self, context: Context, start: Array | None, budget: int) -> None:
         super().__init__(context, start, radius=1.0)
         self._budget, self._risk = budget, (1 - _SPARE_RISK) * self._domain.uncertain.risk
-        # The number of samples, once the final design's own is among them.
-        self._final_at, self._is_optimal, self._is_feasible = -1, False, False
+        self._final_at = -1  # the number of samples, once the final design's own is among them
+        self._ending, self._record = (
+            "budget",
+            np.inf,
+        )  # why it is final, and the best safe objective
 
     def answer(self, samples: Samples) -> Array:
-        if self._final_at >= len(samples.U) or samples.usable.sum() < LEAST_ROWS:
+        if self.has_converged or samples.usable.sum() < LEAST_ROWS:
             return self.design
+        x, space, is_final = (
+            self.design,
+            self._domain.nominal.space,
+            self._final_at >= len(samples.U),
+        )
         with np.errstate(all="ignore"):
-            models = ScatterModels(samples, self._domain, self.design)
-            safe = self._solve(models, samples, _SAFE, 2 * self._radius)
-        return self._domain.nominal.space.to_user(safe.u)
+            # Models are fitted around a design, so each new one must be judged on its own.
+            for caution in _SAFE * np.array([1, 1.2, 1.6, 2.4]):
+                models = self._models(samples, x)
+                if is_final and not models.has_evidence:
+                    break
+                if is_final and assess(models, samples, x).shows(models.scatter.risk):
+                    break
+                reach = 2 * self._radius if caution == _SAFE else 1.0
+                safe = self._solve(models, samples, float(caution), reach)
+                if safe.violation and caution > _SAFE:
+                    break
+                x, is_final = space.to_user(safe.u), True
+        return x
 
     def _step(self, models: ScatterModels, samples: Samples) -> Proposal | None:
         if self._final_at > len(samples.U) and len(samples.pending):
             return None
-        was_final = self._final_at == len(samples.U) and self._is_optimal
+        was_final = self._final_at == len(samples.U)
         if was_final and self._confirm(models, samples):
             return None
         left = self._budget - samples.paid - len(samples.pending)
-        reach = self._radius if left > _LAST_SHARE * self._budget else _LEAST_RADIUS
+        reach = self._radius if left > _LAST_SHARE * self._budget else self._least_radius
         bold = self._solve(models, samples, _BOLD, reach)
         safe = self._solve(models, samples, _SAFE, 2 * self._radius, bold.u)
         self._move_to(safe)
         rival: Design | None = bold
         if models.has_evidence and not was_final and self._is_close(safe, bold, samples):
             rival = self._last_look(safe, models, samples, reach)
-        if rival is None or left <= 1:
+        stalls = models.has_evidence and self._makes_no_progress(safe, bold)
+        if rival is None or stalls or left <= 1:
             if len(samples.pending):
                 return None
-            self._is_optimal, self._is_feasible = rival is None, not safe.violation
+            self._ending = "stalled" if stalls else "budget"
+            if rival is None:
+                self._ending = "infeasible" if safe.violation else "optimal"
             own = self._first_new([self.design], samples)
             self._final_at = len(samples.U) + (own is not None)
-            if own is not None or (rival is None and self._confirm(models, samples)):
+            if own is not None or self._confirm(models, samples):
                 return own
         points = self._most_telling(rival or bold, models)
         return self._first_new(points, samples) or self._at_random(samples)
+
+    @property
+    def _least_radius(self) -> float:
+        return _LEAST_RADIUS * float(
+            own_scales(self._domain.nominal.space, self.design).max(initial=0) or 1
+        )
+
+    def _makes_no_progress(self, safe: Design, bold: Design) -> bool:
+        if safe.violation:
+            missed = np.maximum(safe.values[1:], 0).sum()
+            return self._stalls(float(missed) if self._record == np.inf else np.inf)
+        gap = float(safe.values[0] - bold.values[0])
+        if safe.values[0] < self._record - abs(gap):
+            self._record, self._doubts = float(safe.values[0]), []
+        return self._stalls(abs(gap))
 
     def _solve(
         self, models: ScatterModels, samples: Samples, caution: float, reach: float, *starts: Array
@@ -76,7 +113,7 @@ class RobustSearch(ScatterStrategy):
         space = self._domain.nominal.space
         move = np.abs(safe.u - space.to_unit(self.design))[~space.unordered].max(initial=0)
         shrunk = self._radius * 0.25 ** (1 / (self._domain.d + 1))
-        self._radius = float(np.clip(max(shrunk, 2 * move), _LEAST_RADIUS, 1))
+        self._radius = float(np.clip(max(shrunk, 2 * move), self._least_radius, 1))
         self.design = space.to_user(safe.u)
 
     def _is_close(self, safe: Design, bold: Design, samples: Samples) -> bool:
@@ -115,9 +152,18 @@ class RobustSearch(ScatterStrategy):
 
     def _confirm(self, models: ScatterModels, samples: Samples) -> bool:
         """Give the verdict, unless fresh draws or the design's own evaluation put it in doubt."""
+        if self._ending == "budget":
+            return False
         found, allowed = assess(models, samples, self.design), models.scatter.risk
-        if found.shows(allowed) or not self._is_feasible:
-            self.verdict = "The search has converged."
+        # To miss narrowly may be the subproblem's fault, and is no proof that nothing will do.
+        is_hopeless = any(risk.least > _CLEAR_MISS * allowed for risk in found.risks)
+        if (
+            found.shows(allowed)
+            or self._ending == "stalled"
+            or (self._ending == "infeasible" and is_hopeless)
+        ):
+            is_reached = self._ending == ("optimal" if found.shows(allowed) else "infeasible")
+            self._end("The search has converged." if is_reached else None)
             return True
         for j, risk in enumerate(found.risks, 1):
             if (

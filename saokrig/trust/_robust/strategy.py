@@ -14,6 +14,10 @@ from saokrig.trust._tuning import Context
 
 _SPANNED = 1.5  # in z, to which earlier results must reach on each side of each input
 _TRIES = 20
+_PROGRESS = 0.8
+_STALLED = (
+    "The models have stopped improving, as they do near a kink, a jump or failures, or under noise."
+)
 
 
 class ScatterStrategy(ABC):
@@ -21,6 +25,7 @@ class ScatterStrategy(ABC):
 
     Attributes:
         design: The nominal point, so far.
+        has_converged: Whether the verdict is that of a run that has reached its aim.
     """
 
     def __init__(self, context: Context, start: Array | None, radius: float) -> None:
@@ -29,6 +34,7 @@ class ScatterStrategy(ABC):
         self._context, self._domain, nominal = context, context.domain, context.domain.nominal
         self.first_chances, self.model_steps = 2 * self._domain.d + 1, 0
         self.verdict: str | None = None
+        self.has_converged, self._doubts = False, list[float]()
         if start is None:
             middle = nominal.project(nominal.middle)
             start = nominal.space.to_user(nominal.pool[0] if middle is None else middle)
@@ -48,15 +54,17 @@ class ScatterStrategy(ABC):
             return self._at_random(samples)
         self.model_steps += 1
         with np.errstate(all="ignore"):
-            models = ScatterModels(samples, self._domain, self.design)
+            models = self._models(samples, self.design)
             models.believe(self._domain.space.to_user(samples.pending))
             return self._step(models, samples)
 
     def observe(self, samples: Samples, proposal: Proposal | None) -> None:
-        self.verdict, self._has_data = None, self._has_data or proposal is None
+        self.verdict, self.has_converged = None, False
+        if proposal is None:
+            self._has_data, self._doubts = True, []
 
     def withdraw(self, proposal: Proposal) -> None:
-        self.verdict = None
+        self.verdict, self.has_converged = None, False
 
     def finding_at(self, U: Array, row: int) -> Finding:
         return Finding()
@@ -68,6 +76,20 @@ class ScatterStrategy(ABC):
     @abstractmethod
     def _step(self, models: ScatterModels, samples: Samples) -> Proposal | None:
         """Return the next point, or give the verdict."""
+
+    def _models(self, samples: Samples, x: Array) -> ScatterModels:
+        return ScatterModels(samples, self._domain, x, noisy=self._context.tuning.noisy)
+
+    def _end(self, verdict: str | None) -> None:
+        """Stop with this verdict of success, or else as stalled."""
+        self.verdict, self.has_converged = verdict or _STALLED, verdict is not None
+
+    def _stalls(self, doubt: float) -> bool:
+        """Note what is left to settle, and return whether many steps have hardly lessened that."""
+        self._doubts.append(doubt)
+        patience = 5 * self._domain.d + 10
+        before, lately = self._doubts[:-patience], self._doubts[-patience:]
+        return bool(before) and min(lately) > _PROGRESS * min(before)
 
     def _take_up_data(self, samples: Samples) -> None:
         """Drop the plan if earlier results span the scatter."""

@@ -15,23 +15,27 @@ from saokrig.trust._robust.tails import Draws, Tail, quantile_weights, sobol
 _FEW, _FEW_BLUR = 128, 0.2  # draws that steer the subproblem
 _MANY, _MANY_BLUR = 4096, 0.03  # and those that correct them where it starts
 _OF_A_MEAN = 64
-_WEIGHTIEST = 48  # of the few, which give the gradient
+_WEIGHTIEST = 32  # of the few, which give the gradient
 _STEP, _PRICE, _ITERATIONS = 1e-3, 100.0, 25
 _LEAST_WEIGHT = 0.01  # of the objective
 _CANDIDATES, _MOST_SLICES, _ROUNDS = 64, 6, 3
 _SETTLED = 2e-3  # a move, as a share of the reach, that leaves the draws good
-_MET = 1e-5  # of a limit's change over the reach
+_SLACK = 0.01  # of the risk
 
 
 class Statistic:
-    """A column's quantile, mean or nominal value as a function of the design, near x."""
+    """A column's quantile, mean or nominal value as a function of the design, near x.
+
+    Attributes:
+        slack: By how much a limit's may be above 0, and still count as met.
+    """
 
     def __init__(
         self, models: ScatterModels, j: int, risk: str | float, x: Array, caution: float
     ) -> None:
         self._models, self._j, self._caution, scatter = models, j, caution, models.scatter
         self._risk, k = None if isinstance(risk, str) else risk, len(scatter.places)
-        self._offset, self._coherence = 0.0, 1.0
+        self._offset, self._coherence, self.slack = 0.0, 1.0, 0.0
         values = partial(models.at, j, x, caution=caution)
         self._draw: Callable[..., Draws] = partial(Draws.plain, k)
         if self._risk is not None:
@@ -48,7 +52,11 @@ class Statistic:
             )
         Z, weights = self._draw(_MANY)
         y = self._values(x, scatter.at(Z))
-        self._offset = float(self._shares(y, weights, _MANY_BLUR) @ y - self(x))
+        value = self._shares(y, weights, _MANY_BLUR) @ y
+        self._offset = float(value - self(x))
+        if j and self._risk is not None:
+            at_half = quantile_weights(y, weights, self._risk / 2, _MANY_BLUR) @ y
+            self.slack = float(at_half - value) * _SLACK / np.log(2)
 
     def __call__(self, X: Array, caution: float | None = None) -> Array:
         Y = self._values(X, self._D, caution)
@@ -104,7 +112,12 @@ class Design:
     @property
     def violation(self) -> float:
         """The sum of the distances by which it misses the limits."""
-        return float(np.maximum(self.values[1:] / self.sizes[1:] - _MET, 0).sum())
+        return float(self.violations(self.values))
+
+    def violations(self, values: Array) -> Array:
+        """Return the same for other values, one set a row."""
+        excess = (values - [each.slack for each in self.statistics]) / self.sizes
+        return np.asarray(np.maximum(excess[..., 1:] - 1e-9, 0).sum(axis=-1))
 
 
 @dataclass(frozen=True)
@@ -136,27 +149,29 @@ class Subproblem:
         values, slopes = self._with_slopes(
             statistics, u, np.flatnonzero(~self.domain.space.unordered)
         )
-        sizes = np.maximum(np.linalg.norm(slopes, axis=1), 0.05 * self.reach * models.spreads)
+        floors = 0.05 * self.reach * models.spreads
+        floors[1:] = np.clip(np.abs(values[1:]), 1e-9 * floors[1:], floors[1:])
+        sizes = np.maximum(np.linalg.norm(slopes, axis=1), floors)
         return Design(u, values, sizes, statistics)
 
     def _values(self, statistics: list[Statistic], U: Array) -> Array:
         return np.array([each(self.domain.space.relaxed(U)) for each in statistics]).T
 
     def _merits(self, here: Design, U: Array) -> Array:
-        values = self._values(here.statistics, U) / here.sizes
-        return np.asarray(
-            _LEAST_WEIGHT * values[:, 0] + _PRICE * np.maximum(values[:, 1:] - _MET, 0).sum(axis=1)
-        )
+        values = self._values(here.statistics, U)
+        weighted: Array = _LEAST_WEIGHT * values[:, 0] / here.sizes[0]
+        return weighted + _PRICE * here.violations(values)
 
     def _with_slopes(
         self, statistics: list[Statistic], u: Array, axes: Indices
     ) -> tuple[Array, Array]:
-        steps = np.where(u > 0.5, -_STEP, _STEP)[axes]
-        U = u + np.vstack([0 * u, self.reach * steps[:, None] * np.eye(len(u))[axes]])
-        values, changes = zip(
-            *(s.with_changes(self.domain.space.relaxed(U)) for s in statistics), strict=True
-        )
-        return np.array(values), np.array(changes) / steps
+        # Central differences, since two limits may differ in direction by less than others' errors.
+        steps, space = _STEP * self.reach * np.eye(len(u))[axes], self.domain.space
+        U = np.clip(u + np.vstack([0 * u, steps, -steps]), 0, 1)
+        found = [each.with_changes(space.relaxed(U)) for each in statistics]
+        ahead, behind = np.split(np.array([changes for _, changes in found]), 2, axis=1)
+        lengths = np.subtract(*np.split(U[1:], 2)).sum(axis=1) / self.reach
+        return np.array([value for value, _ in found]), (ahead - behind) / lengths
 
     def _starts(self, here: Design, given: Array) -> Iterator[Array]:
         """Yield the centre, the best other candidate, and the likeliest other discrete values."""
@@ -195,7 +210,7 @@ class Subproblem:
         # Between two limits that nearly oppose each other, reliability can cost above the price.
         for weight in (1.0, _LEAST_WEIGHT)[: 2 * bool(len(axes))]:
             u = self._slsqp(here, u, axes, weight)
-            if not Design(u, self._values(here.statistics, u), here.sizes, []).violation:
+            if not here.violations(self._values(here.statistics, u)):
                 break
         allowed = self.domain.project(u)
         return self.centre if allowed is None else allowed
