@@ -20,6 +20,7 @@ MODULES = (
     "saokrig.integrations.openmdao",
     "saokrig.integrations.pymoo",
     "saokrig.plots",
+    "saokrig.report",
     "saokrig.studies",
     "saokrig.surrogates",
 )

@@ -5,9 +5,7 @@ _replay  the search, brought to where those rows leave it
 _digits  points with no more digits than they need
 """
 
-from saokrig.experiments._replay import Replay as Replay
-from saokrig.experiments._replay import replayed as replayed
-from saokrig.experiments._sheet import Sheet as Sheet
-from saokrig.experiments._sheet import headings as headings
+from saokrig.experiments._replay import Replay, replayed
+from saokrig.experiments._sheet import Sheet, headings
 
 __all__: list[str] = []
