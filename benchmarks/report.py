@@ -44,6 +44,7 @@ PAGES = (
     ROOT / "docs" / "benchmarks-kriging.md",
     ROOT / "docs" / "benchmarks-richer.md",
     ROOT / "docs" / "report.md",
+    ROOT / "docs" / "tolerances.md",
     *(ROOT / "docs" / f"{n}.md" for n in ("benchmarks", "gradient", "paper", "surrogates")),
 )
 CLEAR_LEAD = 0.1  # in final score on one problem

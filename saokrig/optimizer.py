@@ -115,8 +115,8 @@ class Optimizer:
     ) -> Self:
         """Return the optimizer behind `minimize_robust` or, with `x`, behind `estimate_yield`.
 
-        The arguments are those of `estimate_yield`, and its further `options` those of `Optimizer`.
-        It asks for the values as they are built.
+        `bounds`, `scatter`, `reliability` and `objective` are as in `minimize_robust`, and the
+        `options` as in `Optimizer`. It asks for the values as they are built.
         """
         return cls(**under_scatter(bounds, scatter, reliability, objective, options, x))
 
