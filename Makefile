@@ -29,7 +29,8 @@ test-lowest: $(LOWEST)/floors.txt
 	$(LOWEST)/bin/pytest $(PYTEST_ARGS)
 
 docs: $(VENV)/installed-dev
-	$(BIN)/python -m tools.reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going -d site/.cache docs site
+	cp site/README.html site/index.html
 
 benchmark: $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)

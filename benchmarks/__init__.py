@@ -1,1 +1,1 @@
-"""Scores saokrig beside its peers. See docs/benchmarks.md."""
+"""Scores saokrig beside its peers. See docs/benchmarks/optimizers.md."""

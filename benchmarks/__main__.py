@@ -1,10 +1,11 @@
-"""Score saokrig, and any peer without stored scores, then rewrite docs/benchmarks.md."""
+"""Score saokrig, and any peer without stored scores, then rewrite docs/benchmarks/optimizers.md."""
 
 import argparse
 import os
 from itertools import groupby
 
-from benchmarks import (
+from benchmarks import results
+from benchmarks.measures import (
     array_costs,
     categories,
     cheaper,
@@ -23,9 +24,6 @@ from benchmarks import (
     pages,
     paper,
     pooling,
-    profiles,
-    report,
-    results,
     robust,
     slopes,
     steps,
@@ -37,6 +35,7 @@ from benchmarks import (
 from benchmarks.runner import run_cases
 from benchmarks.solvers import SOLVERS
 from benchmarks.suites import SUITES, cases
+from benchmarks.tables import profiles, report
 
 TIMED = ("saokrig", "egobox")
 ON_REQUEST_ONLY = {  # these are slow: egobox takes hours

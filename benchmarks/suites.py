@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 
-from benchmarks import array_problems
+from benchmarks.problems import arrays as array_problems
 from saokrig.studies import Problem, get_problem, problem_names
 from saokrig.studies._study import OFF_CENTRE_RASTRIGIN
 

@@ -5,6 +5,7 @@ import importlib
 import re
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -112,7 +113,7 @@ def test_the_public_names_are_deliberate_and_in_the_reference(name):
     module = importlib.import_module(name)
     assert set(module.__all__) == PUBLIC[name]
     assert all(hasattr(module, member) for member in module.__all__)
-    assert f"docs/api/{name}.md" in PAGES
+    assert f"docs/reference/api/{name}.md" in PAGES
 
 
 def test_optimizing_loads_no_heavy_library():
@@ -165,11 +166,20 @@ def anchors(path):
 def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("\n".join(blocks(page, "python")), names)
+    fenced = re.findall(r"```(\w*)\n(.*?)```", PAGES[page], re.DOTALL)
+    for (language, code), (after, shown) in pairwise([*fenced, ("", "")]):
+        if language == "python":
+            exec(code, names)
+            printed = capsys.readouterr().out
+            if after == "text":  # its output, whose numbers may vary a little between machines
+                assert words(printed) == pytest.approx(words(shown), rel=0.02, abs=1e-9)
     pyplot.close("all")
     assert "result" not in names or names["result"].success
-    if page == "docs/first-optimization.md":
-        assert capsys.readouterr().out == "".join(blocks(page, "text"))
+
+
+def words(text):
+    found = re.findall(r"(-?\d+\.?\d*(?:e[-+]?\d+)?)|([^\W\d]+)", text)
+    return [word or float(number) for number, word in found]
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from saokrig import Response
 
-MANUAL = Path(__file__).parents[1] / "docs" / "parallel.md"
+MANUAL = Path(__file__).parents[1] / "docs" / "cluster/parallel.md"
 SMALLER = {"jobs=16": "jobs=2", "48:00:00": "00:01:00", "max_evals=300": "max_evals=40"}
 SECONDS = 8  # of a simulation, so that the run outlasts its first jobs
 LOOPBACK = "127.0.0.1"

@@ -25,8 +25,8 @@ _COMMANDS = (
 _BROKEN_PIPE = 141  # as the shell reports a death by SIGPIPE
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of all the subcommands, from which the manual lists them too."""
     parser = argparse.ArgumentParser(
         prog="saokrig",
         description="Optimize expensive simulations on kriging surrogates.",
@@ -40,6 +40,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    parser = make_parser()
     options = parser.parse_args(argv)
     status = _BROKEN_PIPE
     try:

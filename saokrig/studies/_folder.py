@@ -1,4 +1,4 @@
-"""A study's folder. docs/studies.md describes the format."""
+"""A study's folder. docs/plug-in/comparisons.md describes the format."""
 
 import json
 import os

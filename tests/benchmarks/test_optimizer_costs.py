@@ -3,8 +3,10 @@ from itertools import count
 import numpy as np
 import pytest
 
-from benchmarks import report_optimizer, results, steps, unbudgeted
+from benchmarks import results
+from benchmarks.measures import steps, unbudgeted
 from benchmarks.suites import Case
+from benchmarks.tables import optimizer as report_optimizer
 from saokrig.gradient import check_kkt
 
 

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
-from benchmarks import profiles, report, results
-from benchmarks.everyday import gain_nearby
-from benchmarks.everyday_problems import Stated
+from benchmarks import results
+from benchmarks.measures.everyday import gain_nearby
+from benchmarks.problems.everyday import Stated
 from benchmarks.runner import profile, run_cases, scores
 from benchmarks.suites import GROUPS, Case, cases, complete
+from benchmarks.tables import profiles, report
 from saokrig import Response
 from saokrig.studies import Problem, compare
 

@@ -45,7 +45,9 @@ def gap(values, row, filler=None):
 
 
 def test_the_manuals_commands_run_and_save_a_model_with_its_plots(capsys):
-    page = (Path(__file__).parents[2] / "docs/fit-and-predict.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/explore/fit-and-predict.md").read_text(
+        encoding="utf-8"
+    )
     for text, name in zip(
         re.findall(r"```csv\n(.*?)```", page, re.S), ("runs", "points"), strict=True
     ):

@@ -13,7 +13,7 @@ from saokrig.experiments._digits import Digits
 from saokrig.program import Statement
 from saokrig.tables import Options
 
-PAGE = (Path(__file__).parents[2] / "docs/experiments.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/explore/experiments.md").read_text(encoding="utf-8")
 VARIABLES = "[variables]\na = { min = 0, max = 10 }\nb = { min = 0, max = 10 }\n"
 BOWL = f'minimize = "f"\n{VARIABLES}'
 STUDY, RUNS = Path("study.toml"), Path("runs.csv")

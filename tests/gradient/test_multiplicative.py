@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
-from benchmarks import pooling
+from benchmarks.measures import pooling
 from saokrig import gradient
 from saokrig.gradient import MultiplicativeModel
 from saokrig.studies import get_problem

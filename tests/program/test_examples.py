@@ -145,7 +145,7 @@ def test_an_aborted_simulation_is_a_failure(tmp_path):
 
 @needs("ccx", "calculix-ccx")
 def test_the_first_study_of_the_manual_sees_all_27_points_of_a_shell(tmp_path):
-    manual = (EXAMPLES.parent / "docs" / "programs.md").read_text()
+    manual = (EXAMPLES.parent / "docs" / "program/study-files.md").read_text()
     (study := tmp_path / "study.toml").write_text(re.search("(?s)```toml\n(.*?)```", manual)[1])
     mesh, deck = ((EXAMPLES / "stepped_plate" / f"{n}.inp").read_text() for n in ("mesh", "plate"))
     deck = deck.replace("*INCLUDE, INPUT=mesh.inp\n", mesh.replace("S8R", "S8"))

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from threadpoolctl import ThreadpoolController
 
-from benchmarks.responses import TARGETS
+from benchmarks.problems.responses import TARGETS
 from saokrig.gp._likelihood import Likelihood
 from saokrig.surrogates import Kriging
 

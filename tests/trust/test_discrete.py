@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from benchmarks.mixed_problems import PROBLEMS
+from benchmarks.problems.mixed import PROBLEMS
 from saokrig import Choice, Integer, Optimizer, Real, Response, Status, minimize_sao
 from saokrig.doe import optimal_lhs
 from saokrig.studies import Problem, compare

@@ -1,0 +1,1 @@
+"""Test problems that only the benchmarks use."""

@@ -1,0 +1,1 @@
+"""Turns the stored results into the manual's tables and figures."""
