@@ -1,4 +1,4 @@
-"""Private: an external program as a function. docs/program/study-files.md describes the study file."""
+"""Private: an external program as a function, as a study file describes it."""
 
 from saokrig.problem import SIGNATURE, responses
 from saokrig.program._attempt import Attempt, Findings
