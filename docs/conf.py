@@ -2,7 +2,10 @@
 
 import re
 
+from docutils import nodes
+from latex2mathml.converter import convert
 from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
 
 from saokrig import __version__
 
@@ -10,11 +13,11 @@ project, release, author = "saokrig", __version__, "the saokrig authors"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
 root_doc = "README"
 html_theme, html_title, html_show_copyright = "furo", "saokrig", False
+html_math_renderer = "mathml"  # which a browser draws offline, unlike MathJax
 highlight_language, default_role = "none", "code"
 smartquotes = False  # it would turn the -- of a flag into a dash
 
 myst_heading_anchors = 3
-myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,float,int,object"}
@@ -30,5 +33,11 @@ def _with_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n\n{pages}\n```\n"
 
 
+def _as_mathml(page: HTML5Translator, formula: nodes.Element) -> None:
+    page.body.append(f'<div class="math">{convert(formula.astext(), display="block")}</div>')
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (_as_mathml, None), (_as_mathml, None))
     app.connect("source-read", _with_sidebar)
