@@ -12,6 +12,7 @@ from saokrig._checks import as_amount, as_count, check_choice
 from saokrig.microga import MicroGA
 
 _COUNTS = {"patience": 1, "population": 2, "generations": 0}  # each with its least value
+_MM_SAMPLINGS = ("inherited", "farthest")  # two readings of "sequential maximin sampling"
 _FULL_LENGTH = 0.999  # of the radius
 
 
@@ -35,6 +36,7 @@ class Constants:
     radius: float = 0.5  # at the start, as a share of each variable's range
     max_radius: float = 1.0
     safeguards: bool = True  # whether to keep eqs. 17 to 19 from holding on a slope
+    mm_sampling: str = "inherited"  # how Mm_Krig adds samples: one of _MM_SAMPLINGS
     population: int = MicroGA.population
     generations: int = MicroGA.generations
 
@@ -53,6 +55,9 @@ def read_constants(options: Mapping[str, Any], tol: float | None) -> Constants:
         if name == "safeguards":
             check_choice(label, value, (True, False))
             values[name] = bool(value)
+        elif name == "mm_sampling":
+            check_choice(label, value, _MM_SAMPLINGS)
+            values[name] = value
         elif name in _COUNTS:
             values[name] = as_count(label, value, least=_COUNTS[name])
         else:

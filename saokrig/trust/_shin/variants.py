@@ -16,7 +16,11 @@ from saokrig.trust._strategy import Samples
 
 
 class _OnKriging(PaperMethod):
-    """Starts from an OA-based optimal Latin hypercube of 3 d points, where 3 d has an array."""
+    """Samples by optimal Latin hypercubes, each of which inherits the old points of its region.
+
+    The first has 3 d points. It is based on an orthogonal array (OA) only if one of that size
+    exists. Each later one adds at least d points (the paper's section 4).
+    """
 
     def _make_fit(self) -> Fitter:
         return KrigingFit(self._c.ga, self._rng, noisy=self._noisy)
@@ -25,16 +29,16 @@ class _OnKriging(PaperMethod):
         family = orthogonal_family(3 * self._domain.d, self._domain.d, self._rng)
         return box.from_unit(spread(family, self._rng, self._c.ga))
 
+    def _next_design(self, samples: Samples, box: TrustBox) -> Array:
+        old, d = samples.taken[box.contains(samples.taken)], self._domain.d
+        family = Family.around(box.to_unit(old), max(3 * d, len(old) + d))
+        return box.from_unit(spread(family, self._rng, self._c.ga))
+
 
 class SaoKrig(_OnKriging):
     """Kriging in a trust region, which inherits its old samples."""
 
     _refining = False  # whether the last step was poor, and the radius was kept
-
-    def _next_design(self, samples: Samples, box: TrustBox) -> Array:
-        old, d = samples.taken[box.contains(samples.taken)], self._domain.d
-        family = Family.around(box.to_unit(old), max(3 * d, len(old) + d))
-        return box.from_unit(spread(family, self._rng, self._c.ga))
 
     def _resize(self, ratio: float, length: float) -> None:
         # After one poor step, new samples get their chance to mend the model.
@@ -82,7 +86,11 @@ class SaoPr(PaperMethod):
 
 
 class MmKrig(_OnKriging):
-    """One kriging model of the whole space, improved by maximin samples."""
+    """One kriging model of the whole space, improved by "sequential maximin sampling".
+
+    The paper does not define that. Its sections 3.1 and 4 and its results point to inherited
+    Latin hypercubes. The other reading adds d points, each the farthest from all earlier ones.
+    """
 
     _last: int | None = None  # the row of the last x*
 
@@ -92,9 +100,11 @@ class MmKrig(_OnKriging):
     def _next_design(self, samples: Samples, box: TrustBox) -> Array:
         if len(left := self._domain.leftovers(samples.taken, self._rng)):
             return farthest_of(left, samples.taken, self._domain.d)
-        if self._domain.known is None:
+        if self._domain.known is not None:  # a hypercube of the whole box would violate them
+            return farthest_of(self._domain.pool, samples.taken, self._domain.d)
+        if self._c.mm_sampling == "farthest":
             return farthest_points(self._domain.d, samples.taken, self._rng)
-        return farthest_of(self._domain.pool, samples.taken, self._domain.d)
+        return super()._next_design(samples, box)
 
     def _resize(self, ratio: float, length: float) -> None:
         """The region stays the whole space."""

@@ -29,8 +29,12 @@ def test_it_solves_branin_quietly_and_names_its_rule(method, spy, capfd):
     fun = spy(problem.fun)
     result = solve(fun, method, problem.bounds, options=None, x0=problem.x0, max_evals=200)
     assert result.fun - problem.f_opt < 1e-2
-    assert (result.success, result.converged, result.status) == (True, True, Status.CONVERGED)
-    assert re.fullmatch(r"Stopped by rule 1[6-9]: [^.]+ eps\d = 0\.0+1[^.]*\.", result.message)
+    assert result.success
+    # Mm_Krig samples the whole box, so it may have too few points near x to confirm a minimum.
+    assert result.converged or method == "mm-krig"
+    assert result.status == (Status.CONVERGED if result.converged else Status.STALLED)
+    rule = r"Stopped by rule 1[6-9]: [^.]+ eps\d = 0\.0+1[^.]*\."
+    assert re.fullmatch(rule + r" But the samples [^.]+\." * (not result.converged), result.message)
     assert result.nfev == len(np.unique(fun.X, axis=0)) < 100
     assert result.nit == sum(region is not None for region in result.history.region)
     assert capfd.readouterr() == ("", "")

@@ -71,6 +71,7 @@ def test_tol_stands_for_the_tolerances_that_are_not_set():
         ("mm-krig", {"eps2": "tight"}, r"options\['eps2'\] must be a finite number"),
         ("mm-krig", {"population": 1}, "at least 2"),
         ("mm-krig", {"safeguards": "no"}, "True, False"),
+        ("mm-krig", {"mm_sampling": "maximin"}, "'inherited', 'farthest'"),
         ("auto", {"eta1": 0.1}, "takes no options"),
     ],
 )

@@ -79,11 +79,25 @@ def test_sao_pr_replaces_a_failed_sample_before_it_fits():
     assert_allclose(result.x, 0.4, atol=1e-6)
 
 
-def test_mm_krig_keeps_the_whole_box_and_adds_d_maximin_points():
+def mm_krig_history(**options):
     fun = get_problem("rastrigin_18").fun
-    history = minimize_sao(
-        lambda u: fun(2 * u - 0.9), SQUARE, method="mm-krig", max_evals=20, rng=0
-    ).history
+    settings = {"method": "mm-krig", "options": QUICK | options, "max_evals": 20, "rng": 0}
+    return minimize_sao(lambda u: fun(2 * u - 0.9), SQUARE, **settings).history
+
+
+def test_mm_krig_fills_d_free_levels_of_a_latin_hypercube_of_the_whole_box():
+    history = mm_krig_history()
+    for step in steps_of(history)[:-1]:
+        m = step + 1  # old points
+        levels = history.X[: m + 2] * (m + 2)
+        assert_allclose(levels[m:] % 1, 0.5)
+        for column in levels.astype(int).T:
+            assert len(set(column[m:]) - set(column[:m])) == 2
+    assert len(steps_of(history)) > 2
+
+
+def test_mm_krig_may_instead_add_the_d_farthest_points():
+    history = mm_krig_history(mm_sampling="farthest")
     grid = list(product(np.linspace(0, 1, 41), repeat=2))
     for before, step in pairwise(steps_of(history)):
         assert np.ptp(history.region[step].outline, axis=0).tolist() == [1, 1]
