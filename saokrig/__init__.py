@@ -1,4 +1,4 @@
-"""Optimization of expensive simulations on kriging surrogates."""
+"""Optimization of expensive simulations with kriging (Gaussian process) surrogate models."""
 
 from saokrig._status import Status
 from saokrig.calibration import calibrate

@@ -13,7 +13,7 @@ import numpy as np
 from saokrig._arrays import Seed
 
 MAX_VARIABLES = 200
-MAX_POINTS = 10_000  # of a kriging model or a design
+MAX_POINTS = 10_000  # of a kriging model or a sampling plan
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -15,8 +15,8 @@ from saokrig.evaluation import Pool, Report, Signals, Terminated
 from saokrig.run import Run
 
 _ALL_FAILED = (
-    "Every evaluation so far has failed, which suggests a mistake. If the function works in "
-    "only a small part of the box, give a point there as x0."
+    "Every evaluation so far has failed, which suggests a mistake. If the function works in only "
+    "a small region within the bounds, give a point there as x0."
 )
 
 

@@ -7,15 +7,18 @@ class Status(IntEnum):
     """Why a run stopped: the `status` of its result.
 
     Attributes:
-        CONVERGED: A search converged, and a short global one found nothing better; or one of
-            the paper's rules held. For a gradient-based solver, x passes the first-order test.
-        MAX_EVALS: The budget or the cap is spent.
+        CONVERGED: A local search converged, and a short global search found nothing better; or, for
+            a method of Shin et al., one of its stopping rules was met. For a gradient-based solver,
+            x passes the first-order test.
+        MAX_EVALS: The run has used `max_evals` evaluations, or the default maximum.
         MAX_TIME: `max_time` has passed.
         CALLBACK: The callback raised `StopIteration`.
-        EXHAUSTED: No new point is allowed, as when a discrete space is used up.
-        INFEASIBLE: The violation stopped falling, and no point is feasible.
-        FAILURES: The first 2d + 1 evaluations all failed, or an outage did not end. For a
-            gradient-based solver, the start failed, or every step from x.
+        EXHAUSTED: No allowed point is left to evaluate, as when all combinations of discrete
+            variables have been tried.
+        INFEASIBLE: The violation of the constraints stopped falling, and no point is feasible.
+        FAILURES: The first 2d + 1 evaluations (for d variables) all failed, or a long series of
+            later ones did. For a gradient-based solver, the evaluation at the start failed, or
+            every step from x did.
         INTERRUPTED: An exception ended the run.
         RUNNING: The run has not ended.
         TERMINATED: SIGTERM stopped a run that has a journal.
@@ -64,5 +67,5 @@ MESSAGES = {
     Status.FAILURES: "The last {streak} evaluations all failed, the last with: {cause}.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run has not ended.",
-    Status.TERMINATED: "SIGTERM stopped the run. Running it again goes on from its journal.",
+    Status.TERMINATED: "SIGTERM stopped the run. Start it again to resume from its journal.",
 }

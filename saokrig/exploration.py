@@ -22,28 +22,32 @@ def explore(
     accuracy: float | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Evaluate a function all over its bounds, and fit a model of each output.
+    """Evaluate a function all over its bounds, and fit a surrogate model of each output.
 
     Args:
-        fun: Called as ``fun(x, *args)``. It returns a number, a dict of outputs or a `Response`.
-            Each entry of an array of up to 30 counts as an output. Longer ones are only kept.
+        fun: Called as ``fun(x, *args)``. It returns a number, a dict of outputs or a `Response`. In
+            an array of up to 30 entries, each entry counts as an output. Longer arrays are stored,
+            but not modelled.
         bounds: As for `minimize_sao`.
-        max_evals: The most evaluations. The first points fill the space, and the others go where
-            the model is least sure. By default there are 10 for each variable or, with
-            `accuracy`, as many as `minimize_sao` allows.
+        max_evals: The largest number of evaluations. The first points are spread evenly, and the
+            others are placed where the model is most uncertain. By default there are 10 for each
+            variable or, with `accuracy`, as many as `minimize_sao` allows.
         points: The points to evaluate, as rows, a DataFrame or the path of a table; or their
-            number, for a space-filling design. More follow only for an `accuracy`. A point that
-            is in `data` or in the journal is not evaluated again.
+            number, for a space-filling sampling plan. More points are added only if `accuracy` is
+            given. A point that is in `data` or in the journal is not evaluated again.
         accuracy: The error at which to stop, such as 0.05: the root mean square error of the
             model, as a share of each output's standard deviation.
-        options: Those of `minimize_sao`, but for `method`, `options`, `tol`, `cheaper` and
-            nonlinear `constraints`. `minimize_sao` can go on in the same `journal`.
+        options: Those of `minimize_sao`, except `method`, `options`, `tol`, `cheaper` and nonlinear
+            `constraints`. `minimize_sao` can later continue with the same `journal`.
 
     Returns:
-        An `OptimizeResult`. `model` is a fitted `Kriging` of all the outputs, in your units, and
-        `errors` has its estimated error for each, by name. With fewer than three results, or
-        after an interruption, `model` is None. `success` says that the accuracy is met or, without
-        one, that all the points were tried. The rest are `status`, `message`, `nfev` and `history`.
+        An `OptimizeResult` with these fields.
+
+        - `model`: a fitted `Kriging` of all the outputs, in your units. It is None with fewer than
+          three results, or after an interruption.
+        - `errors`: the model's estimated error for each output, by name.
+        - `success`: whether `accuracy` is met or, without one, whether all the points were tried.
+        - `status`, `message`, `nfev`, `history`: as for `minimize_sao`.
     """
     space = read_space(bounds, options.get("x0"), options.get("integrality"))
     options = exploring(space, points, accuracy, {**options, "max_evals": max_evals})

@@ -62,70 +62,83 @@ def minimize_sao(
     """Minimize an expensive function within bounds, from few evaluations.
 
     Args:
-        fun: Called as ``fun(x, *args)``, once a point, with its own 1-D array. It returns
-            one number or a `Response`. Where a number comes from an array, return it as a
-            `SumOfSquares`, a `Max` or a `MaxAbs`. A NaN, an infinity or an exception is a failed
-            evaluation, which the search steers away from.
+        fun: The simulation, called as ``fun(x, *args)`` with a new 1-D array for each point. It
+            returns one number, or a `Response` that also has constraint values. If a number is a
+            sum of squares or the peak of an array, return it as a `SumOfSquares`, a `Max` or a
+            `MaxAbs`. A NaN, an infinity or an exception is a failed evaluation, and the search
+            avoids the region around it.
         bounds: A (lower, upper) pair, a `Real`, an `Integer`, a `Choice` or a `Category` for each
-            variable, or scipy's `Bounds`. They must be finite; equal ones fix a variable. If they
+            variable, or scipy's `Bounds`. They must be finite; equal bounds fix a variable. If they
             are a dict by name, then `fun`, `goal` and the constraints get a dict in place of x.
         x0: A point to evaluate first, as an array or by name.
         args: Further arguments of `fun`.
         goal: A cheap formula, ``goal(x, outputs)``. `fun` then returns its outputs as a dict of
-            numbers and arrays, and `goal` returns what `fun` otherwise would. The search also
-            calls it on predicted outputs. The journal keeps the outputs, for any other goal.
-        constraints: scipy's `NonlinearConstraint`, `LinearConstraint` or dicts. Nonlinear
-            ones count as expensive: each is called once a point, and modelled.
-        known_constraints: Cheap formulas, of the same types. `fun` never sees a point that
+            numbers and arrays, and `goal` returns what `fun` otherwise would. The search also calls
+            it on predicted outputs. The journal stores the outputs, so a later run can apply
+            another goal to them.
+        constraints: scipy's `NonlinearConstraint`, `LinearConstraint` or dicts. Nonlinear ones
+            count as expensive: each is called once for each point, and gets its own surrogate
+            model.
+        known_constraints: Cheap formulas, of the same types. `fun` is never called at a point that
             violates one of these or a `LinearConstraint`.
         cheaper: Cheaper versions of `fun`, each with its cost as a share of one call of `fun`:
             ``[(coarse, 0.05)]``. `max_evals` then limits the total cost. The answer is always an
             evaluation of `fun`, and a version that does not help is dropped.
         method: "auto", which needs the fewest evaluations, or one of Shin et al. (2005):
             "sao-krig", "sao-pr" or "mm-krig".
-        options: Constants of the paper's methods, by name, such as ``{"eta1": 0.1}``.
-        max_evals: The number of evaluations to spend; "auto" puts what is left after
-            convergence into looking for a better basin. Without it, the run stops soon after
-            it has converged, and at the latest after 100 (d + 1) evaluations of d free variables.
+        options: Constants of the methods of Shin et al., by name, such as ``{"eta1": 0.1}``.
+        max_evals: The budget: the number of evaluations to make. If "auto" converges earlier, it
+            uses the rest to look for a better local minimum. Without a budget, the run stops soon
+            after it has converged, and at the latest after 100 (d + 1) evaluations, where d is the
+            number of variables that are not fixed.
         max_time: Seconds after which no further evaluation is started.
-        tol: The gain in f, relative to its size, below which a local search has converged.
-            By default "auto" goes on while f still improves by more than rounding or noise.
-            For the paper's methods, it replaces the 1e-3 of their stopping rules.
-        feasibility_tol: The absolute violation that still counts as feasible: one number,
-            or one for each column of g and then of h. By default it is 1e-6, but less for a
-            constraint in tiny units, and more for an equality in huge ones.
+        tol: A local search has converged when f improves by less than `tol` times its magnitude. By
+            default "auto" continues while f still improves by more than rounding or noise. For the
+            methods of Shin et al., it replaces the 1e-3 of their stopping rules.
+        feasibility_tol: The absolute violation that still counts as feasible: one number, or one
+            for each inequality g followed by one for each equality h. By default it is 1e-6, but
+            smaller for a constraint whose values are tiny, and larger for an equality whose values
+            are huge.
         integrality: Which variables take whole numbers only, as in scipy.
-        noisy: Whether the same point can give different results. A model then chooses `x`,
-            `fun` is its estimate there, and `fun_std` that estimate's standard error.
-        data: Earlier results: a pair of X and what `fun` returned for each row, a `History`,
-            or the path of a table. They cost no budget, and are never evaluated again.
-        workers: Where evaluations run: a number of processes (-1 for one a core), a
-            `concurrent.futures.Executor` or a Dask `Client`; or `(executor, n)` for at most n
-            at once. With 1 they run in this process, unless there is an `eval_timeout`.
+        noisy: Whether the same point can give different results. The surrogate model then chooses
+            the result's `x`. The result's `fun` is the model's estimate there, and `fun_std` is the
+            standard error of that estimate.
+        data: Earlier results: a pair of X and what `fun` returned for each row, a `History`, or the
+            path of a table. They do not count in `max_evals`, and are never evaluated again.
+        workers: Where evaluations run: a number of processes (-1 for one on each core), a
+            `concurrent.futures.Executor` or a Dask `Client`; or `(executor, n)` for at most n at
+            once. With 1 they run in this process, unless there is an `eval_timeout`.
         eval_timeout: Seconds after which an evaluation counts as failed. It is ended too,
             unless it runs on an executor or on Dask.
-        journal: A file that keeps each evaluation before it is used. The same call goes on
-            from there, with what it holds counted in `max_evals`. With a journal, SIGTERM
+        journal: A file that records each evaluation as soon as it ends. The same call resumes from
+            that file, and the recorded evaluations count in `max_evals`. With a journal, SIGTERM
             ends the run with `Status.TERMINATED`.
-        retry_failed: Whether to try all the journal's failed evaluations again. Those that
-            stopped a run always are.
+        retry_failed: Whether to repeat all the failed evaluations in the journal. A series of
+            failures that stopped a run is always repeated.
         callback: Called with the result so far after each evaluation. It may raise
             `StopIteration` to end the run.
         progress: Whether to show a progress bar; by default, on a terminal only.
         rng: A seed or a numpy generator. With one worker, the same seed gives the same run.
 
     Returns:
-        An `OptimizeResult`. `x` is the best feasible point evaluated, or else the least
-        infeasible, and `fun` and `maxcv` are its value and violation. `success` says that it
-        is feasible and the run ended in good order; `converged`, that it has passed a test
-        for a local minimum. The rest are `status`, `message`, `nfev`, `nit` and `history`;
-        with a `goal`, also the `outputs` at x; and with bounds by name or a `Category`, `params`,
-        which is x as a dict. With `cheaper`, `cost` is the total, and `cheaper` has each
-        version's history.
+        An `OptimizeResult` with these fields.
+
+        - `x`: the best feasible design that was evaluated or, if there is none, the least
+          infeasible.
+        - `fun`, `maxcv`: the objective and the largest constraint violation at x.
+        - `success`: whether x is feasible and the run ended normally.
+        - `converged`: whether x has passed a test for a local minimum.
+        - `status`, `message`: why the run stopped, as a `Status` and in words.
+        - `nfev`, `nit`: the numbers of evaluations and of iterations.
+        - `history`: every evaluation, as a `History`.
+        - `outputs`: with a `goal`, the outputs at x.
+        - `params`: x as a dict, if the bounds are given by name or include a `Category`.
+        - `cost`, `cheaper`: with `cheaper`, the total cost, and the history of each cheaper
+          version.
 
     Raises:
-        Exception: The first error of `fun`, if the first 2d + 1 evaluations all fail. Whatever
-            is raised during a run, `KeyboardInterrupt` too, has the run so far as `.result`.
+        Exception: The first error of `fun`, if the first 2d + 1 evaluations all fail. Any exception
+            during a run, including `KeyboardInterrupt`, has the result so far as `.result`.
     """
     of_run = run_options(locals())
     if not callable(fun):
@@ -167,8 +180,8 @@ def _read_cheaper(cheaper: Any, expensive: Sequence[Constraint]) -> tuple[list[A
         raise TypeError(f"cheaper must be a list of pairs, [(function, cost)], not {cheaper!r}.")
     if pairs and expensive:
         raise ValueError(
-            f"cheaper has no version of {expensive[0].label}. Let each function return its own "
-            "limits, in a Response."
+            f"cheaper has no version of {expensive[0].label}. Let fun and each cheaper function "
+            "return their own constraint values, in a Response."
         )
     return [function for function, _ in pairs], [cost for _, cost in pairs]
 

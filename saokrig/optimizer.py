@@ -27,12 +27,14 @@ __all__ = ["Optimizer"]
 class Optimizer:
     """The optimizer behind `minimize_sao`, for those who run the evaluations themselves.
 
-    The options are those of `minimize_sao`, except that `constraints` takes only
-    `LinearConstraint`s: expensive ones come in the `Response` that you tell. `max_time`
-    counts from construction. It holds its `journal` until `close`, or the end of a `with`
-    block. With bounds by name, a point is a dict, and several are a list of them.
-    `cheaper` lists only the costs, and `level` says which model a point is for.
-    An optimizer pickles, within one version of saokrig.
+    The options are those of `minimize_sao`, except that `constraints` takes only `LinearConstraint`
+    objects. Pass the values of expensive constraints to `tell`, in a `Response`. `max_time` counts
+    from the moment when the optimizer is created. The `journal` stays locked until `close`, or the
+    end of a `with` block.
+
+    With bounds by name, a point is a dict, and several points are a list of dicts. `cheaper` lists
+    only the costs, and `level` says which version of the simulation a point is for. An optimizer
+    can be pickled, and loaded by the same version of saokrig.
     """
 
     def __init__(
@@ -71,7 +73,7 @@ class Optimizer:
         f_scale: float = 1.0,
         **options: Any,
     ) -> Self:
-        """Return the optimizer behind `calibrate`, to which you tell what the model returns.
+        """Return the optimizer behind `calibrate`, to which you tell the simulated values.
 
         The arguments are those of `calibrate`, and its further `options` those of `Optimizer`.
         """
@@ -116,7 +118,8 @@ class Optimizer:
         """Return the optimizer behind `minimize_robust` or, with `x`, behind `estimate_yield`.
 
         `bounds`, `scatter`, `reliability` and `objective` are as in `minimize_robust`, and the
-        `options` as in `Optimizer`. It asks for the values as they are built.
+        `options` as in `Optimizer`. The points that it asks for are actual values, which include
+        the deviations from the nominal design.
         """
         return cls(**under_scatter(bounds, scatter, reliability, objective, options, x))
 
@@ -128,7 +131,7 @@ class Optimizer:
 
     @property
     def pending(self) -> Any:
-        """The points that were asked for, and neither told nor cancelled, one a row."""
+        """The points that were asked for, and neither told nor cancelled, as rows."""
         return self._stated(self._run.points(self._run.pending))
 
     @property
@@ -149,21 +152,25 @@ class Optimizer:
         return self._stated(X)[0] if n is None else self._stated(X)
 
     def level(self, x: PointLike) -> int:
-        """Return the model that the pending x is for: 0 for the real one, k for the kth cheaper."""
+        """Return 0 if the pending x is for the simulation, or k for its kth cheaper version."""
         return self._run.level(x)
 
     def tell(self, x: PointLike, value: object) -> None:
         """Report the `value` at x: what `fun` would return, or the exception that it raised.
 
-        This settles the pending point that x is, or is a rounding of. Any other x is extra
-        data, which costs no budget. A value that is refused leaves its point pending.
+        If x is a pending point, or a rounded copy of one, that point is no longer pending. Any
+        other x is extra data, which does not count in the budget. If the value is refused with an
+        error, its point stays pending.
         """
         ledger = self._run.ledger
         for_goal = returns_outputs(ledger.goal, explores=ledger.explores)
         self._run.tell(x, read_outcome(value, for_goal=for_goal, several=ledger.several))
 
     def cancel(self, x: PointLike) -> None:
-        """Give up the pending point x, and free its budget. Only under noise may it come again."""
+        """Give up the pending point x, so that it does not count in the budget.
+
+        The same point is not asked for again, unless `noisy` is set.
+        """
         self._run.cancel(x)
 
     def result(self) -> OptimizeResult:

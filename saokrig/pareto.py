@@ -22,17 +22,23 @@ def minimize_pareto(
             as a sequence or a dict; or a `Response` that has them as `f`. Their units do not
             matter. Each may be a `SumOfSquares`, a `Max` or a `MaxAbs`.
         bounds: As for `minimize_sao`.
-        worst: The worst value of interest for each objective, as a sequence with None for no
-            limit, or as a dict of some by name. The search and the result keep within them.
-        options: Those of `minimize_sao`, but for `method` and `options`. Without `max_evals`,
-            the run stops when 10 + 2d evaluations have added less than the share `tol` (0.005)
-            to the front's hypervolume.
+        worst: The worst value of interest for each objective, as a sequence with None for no limit,
+            or as a dict of some by name. The search and the result leave out designs that are
+            worse.
+        options: Those of `minimize_sao`, except `method` and `options`. Without `max_evals`, the
+            run stops when the last 10 + 2d evaluations, for d variables, have increased the front's
+            hypervolume by less than the fraction `tol` (default 0.005).
 
     Returns:
-        The result of `minimize_sao`, with the front. `X` and `F` are the feasible evaluations
-        that no other beats, by rising first objective, and `rows` their places in `history`.
-        `compromise` is the index of the one nearest to the best of every objective, which is also
-        `x` and `fun`. `best` has the index of each objective's best. `hypervolume` has, after
-        each evaluation, the share of the final front's box that the points so far beat.
+        The result of `minimize_sao`, with these fields for the Pareto front.
+
+        - `X`, `F`: the designs on the front and their objectives, sorted by the first objective.
+          They are the feasible evaluations that no other evaluation dominates.
+        - `rows`: their row numbers in `history`.
+        - `compromise`: the index in `X` of the design that is nearest to the best value of every
+          objective. `x` and `fun` are that design and its objectives.
+        - `best`: for each objective, the index of its best design.
+        - `hypervolume`: after each evaluation, the share of a box around the final front that the
+          evaluations so far dominate.
     """
     return minimize_sao(fun, bounds, **Pareto.among(options, worst))

@@ -110,7 +110,7 @@ def test_ask_and_tell_says_which_model_a_point_is_for(alone):
     result = optimizer.result()
     assert result.fun == pytest.approx(alone.fun, rel=1e-3)
     assert_array_equal(result.history.f, [fine(x).f for x in result.history.X])
-    with pytest.raises(ValueError, match="its model is not known"):
+    with pytest.raises(ValueError, match="not known whether its result"):
         optimizer.tell(x := result.cheaper[0].X[3], coarse(x))
 
 

@@ -138,7 +138,7 @@ def test_a_journal_and_a_history_keep_them(tmp_path):
     [
         ({"df": [1, 2]}, r"shape \(2,\), and there are 6"),
         ({"df": "steep"}, "df must be numbers"),
-        ({"df": {"y": 1}}, "'y', which is no variable"),
+        ({"df": {"y": 1}}, "'y', which is not a variable"),
         ({"dg": np.ones((6, 2))}, "a row for each of 2 values, not 6"),
         ({"dg": {"bowl": np.ones(6)}}, "the key 'bowl'"),
     ],

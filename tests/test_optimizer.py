@@ -159,7 +159,7 @@ def test_changing_what_was_handed_out_changes_nothing():
 
 
 def test_expensive_constraints_belong_in_the_response():
-    with pytest.raises(ValueError, match=r"Tell its value in Response"):
+    with pytest.raises(ValueError, match=r"Pass its value to tell, in Response"):
         Optimizer(SQUARE, constraints=NonlinearConstraint(np.sum, 0, 1))
 
 

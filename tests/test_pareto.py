@@ -99,7 +99,7 @@ def test_worst_narrows_the_search(worst):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"worst": [0.1, 0.1]}, "No feasible point is within worst"),
+        ({"worst": [0.1, 0.1]}, "No feasible point is within the values given as worst"),
         ({"fun": lambda x: Response(bowls(x), g=[1 + x @ x])}, "No feasible point was found"),
     ],
 )

@@ -226,7 +226,7 @@ def test_the_sample_journal_opens_whole(tmp_path):
         ({"bounds": BAR | {"load": stats.cauchy()}}, "no mean"),
         ({"bounds": BAR | {"load": (1, 2)}}, "Nothing is uncertain"),
         ({"bounds": BAR | {"kind": Category(["a", "b"])}, "scatter": {"kind": 1}}, "labels"),
-        ({"bounds": BAR | {"gap": (0, 0)}, "scatter": {"gap": "5%"}}, "nothing beside"),
+        ({"bounds": BAR | {"gap": (0, 0)}, "scatter": {"gap": "5%"}}, "negligible compared"),
         ({"scatter": {"aera": 0.1}}, "'aera', which is neither"),
         ({"scatter": {2: 0.1}}, "neither the index"),
         ({"scatter": {"load": 0.1}}, "second distribution"),

@@ -29,7 +29,7 @@ def make_parser() -> argparse.ArgumentParser:
     """Return the parser of all the subcommands, from which the manual lists them too."""
     parser = argparse.ArgumentParser(
         prog="saokrig",
-        description="Optimize expensive simulations on kriging surrogates.",
+        description="Optimize expensive simulations with kriging (Gaussian process) models.",
         allow_abbrev=False,  # or a new flag could break a script that abbreviates an old one
     )
     parser.add_argument("--version", action="version", version=f"saokrig {__version__}")

@@ -1,4 +1,4 @@
-"""Write a design of experiments as a table."""
+"""Write a sampling plan (a design of experiments) as a table."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -19,34 +19,51 @@ from saokrig.tables import Options, as_file, write_csv
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.epilog = "Example: saokrig doe 25 width=1:10 load=1e2:1e6:log --out design.csv"
+    parser.epilog = "Example: saokrig doe 25 width=1:10 load=1e2:1e6:log --out plan.csv"
     parser.add_argument("n", type=int, metavar="N", help="the number of points to write")
     parser.add_argument(
         "variables",
         nargs="+",
         metavar="NAME=LOW:HIGH",
-        help="add :log for a log scale; or give a study file in place of them all",
+        help="each variable and its range; add :log for a log scale. Or give one study file "
+        "instead of the variables",
     )
     parser.add_argument(
         "--kind",
         choices=("lhs", "oa", "maximin"),
-        help="an optimal Latin hypercube (default), one on an orthogonal array, or maximin points",
+        help="lhs: an optimal Latin hypercube (default); oa: a Latin hypercube based on an "
+        "orthogonal array; maximin: each point as far as possible from the earlier ones",
     )
     parser.add_argument(
-        "--optimizer", choices=doe.MOST_POINTS, help="of a hypercube (default: swaps)"
+        "--optimizer",
+        choices=doe.MOST_POINTS,
+        help="how to optimize a Latin hypercube (default: swaps)",
     )
     parser.add_argument(
-        "--effort", type=float, metavar="X", help="search X times as long for a hypercube"
+        "--effort",
+        type=float,
+        metavar="X",
+        help="optimize the Latin hypercube X times as long as by default",
     )
-    parser.add_argument("--seed", type=int, metavar="N", help="makes the design repeatable")
     parser.add_argument(
-        "--out", type=Path, metavar="FILE", help="CSV or xlsx; default: standard output"
+        "--seed", type=int, metavar="N", help="the random seed; the same seed gives the same plan"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="the CSV or xlsx file to write (default: standard output)",
     )
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="save the pairwise scatter")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="save a scatter plot of each pair of variables"
+    )
     old = parser.add_argument_group("adding to earlier points")
     old.add_argument(
-        "--existing", type=Path, metavar="TABLE", help="a CSV, TSV or xlsx file that holds them"
+        "--existing",
+        type=Path,
+        metavar="TABLE",
+        help="a CSV, TSV or xlsx file with the earlier points",
     )
     add_table_arguments(old)
 
@@ -116,7 +133,9 @@ def _existing_points(options: Namespace, space: Space) -> Array:
             raise ValueError("--sheet, --decimal and --encoding are for the table of --existing.")
         return np.empty((0, len(space.names)))
     if options.kind == "oa":
-        raise ValueError("An orthogonal array cannot be added to. Use --kind lhs or maximin.")
+        raise ValueError(
+            "Points cannot be added to an orthogonal array. Use --kind lhs or maximin."
+        )
     if options.out and options.out.exists() and options.out.samefile(options.existing):
         raise ValueError(f"--out would replace {options.existing} with the new points alone.")
     return read_points(options.existing, space, reading)
@@ -134,8 +153,8 @@ def _design_in(study: Statement, options: Namespace, old: Array) -> tuple[Array,
     if given := [flag for flag in flags if getattr(options, flag) is not None]:
         if known:
             raise ValueError(
-                f"--{given[0]} cannot keep to the study's limits on formulas of its variables. "
-                "Leave it out; 'saokrig suggest' can add to a table."
+                f"--{given[0]} cannot be used when the study has limits on formulas of its "
+                "variables. Leave it out. To add points to a table, use 'saokrig suggest'."
             )
         return _design_for(options, study.bounds, old)
     X = space_filling(study.bounds, options.n, known, options.seed)

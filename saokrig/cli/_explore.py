@@ -1,4 +1,4 @@
-"""Run a design of experiments through an external program, and judge a model of its outputs."""
+"""Evaluate an external program on a sampling plan, and test a model of its outputs."""
 
 import shlex
 import sys
@@ -17,19 +17,25 @@ _FOR_OPTIMIZING = ("method", "tol", "worst", "cheaper", "max_evals")
 def add_arguments(parser: ArgumentParser) -> None:
     add_study_arguments(parser)
     points = parser.add_mutually_exclusive_group()
-    points.add_argument("--points", type=int, metavar="N", help="fill the space with N points")
-    points.add_argument("--table", type=Path, metavar="FILE", help="run the rows of this table")
+    points.add_argument(
+        "--points", type=int, metavar="N", help="evaluate a sampling plan of N points"
+    )
+    points.add_argument(
+        "--table", type=Path, metavar="FILE", help="evaluate the rows of this table"
+    )
     parser.add_argument(
         "--accuracy",
         type=float,
         metavar="A",
-        help="add points until each output's error is at most this share of its spread, as 0.05",
+        help="add points until the model's error in each output is at most this share of the "
+        "output's standard deviation, such as 0.05",
     )
     parser.add_argument(
         "--max-evals",
         type=int,
         metavar="N",
-        help="the most runs; by default 10 a variable or, with --accuracy, the study's max_evals",
+        help="the largest number of evaluations (default: 10 for each variable or, with "
+        "--accuracy, the study's max_evals)",
     )
     add_table_arguments(parser.add_argument_group("reading the table"))
 

@@ -18,9 +18,17 @@ MODEL_FILE = "model.json"  # in the folder that `fit` writes
 
 def add_table_arguments(group: _ActionsContainer) -> None:
     """Add the flags that `table_options` reads."""
-    group.add_argument("--sheet", metavar="NAME", help="if several sheets have the columns")
-    group.add_argument("--decimal", metavar="MARK", help='"." or ",", if the numbers leave it open')
-    group.add_argument("--encoding", metavar="NAME", help="of a text file, such as cp1251")
+    group.add_argument(
+        "--sheet", metavar="NAME", help="the sheet to read, if several sheets have the columns"
+    )
+    group.add_argument(
+        "--decimal",
+        metavar="MARK",
+        help='the decimal mark, "." or ",", if the numbers do not show which it is',
+    )
+    group.add_argument(
+        "--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251"
+    )
 
 
 def table_options(options: Namespace) -> Options:

@@ -32,26 +32,51 @@ def add_arguments(parser: ArgumentParser) -> None:
     one: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMN"}
     many: dict[str, Any] = one | {"action": "extend", "nargs": "+"}
     parser.add_argument(
-        "--output", help="to model; repeat it for several (default for a journal: all)", **one
+        "--output",
+        help="the column to model; repeat the flag for several (default for a journal: all)",
+        **one,
     )
     inputs = parser.add_mutually_exclusive_group()
-    inputs.add_argument("--inputs", help="default: the other columns of numbers or labels", **many)
-    inputs.add_argument("--ignore", help="columns that are no inputs", **many)
-    parser.add_argument("--categories", help="inputs without an order, though numbers", **many)
-    parser.add_argument("--noise", help="each run's known standard deviation, if any", **one)
-    parser.add_argument(
-        "--model", choices=("kriging", "polynomial"), default="kriging", help="default: kriging"
+    inputs.add_argument(
+        "--inputs",
+        help="the input columns (default: the other columns of numbers or labels)",
+        **many,
     )
-    parser.add_argument("--degree", type=int, metavar="N", help="of a polynomial (default: 2)")
+    inputs.add_argument("--ignore", help="columns that are not inputs", **many)
     parser.add_argument(
-        "--max-points", type=int, metavar="N", help="the most rows that kriging holds, for speed"
+        "--categories", help="inputs whose numbers are only labels, such as material codes", **many
     )
     parser.add_argument(
-        "--no-logs", action="store_true", help="do not let kriging choose logarithms"
+        "--noise",
+        help="the column with the standard deviation of each result, if it is known",
+        **one,
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="default: NAME-model, beside the table"
+        "--model",
+        choices=("kriging", "polynomial"),
+        default="kriging",
+        help="the kind of model (default: kriging)",
+    )
+    parser.add_argument(
+        "--degree", type=int, metavar="N", help="the degree of a polynomial model (default: 2)"
+    )
+    parser.add_argument(
+        "--max-points",
+        type=int,
+        metavar="N",
+        help="use at most N rows in a kriging model, to make it faster",
+    )
+    parser.add_argument(
+        "--no-logs", action="store_true", help="never model the logarithm of an input or output"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="the folder for the model and its plots (default: NAME-model, beside the table)",
     )
     parser.add_argument("--force", action="store_true", help="replace a model that is in DIR")
     add_table_arguments(parser.add_argument_group("reading the table"))
@@ -163,7 +188,7 @@ def _variables(model: Any, k: int, verdict: "Validation", indices: "SobolIndices
     varies = np.ptp(model.X_train_, axis=0)[indices._ranking] > 0
     title = "Sobol indices, as shares of the variance"
     if verdict.grade not in ("good", "rough"):
-        title += " (no more to be trusted than the model)"
+        title += " (only as reliable as the model)"
     return "\n  ".join([f"  {title}", header, *np.array(rows)[varies]])
 
 

@@ -35,9 +35,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="extend",
         nargs="+",
         metavar="COLUMN",
-        help="one for each of the model's variables, in its order (default: by their names)",
+        help="a column for each of the model's variables, in the model's order (default: the "
+        "columns with the variables' names)",
     )
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="the CSV file to write (default: standard output)"
+    )
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     add_table_arguments(parser.add_argument_group("reading the table"))
 

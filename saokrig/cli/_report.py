@@ -1,4 +1,4 @@
-"""Show a journal's best design, and write report.html, plots and tables. The run may be going."""
+"""Show a journal's best design, and write report.html, plots and tables, even during a run."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -21,9 +21,12 @@ _MOST_PENDING = 10
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("journal", type=Path, metavar="JOURNAL")
+    parser.add_argument("journal", type=Path, metavar="JOURNAL", help="the journal of a run")
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="default: NAME-report, beside the journal"
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="the folder to write into (default: NAME-report, beside the journal)",
     )
 
 

@@ -50,23 +50,31 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_study_arguments(parser).add_argument(
         "--check", action="store_true", help="try one evaluation, and show what was read"
     )
-    parser.add_argument("--nominal", action="store_true", help="optimize as if nothing scattered")
+    parser.add_argument(
+        "--nominal",
+        action="store_true",
+        help="ignore the tolerances, and optimize the nominal design",
+    )
 
 
 def add_study_arguments(parser: ArgumentParser) -> _ActionsContainer:
     """Add what `with_program` reads, and return the group of flags that exclude each other."""
-    parser.epilog = "After a crash or Ctrl-C, the same command goes on from the journal."
+    parser.epilog = (
+        "After a crash or Ctrl-C, give the same command again to resume from the journal."
+    )
     parser.add_argument("study", type=Path, metavar="FILE", help="a study file, in TOML")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument(
-        "--retry-failed", action="store_true", help="run the journal's failures again"
+        "--retry-failed",
+        action="store_true",
+        help="repeat the evaluations that the journal records as failed",
     )
     mode.add_argument(
         "--reuse",
         nargs="*",
         metavar="NAME=VALUE",
-        help="go on from the journal's outputs though the study has changed; "
-        "for each new variable or load, give the value that it had in those runs",
+        help="keep using the journal's outputs although the study has changed; for each new "
+        "variable or load, give the value that it had in the old evaluations",
     )
     return mode
 
@@ -103,7 +111,7 @@ def reuse(program: Program, assignments: Sequence[str] | None) -> None:
     samples = study.point(study.start) | dict(next(iter(study.cases.values())))
     values = read_assignments("--reuse", assignments, samples)
     if (kept := program._reuse(values)) is not None:
-        print(f"Going on from the old runs. Their journal is kept as {printable(kept.name)}.\n")
+        print(f"Reusing the old evaluations. Their journal is kept as {printable(kept.name)}.\n")
 
 
 def read_assignments(

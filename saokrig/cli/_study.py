@@ -1,4 +1,4 @@
-"""Compare solvers over seeds, and write figures, a table and a report."""
+"""Compare solvers on test problems over several seeds, and write figures, a table and a report."""
 
 import sys
 from argparse import ArgumentParser, Namespace
@@ -22,24 +22,40 @@ _LINE_SEARCH = "line-search"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.epilog = "Example: saokrig study paper --seeds 10 --out paper-study"
+    parser.epilog = "Example: saokrig study paper --seeds 10 --out paper-comparison"
     parser.add_argument(
         "problems",
         nargs="*",
         metavar="PROBLEM",
-        help="'paper' for the comparison of Shin et al., names from 'saokrig problems', or "
-        "such as pymoo:g6; with none, redraw the study in DIR. 'line-search' rebuilds the tables "
-        "of Kim and Choi, for all their problems or those named after it",
+        help="names from 'saokrig problems', pymoo problems such as pymoo:g6, or 'paper' for the "
+        "comparison of Shin et al. Give none to redraw the comparison in DIR. 'line-search' "
+        "rebuilds the tables of Kim and Choi, for all their problems or for those named after "
+        "it",
     )
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="a study that is there goes on"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder for the results; a comparison that is already there is resumed",
     )
     parser.add_argument(
-        "--solvers", nargs="+", metavar="NAME", help=f"of {', '.join(SOLVERS)} (default: ours)"
+        "--solvers",
+        nargs="+",
+        metavar="NAME",
+        help=f"the solvers to compare, from {', '.join(SOLVERS)} (default: saokrig's own)",
     )
-    parser.add_argument("--seeds", type=int, metavar="N", help="default: 10")
     parser.add_argument(
-        "--max-evals", type=int, metavar="N", help="of a run (default: 100 (d + 1); paper: 100)"
+        "--seeds",
+        type=int,
+        metavar="N",
+        help="the number of runs of each solver on each problem (default: 10)",
+    )
+    parser.add_argument(
+        "--max-evals",
+        type=int,
+        metavar="N",
+        help="the budget of each run (default: 100 (d + 1) for d variables, or 100 for 'paper')",
     )
     parser.add_argument(
         "--restart", action="store_true", help="restart a solver that stops before the budget"
@@ -50,7 +66,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=SOLVED_TOL,
         help=f"the error that counts as solved (default: {SOLVED_TOL})",
     )
-    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
+    parser.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="the number of processes (default: one for each core)",
+    )
 
 
 def run(options: Namespace) -> int:
@@ -61,7 +82,7 @@ def run(options: Namespace) -> int:
         study = _compare(options) if options.problems else _reload(options)
         page = study.report(options.out, tol)
     except KeyboardInterrupt:
-        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        print("Interrupted. Give the same command again to resume.", file=sys.stderr)
         return 130
     print(f"{study._as_text(tol)}\nSaved {page}")
     return 0

@@ -19,14 +19,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = "Type in the results, or 'failed', and give the same command again."
     parser.add_argument("study", type=Path, metavar="STUDY", help="a study file, in TOML")
     parser.add_argument(
-        "table", type=Path, metavar="TABLE", help="a CSV or xlsx file, which is made if need be"
+        "table",
+        type=Path,
+        metavar="TABLE",
+        help="a CSV or xlsx file, which is created if it does not exist",
     )
     parser.add_argument(
         "-n",
         type=int,
         default=1,
         metavar="N",
-        help="how many rows to add (default: 1); 0 only shows how things stand",
+        help="how many rows to add (default: 1); 0 only shows the results so far",
     )
     add_table_arguments(parser.add_argument_group("reading the table"))
 

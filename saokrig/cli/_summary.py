@@ -126,7 +126,7 @@ def _under_scatter(run: Account) -> Iterator[str]:
     ]
     yield listing(printable(f"Nominal design, with {aim_at_design(run)}"), values)
     rows = [
-        (limit, f"{chance} (sampling error {error}, by the models {span})  {state}".rstrip())
+        (limit, f"{chance} (sampling error {error}, range by the models {span})  {state}".rstrip())
         for limit, chance, error, span, state in chances(run)
     ]
     yield listing("Reliability", rows) if rows else ""

@@ -296,7 +296,9 @@ def _leave_out_earlier_results(table: tables.Table, guess: Guess) -> None:
         if _follows(early, last := guess.inputs[-1], guess.inputs):
             guess.leave_out({last: "another result: it follows from the inputs before it"})
         elif any(designed.values()) and not designed.get(last, True):
-            guess.leave_out({last: "another result: it is not on the levels of the first design"})
+            guess.leave_out(
+                {last: "another result: its values are not those of an initial sampling plan"}
+            )
         else:
             break
 
@@ -327,7 +329,7 @@ def _read(table: tables.Table, columns: Sequence[int]) -> Array:
     try:
         values[:, columns] = table.outputs(columns)
     except ValueError as error:
-        raise ValueError(f"{error} If that column is no input, use --ignore.") from None
+        raise ValueError(f"{error} If that column is not an input, use --ignore.") from None
     return values
 
 

@@ -21,10 +21,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--start",
         action="store_true",
-        help="judge the study's start, and not the answer of the journal's last optimization",
+        help="estimate the yield of the study's start, instead of the design found by the "
+        "journal's last optimization",
     )
     parser.add_argument(
-        "--at", nargs="+", default=[], metavar="NAME=VALUE", help="change these variables of it"
+        "--at",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change these variables of that design first",
     )
 
 

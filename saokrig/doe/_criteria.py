@@ -21,9 +21,9 @@ _CLIMBERS, _TRIALS, _ROUNDS = 8, 12, 14
 def phi_p(X: ArrayLike, p: float = P, *, bounds: BoundsLike | None = None) -> float:
     """Return Morris and Mitchell's criterion, (sum of distance^-p over all pairs)^(1/p).
 
-    Lower is better, and a large p makes it the reciprocal of the least distance. It is 0 for
-    a single point, and infinite if two coincide. With `bounds`, distances are measured in
-    the unit cube; without, in the units of X.
+    Lower is better, and for a large p it approaches 1 / (the smallest distance). It is 0 for a
+    single point, and infinite if two coincide. With `bounds`, distances are measured in the unit
+    cube; without, in the units of X.
     """
     if not (isinstance(p, Real) and 1 <= p < np.inf):
         raise ValueError(f"p must be at least 1, and finite, not {p!r}.")
@@ -34,7 +34,7 @@ def phi_p(X: ArrayLike, p: float = P, *, bounds: BoundsLike | None = None) -> fl
 
 
 def min_distance(X: ArrayLike, *, bounds: BoundsLike | None = None) -> float:
-    """Return the least distance between two points of X.
+    """Return the smallest distance between two points of X.
 
     It is infinite for a single point. `bounds` is as for `phi_p`.
     """
@@ -67,14 +67,14 @@ def maximin_points(
 ) -> Array:
     """Return n new points, each as far as possible from `existing` and those before it.
 
-    Distances are measured in the unit cube, and old points outside the box repel too.
-    Without old points, the first is the middle of the box. Any leading rows are a design
-    of their own, so the evaluations can stop at any time.
+    Distances are measured in the unit cube. The new points also keep away from old points that lie
+    outside the bounds. Without old points, the first point is the centre of the bounds. The first k
+    rows are a good sampling plan for any k, so you can stop evaluating at any time.
 
     Args:
         n: The number of new points, at most 1,000.
         bounds, rng: As for `optimal_lhs`.
-        existing: Old points, one a row.
+        existing: Old points, one in each row.
     """
     n, space = as_count("n", n), Space(bounds)
     old = space.points(existing, "existing")

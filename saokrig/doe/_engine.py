@@ -10,16 +10,17 @@ from saokrig.doe._latin import MOST_POINTS, read_effort, read_size, spread
 
 
 class OptimalLatinHypercube(QMCEngine):  # type: ignore[misc]
-    """The designs of `optimal_lhs` in the unit cube, as a `scipy.stats.qmc.QMCEngine`.
+    """The sampling plans of `optimal_lhs` in the unit cube, as a `scipy.stats.qmc.QMCEngine`.
 
     Each call of `random(n)` gives a whole new hypercube, which takes no account of earlier ones.
 
     Args:
         d: The number of variables.
         scramble: Whether each point lies at random within its cell, or else at the centre.
-        shift: Whether to rotate each variable's levels by a random number. Use it for means and
-            integrals, which are otherwise biased: spreading pushes points out of the middle of
-            the cube. The design stays Latin, but points from opposite faces may come close.
+        shift: Whether to shift each variable's levels cyclically by a random number. Use it to
+            estimate means and integrals. Those are otherwise biased, because the optimization moves
+            points away from the middle of the cube. The plan remains a Latin hypercube, but points
+            from opposite faces may end up close together.
         optimizer, effort: As for `optimal_lhs`.
         rng: A seed or a numpy generator.
         seed: Another name for `rng`, which `scipy.integrate.qmc_quad` uses.

@@ -38,10 +38,10 @@ def optimal_lhs(
         n: The number of points, at most 10,000, or 1,000 for the micro-GA.
         bounds: As for `minimize_sao`. A variable is spread on a log scale only if it is
             a `Real` with ``log=True``.
-        optimizer: "swaps", an annealed search that is fast and does better, or the
-            "micro-ga" of Shin et al. (2005).
+        optimizer: "swaps" is simulated annealing, which is faster and spreads the points better.
+            "micro-ga" is the genetic algorithm of Shin et al. (2005).
         effort: How long "swaps" searches, as a multiple of the default, up to 1,000. It counts
-            steps, not seconds, so a seed gives the same design however busy the machine is.
+            steps, not seconds, so a seed gives the same plan however busy the machine is.
         rng: A seed or a numpy generator.
 
     Returns:
@@ -57,17 +57,17 @@ def optimal_lhs(
 def oa_lhs(
     n: int, bounds: BoundsLike, *, optimizer: str = "swaps", effort: float = 1.0, rng: Seed = None
 ) -> Array:
-    """Return an optimal Latin hypercube that is also even in every two variables (Tang 1993).
+    """Return an optimal Latin hypercube that covers each pair of variables evenly (Tang 1993).
 
-    On a coarser grid, its points form an `orthogonal_array`. For an n that has none, it
-    warns, naming the nearest sizes that do, and returns a plain optimal Latin hypercube of
-    n points. The arguments are those of `optimal_lhs`.
+    On a coarser grid, its points form an `orthogonal_array`. If there is no such array of n points,
+    the function warns, names the nearest sizes that have one, and returns a plain optimal Latin
+    hypercube of n points. The arguments are those of `optimal_lhs`.
     """
     n, ga = read_size(n, optimizer)
     effort = read_effort(effort, optimizer)
     space, generator = Space(bounds), as_generator(rng)
     if space.d and find_construction(n, space.d) is None:
-        warn_user(f"{why_no_array(n, space.d)} This design is a plain Latin hypercube.")
+        warn_user(f"{why_no_array(n, space.d)} This sampling plan is a plain Latin hypercube.")
     family = orthogonal_family(n, space.d, generator)
     return space.from_strata(spread(family, generator, ga, effort))
 
@@ -81,11 +81,12 @@ def inherited_lhs(
     effort: float = 1.0,
     rng: Seed = None,
 ) -> Array:
-    """Return the new points that bring the box up to n, as a Latin hypercube (Wang 2003).
+    """Return new points that complete the old ones to a Latin hypercube of n points (Wang 2003).
 
-    `existing` holds old points, one a row. The m that lie in the box count, and the result
-    has n - m rows, or none. No new point shares a level with any other point; the whole is
-    exactly Latin unless old points share one. The other arguments are those of `optimal_lhs`.
+    `existing` holds old points, one in each row. If m of them lie within the bounds, the result has
+    n - m rows, or none if m >= n. No new point shares a level with any other point. Old and new
+    points together are an exact Latin hypercube, unless two old points share a level. The other
+    arguments are those of `optimal_lhs`.
     """
     n, ga = read_size(n, optimizer)
     effort = read_effort(effort, optimizer)
@@ -136,7 +137,7 @@ def read_size(n: int, optimizer: str) -> tuple[int, MicroGA | None]:
     """Return n, checked against the optimizer's limit, and the micro-GA if that is the one."""
     check_choice("optimizer", optimizer, tuple(MOST_POINTS))
     n = as_count("n", n)
-    check_limit(n, MOST_POINTS[optimizer], f"design points for the optimizer {optimizer!r}")
+    check_limit(n, MOST_POINTS[optimizer], f"points for the optimizer {optimizer!r}")
     return n, MicroGA() if optimizer == "micro-ga" else None
 
 

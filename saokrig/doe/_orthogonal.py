@@ -26,7 +26,8 @@ def orthogonal_array(n: int, d: int, *, rng: Seed = None) -> Indices:
     seed or a numpy generator.
 
     Raises:
-        ValueError: If none holds. The message names the nearest sizes that do.
+        ValueError: If none of these constructions fits. The message names the nearest sizes for
+            which one does.
     """
     n, d = as_count("n", n), as_count("d", d)
     check_limit(n, MAX_POINTS, "design points")

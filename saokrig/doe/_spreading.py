@@ -36,13 +36,13 @@ _LEAST_EXPONENT = -60.0  # keeps clear of subnormal numbers, which are slow
 _STRIDE = (0.6, 0.03)  # at the first step and at the last
 _MOMENTUM = 0.85
 _MOST_FLOW_STEPS = 400
-_FLOW_BUDGET = 1.3e6  # bounds the steps times the root of a step's work: large designs take fewer
+_FLOW_BUDGET = 1.3e6  # bounds the steps times the root of a step's work: large plans take fewer
 _PAIR_WORK, _ENTRY_WORK = 25, 3000  # of an exponential and of ranking, in multiplications
 _KEYS_PER_LEVEL = 1024
 _HEAT = (40.0, 3.0)  # the first and last temperatures, in a point's mean energy over n d
 _BLOCK = 128  # the most new points in a block, and the most spare rows
 _MOST_SWAP_STEPS = 1500
-_SWAP_BUDGET = 1.2e5  # of steps times the root of the pairs in a step: large designs take fewer
+_SWAP_BUDGET = 1.2e5  # of steps times the root of the pairs in a step: large plans take fewer
 
 
 def sharpening(d: int, steps: int) -> list[float]:

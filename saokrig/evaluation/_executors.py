@@ -76,8 +76,9 @@ class ExecutorPool(Pool):
         patience = self._timeout + max(_PATIENCE * self._timeout, _LEAST_PATIENCE)
         if sum(call.duration > patience for call in self._overdue) >= self._capacity():
             raise RuntimeError(
-                "Every worker is stuck in a call that has passed eval_timeout, and an executor's "
-                "calls cannot be ended. With a number as workers, they can."
+                "Every worker is stuck in a call that has passed eval_timeout, and saokrig cannot "
+                "end the calls of an executor. Give workers a number of processes instead: such "
+                "calls are then ended."
             )
 
     def take(self) -> list[Report]:
@@ -177,13 +178,13 @@ class LocalExecutorPool(ExecutorPool):
 def broken(cause: BaseException) -> RuntimeError:
     """Return the error for workers that can evaluate nothing more."""
     advice = (
-        " One worker's death breaks an executor as a whole. With a number as workers, it costs "
-        "only one evaluation."
+        " When one worker of an executor dies, the whole executor stops working. If you give "
+        "workers a number of processes instead, only that one evaluation fails."
     )
     error = RuntimeError(
         f"The workers failed, and the run cannot go on. {describe(cause).rstrip('.')}. Every "
         "finished evaluation is in this error's result, and in the journal if there is one: start "
-        "again to go on from it. The points that were only held are not counted."
+        "again to resume from it. The unfinished evaluations are not counted."
         + advice
         * isinstance(cause, BrokenExecutor)
     )

@@ -78,11 +78,13 @@ class Sheet:
             table = self._records(self._read(raw))
             points = self._points(table)
         except ValueError as error:
-            raise ValueError(f"Nothing is added, since new rows would not read: {error}") from None
+            raise ValueError(
+                f"Nothing is added, because the table could not be read with the new rows: {error}"
+            ) from None
         if not np.array_equal(points, [*(each.x for each in self.experiments), *X]):
             raise ValueError(
-                f"Nothing is added to {self._table.label}, since new rows would not read as they "
-                "are meant. Move any totals, notes or merged cells from below the last row."
+                f"Nothing is added to {self._table.label}, because the new rows would not be read "
+                "back correctly. Move any totals, notes or merged cells from below the last row."
             )
         return [row.number for row in table.rows[len(self.experiments) :]]
 
@@ -93,8 +95,8 @@ class Sheet:
             for j in (j for j in self._result_columns(table) if not tables.is_blank(row.at(j))):
                 raise ValueError(
                     f"{table.place(row, j)}: the next free row already has the result "
-                    f"{tables.as_text(row.at(j))}. Let a formula give nothing until there is a "
-                    'measurement, as in =IF(D5="", "", D5/E5).'
+                    f"{tables.as_text(row.at(j))}. Make the formula return empty text until there "
+                    'is a measurement, as in =IF(D5="", "", D5/E5).'
                 )
 
     def _contents(self) -> bytes:

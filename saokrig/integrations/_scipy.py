@@ -45,17 +45,18 @@ def sao(
 
     Args:
         fun, args, constraints: As for `minimize_sao`.
-        x0: The point to evaluate first. One outside the bounds is moved in, with a warning.
-        jac: The gradient's function, or True if `fun` returns the gradient too. The constraints'
-            own are then used as well.
-        hess, hessp: Not used, which a warning says of any that is given.
+        x0: The point to evaluate first. If it is outside the bounds, it is moved inside, with a
+            warning.
+        jac: The gradient's function, or True if `fun` returns the gradient too. The `jac` of each
+            constraint is then used as well.
+        hess, hessp: Not used. Giving one causes a warning.
         bounds: Required, and finite. A single pair stands for every variable.
         callback: Called after each evaluation: with the result so far if its one parameter is
             named `intermediate_result`, and otherwise with the best x. It may raise
             `StopIteration` to end the run.
-        options: The other keywords of `minimize_sao`. scipy's `maxfev`, `disp` and `seed` stand
-            for `max_evals`, `progress` and `rng`. An iteration is one evaluation, so `maxiter`
-            is a budget too, and the lower one holds. Any other that is set draws a warning.
+        options: The other keywords of `minimize_sao`. scipy's `maxfev`, `disp` and `seed` stand for
+            `max_evals`, `progress` and `rng`. An iteration is one evaluation, so `maxiter` is a
+            budget too, and the lower of the two applies. Any other option causes a warning.
 
     Returns:
         The result of `minimize_sao`.
@@ -102,8 +103,8 @@ def _respell(given: dict[str, Any]) -> dict[str, Any]:
 def _read_bounds(bounds: BoundsLike | None, size: int, integrality: Any) -> Space:
     if bounds is None:
         raise ValueError(
-            "sao needs bounds, since it searches a whole box: pass minimize a finite "
-            "(lower, upper) pair for each variable."
+            "sao needs bounds, because it searches the whole range of each variable: pass "
+            "minimize a finite (lower, upper) pair for each variable."
         )
     variables = read_variables(bounds, size, None)
     return Space(variables * size if len(variables) == 1 else variables, integrality=integrality)

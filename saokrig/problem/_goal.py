@@ -95,7 +95,10 @@ def returns_outputs(goal: object, *, explores: bool) -> bool | None:
 def fitting(measurements: Measurements, options: Mapping[str, Any]) -> Goal:
     """Return the goal of a calibration that has these further options."""
     if "goal" in options:
-        raise TypeError("A calibration takes no goal, since it has its own. Use minimize_sao.")
+        raise TypeError(
+            "A calibration takes no goal: it always minimizes the residuals. For another goal, "
+            "use minimize_sao."
+        )
     return Goal(measurements.misfit, on_predictions=False, measurements=measurements)
 
 

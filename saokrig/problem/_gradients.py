@@ -50,7 +50,7 @@ def in_order_of(names: Sequence[str], gradient: Gradient, key: str) -> Array:
     """Return a gradient with an entry for each of these variables."""
     if isinstance(gradient, dict):
         if unknown := [name for name in gradient if name not in names]:
-            raise ValueError(f"the gradient of {key} names {unknown[0]!r}, which is no variable")
+            raise ValueError(f"the gradient of {key} names {unknown[0]!r}, which is not a variable")
         gradient = np.array([gradient.get(name, np.nan) for name in names])
     if gradient.shape != (len(names),):
         raise ValueError(

@@ -21,9 +21,9 @@ class TrustRegion:
 
     Attributes:
         centre: The best point at that time.
-        radius: Half the width of the paper's box, or the mean radius of the default method's
-            ellipsoid, as a share of each variable's range.
-        outline: With two free variables, points around the region, one a row; else None.
+        radius: Half the width of the box in the methods of Shin et al., or the mean radius of the
+            default method's ellipsoid, as a share of each variable's range.
+        outline: With two free variables, points on the region's boundary, as rows. Otherwise None.
     """
 
     centre: Array
@@ -57,7 +57,8 @@ class History:
         X: The points, (n, d). A category's column holds the index of its label.
         f: The objective, or the first of several, (n,). It is NaN where there is no value, as
             are `g` and `h`.
-        g: The inequalities g <= 0, one a column: the response's, then the `constraints`'.
+        g: The inequalities g <= 0, one in each column: first those of the `Response`, then those of
+            `constraints`.
         h: The equalities h == 0, likewise.
         maxcv: The largest violation of any constraint or bound; NaN after a failure.
         feasible: Whether the evaluation succeeded and is within `feasibility_tol`.
@@ -90,12 +91,12 @@ class History:
 
     @property
     def F(self) -> Array:
-        """All the objectives, one a column."""
+        """All the objectives, one in each column."""
         return np.column_stack([self.f] if self._others is None else [self.f, self._others])
 
     @property
     def outputs(self) -> tuple[Any, ...]:
-        """What `fun` returned in each evaluation if that was outputs, as for a `goal`; or None."""
+        """Each evaluation's outputs, if `fun` returns outputs as it does for a `goal`; or None."""
         kept = [as_returned(each.outputs) if each.outputs else None for each in self._outcomes]
         return tuple(kept) or (None,) * len(self)
 
@@ -106,7 +107,7 @@ class History:
         return f"<History of {len(self)} evaluations, {self.failed.sum()} failed>"
 
     def to_csv(self, path: str | PathLike[str]) -> None:
-        """Write one row an evaluation to `path`, with floats exact and `info` as text."""
+        """Write a row for each evaluation to `path`, with exact floats and `info` as text."""
         write_csv(path, self._table())
 
     def _labelled(self, x: Array) -> list[Any]:

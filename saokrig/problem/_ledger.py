@@ -153,7 +153,7 @@ class Ledger:
         elif outcome.awaits_goal:
             raise ValueError(
                 f"The earlier evaluations have the outputs {list(outcome.outputs)}, and no "
-                "objective. Give a goal that makes one of them."
+                "objective. Give a goal that computes the objective from them."
             )
         return replace(evaluation, outcome=outcome.with_gradients_by(self.domain.space.names))
 
@@ -203,8 +203,8 @@ class Ledger:
         self._check_objectives(outcome)
         if outcome.h and isinstance(self.domain, BuiltDomain):
             raise ValueError(
-                f"The equality {next(iter(outcome.h))} cannot hold under scatter. State it as two "
-                "limits, with the room that it needs between them."
+                f"The equality {next(iter(outcome.h))} cannot hold under scatter. Replace it with "
+                "a lower and an upper limit that are far enough apart for the scatter."
             )
         m = len(outcome.g) + len(outcome.h)
         if self._names is None and len(self._tol) not in (1, m):

@@ -66,13 +66,13 @@ class Series:
         if self.name not in outputs:
             given = "one array" if SOLE in outputs else f"the outputs {list(outputs)}"
             wanted = f"an output {self.name!r}" if self.name else "one array"
-            raise ValueError(f"The measurements call for {wanted}, but the model gave {given}.")
+            raise ValueError(f"The measurements need {wanted}, but the simulation gave {given}.")
         values = np.asarray(outputs[self.name])
         if self.along is not None:
             return self._interpolated(*in_order(outputs[self.along], values, self.along))
         if values.squeeze().shape != self.observed.squeeze().shape:
             raise ValueError(
-                f"The model's {self.name or 'output'} has the shape {values.shape}, but its "
+                f"The simulation's {self.name or 'output'} has the shape {values.shape}, but its "
                 f"measurements have {self.observed.shape}. Give one value for each measurement."
             )
         return values.reshape(self.observed.shape)
@@ -130,8 +130,10 @@ class Measurements:
         if not observed:
             raise ValueError("observed is empty.")
         if sigmas.keys() != observed.keys():
-            wanted = "be no mapping" if SOLE in observed else f"have the names {list(observed)}"
-            raise ValueError(f"sigma has the names {list(sigmas)}, but must {wanted}, as observed.")
+            wanted = "not be a dict" if SOLE in observed else f"have the names {list(observed)}"
+            raise ValueError(
+                f"sigma has the names {list(sigmas)}, but must {wanted}, to match observed."
+            )
         series = tuple(_series(name, observed[name], sigmas[name]) for name in observed)
         return cls(series, loss, f_scale, absolute)
 
@@ -171,7 +173,10 @@ def in_order(axis: Any, values: Any, name: str) -> tuple[Array, Array]:
     if axis[0] > axis[-1]:
         axis, values = axis[::-1], values[::-1]
     for i in np.flatnonzero(np.diff(axis) < 0)[:1]:
-        raise ValueError(f"{name} turns back at {axis[i]:.7g}, so it cannot be a curve's axis.")
+        raise ValueError(
+            f"{name} turns back at {axis[i]:.7g}, so it cannot be a curve's axis. An axis must "
+            "only rise or only fall."
+        )
     return axis, values
 
 

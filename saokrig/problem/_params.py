@@ -45,7 +45,7 @@ def relabelled(X: Array, old: Sequence[Variable], new: Sequence[Variable], subje
             X[:, j] = [index_of(now.labels, then.labels[int(i)], where) for i in X[:, j]]
         elif isinstance(then, Category):
             raise ValueError(
-                f"In {subject}, {now.name or f'x{j}'} is a Category, but not in bounds."
+                f"In {subject}, {now.name or f'x{j}'} is a Category, but in bounds it is not."
             )
     return X
 

@@ -123,9 +123,10 @@ class Reduction(float):
 class SumOfSquares(Reduction):
     """The sum of the squares of the `residuals`, an array of any shape.
 
-    It is a float, and may stand wherever one does. The search models each entry of the array,
-    which takes far fewer evaluations. That holds after you add, subtract, multiply or divide by a
-    number, or add another such value. Any other operation gives a plain float.
+    It is a float, and can be used wherever a float can. It also keeps the array, so the search can
+    model each entry, which takes far fewer evaluations. The array is still kept if you add,
+    subtract, multiply or divide by a number, or add another such value. Any other operation gives a
+    plain float.
     """
 
     def __new__(cls, residuals: ArrayLike) -> Self:
@@ -133,14 +134,14 @@ class SumOfSquares(Reduction):
 
 
 class Max(Reduction):
-    """The largest of the `values`, with the entries kept as `SumOfSquares` keeps them."""
+    """The largest of the `values`. Like `SumOfSquares`, it is a float that keeps its array."""
 
     def __new__(cls, values: ArrayLike) -> Self:
         return cls._of(0.0, [Term("max", 1.0, _as_entries(values, cls.__name__))])
 
 
 class MaxAbs(Reduction):
-    """The largest magnitude of the `values`, with the entries kept as `SumOfSquares` keeps them."""
+    """The largest magnitude of the `values`. Like `Max`, it is a float that keeps its array."""
 
     def __new__(cls, values: ArrayLike) -> Self:
         return cls._of(0.0, [Term("max_abs", 1.0, _as_entries(values, cls.__name__))])

@@ -39,17 +39,18 @@ _FORMS = "one number, or Response(f, g=[...], h=[...]) for constraints g <= 0 an
 
 @dataclass(frozen=True)
 class Response:
-    """Everything that one simulation yields.
+    """The result of one evaluation: the objective, the constraints and any gradients.
 
     Args:
         f: The objective; for `minimize_pareto`, a sequence or a mapping of several.
         g: Values that must be <= 0, as a sequence or as a mapping by name.
         h: Values that must be == 0, likewise.
         info: Any other output, kept in the history.
-        df: The gradient of f in the user's units: an entry for each variable, or a dict of some.
-            NaN marks an entry that is not known.
-        dg, dh: Such a row for each of g and of h, with None for any that has none; or, if those
-            are by name, a dict of some.
+        df: The gradient of f in your units: an entry for each variable, or a dict by name for some
+            of the variables. NaN marks an entry that is not known.
+        dg, dh: The gradients of the constraints: one for each entry of g and of h, or None where it
+            is not known. If g and h are given by name, these are dicts too, and may leave out
+            constraints.
     """
 
     f: Any

@@ -227,7 +227,10 @@ def check_can_scatter(space: Space, i: int, deviation: Deviation) -> None:
         raise ValueError(f"{space.names[i]} is a choice among labels, which cannot scatter.")
     size = max(abs(space.lower[i]), abs(space.upper[i]))
     if np.ptp(deviation.quantiles) * (size if deviation.relative else 1) <= 1e-9 * size:
-        raise ValueError(f"The scatter of {space.names[i]} is nothing beside its value, {size:g}.")
+        raise ValueError(
+            f"The scatter of {space.names[i]} is negligible compared with its value, {size:g}. "
+            "Check its units."
+        )
 
 
 def read_reliability(given: Any) -> float:
@@ -235,7 +238,9 @@ def read_reliability(given: Any) -> float:
     if not (isinstance(given, Number) and 0.5 <= float(given) < 1):
         is_percent = isinstance(given, Number) and 50 <= float(given) < 100
         hint = f" For {given}%, write {float(given) / 100:.10g}." if is_percent else ""
-        raise ValueError(f"reliability must be a chance from 0.5 to below 1, not {given!r}.{hint}")
+        raise ValueError(
+            f"reliability must be a probability from 0.5 to below 1, not {given!r}.{hint}"
+        )
     if 1 - float(given) < 0.999 * _LEAST_RISK:
         raise ValueError(f"A reliability of {given} is too high: the limit is {1 - _LEAST_RISK}.")
     return float(given)

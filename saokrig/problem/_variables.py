@@ -83,8 +83,8 @@ class Real:
 
     Args:
         lo, hi: Finite bounds. Equal bounds fix the variable.
-        log: Whether to search on a log scale, which needs lo > 0. None lets the default
-            method choose, by the evaluations; designs then use a linear scale.
+        log: Whether to search on a log scale, which needs lo > 0. With None, the default method
+            chooses the scale from the evaluations, and sampling plans use a linear scale.
         step: Allows only lo, lo + step, lo + 2 step and so on, up to hi.
         name: The variable's name in messages and tables.
     """
@@ -112,10 +112,11 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some numbers, such as a catalogue's sizes, as an entry of `bounds`.
+    """One number from a list, such as a catalogue's sizes, as an entry of `bounds`.
 
     Args:
-        numbers: The values, in any order. The models take similar numbers to give similar results.
+        numbers: The values, in any order. The models assume that similar numbers give similar
+            results.
         name: The variable's name in messages and tables.
     """
 
@@ -135,9 +136,9 @@ class Choice:
 
 @dataclass(frozen=True)
 class Category:
-    """One of some labels that have no order, such as a material, as an entry of `bounds`.
+    """One label from a list that has no order, such as a material, as an entry of `bounds`.
 
-    In a dict, a template or a table it is its label, and in an array its label's index.
+    In a dict, a template or a table, its value is the label. In an array, it is the label's index.
 
     Args:
         labels: Words or numbers. The models learn which of them behave alike.
@@ -280,7 +281,10 @@ def _real(entry: Any, label: str) -> Real:
             f"Category, not {entry!r}. One variable is written [(lower, upper)]."
         ) from None
     if not np.isfinite(hi - lo):
-        raise ValueError(f"{label} must be finite, not {pair!r}: the search covers the whole box.")
+        raise ValueError(
+            f"{label} must be finite, not {pair!r}: the search covers the whole range of each "
+            "variable."
+        )
     if lo > hi:
         raise ValueError(f"{label} is reversed: the lower bound {lo} exceeds the upper, {hi}.")
     check_choice(f"log in {label}", log, (None, True, False))
@@ -294,7 +298,7 @@ def _real(entry: Any, label: str) -> Real:
 def _whole_numbers(variable: Real, label: str) -> Real:
     lo, hi = float(math.ceil(variable.lo)), float(math.floor(variable.hi))
     if lo > hi:
-        raise ValueError(f"{label} holds no whole number: [{variable.lo}, {variable.hi}].")
+        raise ValueError(f"{label} contains no whole number: [{variable.lo}, {variable.hi}].")
     return replace(variable, lo=lo, hi=hi, step=1.0)
 
 

@@ -68,7 +68,7 @@ def _judged(study: Statement, source: Source, runs: list[_Run]) -> list[Evaluati
 
 
 def _what_is_lacking(study: Statement, lacks: tuple[str, ...]) -> str:
-    kept = "They are kept, but only show where to start."
+    kept = "They are kept, but are used only to choose where the search starts."
     had = set(study.targets.outputs) - {*lacks}
     absent = [
         case

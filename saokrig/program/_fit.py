@@ -30,7 +30,9 @@ def read_fit(
     along = keys.get("along", as_text)
     places = {name: along or axis for name in curves if (axis := axes.get(name)) is not None}
     if along and not places:
-        raise keys.mistake("along", "None of the fitted outputs has an along of its own.")
+        raise keys.mistake(
+            "along", "None of the fitted outputs has an axis. Give each its own key along."
+        )
     inputs = list(dict.fromkeys(places.values()))
     results = [*curves.values(), *(sigma for sigma in sigmas.values() if isinstance(sigma, str))]
     results = list(dict.fromkeys(results))

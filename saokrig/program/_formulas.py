@@ -63,12 +63,14 @@ class Curve:
         """Return the sum, the mean or the integral of the values, or of their squares."""
         if self.along is None:
             if name == "integral":
-                raise ValueError("integral needs a curve that has an along.")
+                raise ValueError(
+                    "integral needs a curve with an axis. Give that output the key along."
+                )
             total = SumOfSquares(self.values) if squared else float(self.values.sum())
             return total / (len(self.values) if name == "mean" else 1)
         if name == "sum":
             raise ValueError(
-                f"A sum along {self.along} depends on the steps. Use integral or mean."
+                f"A sum along {self.along} depends on the step size. Use integral or mean."
             )
         (axis, values), grid = self._in_order(), self._grid()
         total = float(np.trapezoid(values**2 if squared else values, axis))
@@ -80,7 +82,7 @@ class Curve:
     def at(self, place: float) -> float:
         """Return the value at a place on the axis, or NaN beyond its ends."""
         if self.along is None:
-            raise ValueError("at needs a curve that has an along.")
+            raise ValueError("at needs a curve with an axis. Give that output the key along.")
         axis, values = self._in_order()
         inside = axis[0] - 1e-6 * np.ptp(axis) <= place <= axis[-1] + 1e-6 * np.ptp(axis)
         return float(np.interp(place, axis, values)) if inside else np.nan
@@ -217,7 +219,9 @@ def _each(function: Callable[..., Any], *operands: Value) -> Value:
     curves = [each for each in operands if isinstance(each, Curve)]
     if len({curve.along for curve in curves}) > 1:
         axes = " and ".join(curve.along or "no axis" for curve in curves)
-        raise ValueError(f"It combines curves along {axes}. Give them the same along.")
+        raise ValueError(
+            f"It combines curves along {axes}. Give them the same axis, with the key along."
+        )
     if len(lengths := {len(curve.values) for curve in curves}) > 1:
         raise ValueError(f"It combines curves of {min(lengths)} and of {max(lengths)} values.")
     result = function(*(each.values if isinstance(each, Curve) else each for each in operands))

@@ -31,7 +31,9 @@ class GradientSources:
         for name in self.outputs:
             for key in ("min", "max", "equal", "gradient"):
                 if key in tables[name]:
-                    raise tables[name].mistake(key, f"{name} holds derivatives, so it takes none.")
+                    raise tables[name].mistake(
+                        key, f"{name} holds derivatives, so it cannot have a gradient itself."
+                    )
 
     def __bool__(self) -> bool:
         return bool(self._sources)

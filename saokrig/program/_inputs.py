@@ -181,7 +181,10 @@ class Inputs:
                 self._scripts[place] = path
             elif not Path(text).is_absolute():
                 if name.startswith("../"):
-                    raise ValueError(f"Write <<{HERE}>>/{text}: the program runs elsewhere.")
+                    raise ValueError(
+                        f"Write <<{HERE}>>/{text}: the program runs in a separate folder for each "
+                        "evaluation."
+                    )
                 self._add(name, path)
         elif re.fullmatch(_SCRIPT_NAME, text) and path.suffix in _SCRIPTS and self._is_first(place):
             raise ValueError(f"There is no script {path}.")

@@ -66,7 +66,7 @@ class Keys:
         """Refuse keys that make no sense beside this one."""
         for other in others:
             if key in self and other in self:
-                raise self.mistake(other, f"This key does not go with {key}.")
+                raise self.mistake(other, f"This key cannot be combined with {key}.")
 
     def mistake(self, key: str, message: str) -> ValueError:
         """Return the error for a key."""

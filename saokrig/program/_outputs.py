@@ -57,10 +57,12 @@ class Output:
     def from_keys(cls, name: str, keys: Keys) -> "Output":
         keys.exclude("pattern", "json")
         if "after" in keys:
-            raise keys.mistake("after", "It picks the table for a column, and there is none.")
+            raise keys.mistake(
+                "after", "This key chooses the table in which to read a column. Give column too."
+            )
         if "pattern" not in keys and "json" not in keys:
             ways = "label, column, characters, pattern, json or formula"
-            raise keys.mistake("pattern", f"Nothing says where the value is. Give {ways}.")
+            raise keys.mistake("pattern", f"No key says where to find the value. Give {ways}.")
         return cls(
             name,
             keys.get("file", as_inner_name) or STDOUT,

@@ -19,18 +19,18 @@ from saokrig.program._tickets import Ticket
 
 
 class Program:
-    """An external program as a function of x, which runs it in a folder of its own.
+    """An external program as a function of x, run in a new folder for each evaluation.
 
     ``minimize_sao(program, program.bounds, **program.options)`` does what ``saokrig run`` does.
     With several objectives, call `minimize_pareto` in its place, and with tolerances
     `minimize_robust`.
 
     Args:
-        path: A study file. Without one, paths start at the current directory.
+        path: A study file. Without one, paths are relative to the current directory.
         keys: The keys of a study file, which replace those in the file.
 
     Raises:
-        ValueError: For a mistake, with its key.
+        ValueError: If the study has a mistake. The message names the key.
     """
 
     def __init__(self, path: str | PathLike[str] | None = None, /, **keys: Any) -> None:
@@ -64,8 +64,8 @@ class Program:
         self._recorded = Recorded(study.journal)
         if "inputs" in changes:
             warn_user(
-                "The command or an input file has changed, so only you can tell that the old "
-                f"outputs still hold. If they do not, delete {study.journal.name}."
+                "The command or an input file has changed, and saokrig cannot check that the old "
+                f"outputs are still valid. If they are not, delete {study.journal.name}."
             )
         return kept
 
@@ -146,7 +146,6 @@ def _tell_of_leftovers(study: StudyFile, signature: Mapping[str, str], run: str 
         if folders:
             warn_user(
                 f"Programs of an interrupted run {state}, in {', '.join(folders)}. The study or "
-                "its journal has changed since, so their results count only if that is undone."
-                + " To end one, delete its folder."
-                * (folders is running)
+                "its journal has changed since, so their results are used only if you undo that "
+                "change." + " To end one, delete its folder." * (folders is running)
             )

@@ -246,10 +246,10 @@ def check_unchanged(study: StudyFile, now: Mapping[str, str], recorded: Recorded
 def ways_on(study: StudyFile, journal: Path) -> str:
     """Return the advice for a study that no longer fits its journal."""
     return (
-        "If the old outputs still hold, run the command with --reuse: they then cost nothing, and "
-        "are judged by the present objective and limits. Otherwise undo the change, or name a new "
-        "journal. To reuse them from Python, name one and add "
-        f"data = {quoted(study.shown(journal))} too."
+        "If the old outputs are still valid, run the command with --reuse: the present objective "
+        "and limits are then applied to them, without new evaluations. Otherwise undo the change, "
+        "or name a new journal. To reuse them from Python, name a new journal and add data = "
+        f"{quoted(study.shown(journal))} too."
     )
 
 

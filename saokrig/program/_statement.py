@@ -172,7 +172,9 @@ class Statement:
             keys = Keys(table, _VARIABLE_KEYS, f"variables.{name}")
             with blame(f"variables.{name}"):
                 if name == HERE:
-                    raise ValueError("This name is taken by a placeholder of its own.")
+                    raise ValueError(
+                        "This name is reserved for a built-in placeholder. Rename the variable."
+                    )
                 bounds.append(_read_variable(name, keys))
                 alone = _space_of(bounds[-1])
             self._read_unit(name, keys)
@@ -223,10 +225,12 @@ class Statement:
         if targets.gradients and (targets.goal or len(targets.aims) > 1):
             raise keys.mistake(
                 "outputs",
-                "A gradient does not go with formulas, curves, a fit or several objectives.",
+                "A gradient cannot be combined with formulas, curves, a fit or several objectives.",
             )
         if targets.aims and not targets.outputs:
-            raise keys.mistake("outputs", "Neither the objective nor a limit uses what is read.")
+            raise keys.mistake(
+                "outputs", "Neither the objective nor a limit uses any output of the program."
+            )
 
     def _read_scatter(self) -> dict[str, Any]:
         keys, targets = self._keys, self.targets
@@ -239,12 +243,14 @@ class Statement:
             "several objectives": len(targets.aims) > 1,
             "a fit": "fit" in keys,
             "levels": "levels" in keys,
-            "a method of the paper": self.options.get("method", "auto") != "auto",
+            'a method other than "auto"': self.options.get("method", "auto") != "auto",
             "an equality": any(limit.relation == "==" for limit in targets.limits),
         }
         for what in (what for what, is_there in clashes.items() if is_there):
             name = next(iter(self._deviations))
-            raise keys.mistake(f"variables.{name}", f"Scatter does not go with {what}.")
+            raise keys.mistake(
+                f"variables.{name}", f"A tolerance or a std cannot be combined with {what}."
+            )
         return {"scatter": self._deviations, **own}
 
     def _read_cases(self) -> None:
@@ -254,7 +260,7 @@ class Statement:
             return
         keys.exclude("fit", "cases")
         if self.targets.gradients:
-            raise keys.mistake("cases", "They do not go with an output's gradient.")
+            raise keys.mistake("cases", "Load cases cannot be combined with an output's gradient.")
         varying = self.targets.spread_over(list(self.cases))
         units = [(name, self.units[name]) for name in varying if name in self.units]
         self.units |= {in_case(name, case): unit for name, unit in units for case in self.cases}

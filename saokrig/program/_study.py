@@ -41,7 +41,9 @@ class StudyFile(Statement):
         super().__init__(table, path)
         keys = self._keys
         if not self.outputs:
-            raise keys.mistake("outputs", "Nothing is read from the program.")
+            raise keys.mistake(
+                "outputs", "Nothing is read from the program. Define at least one output to read."
+            )
         self.fails_on = keys.get("fails_on", self._as_phrases) or {}
         variables = dict(zip(self.space.names, self.space.variables, strict=True))
         if self.under_scatter:  # the formats must suit the values as they are built
@@ -64,7 +66,9 @@ class StudyFile(Statement):
             self.journal = None if table["journal"] is False else keys.get("journal", self._as_path)
         plain = self.options.get("method", "auto") == "auto" and not self.options.get("noisy")
         if len(self.levels) > 1 and not (plain and len(self.targets.aims) < 2):
-            raise keys.mistake("levels", 'They need method = "auto", one objective, and no noise.')
+            raise keys.mistake(
+                "levels", 'Levels need method = "auto", one objective, and no noise.'
+            )
 
     def point(self, x: Array) -> dict[str, Label]:
         """Return the variables' values, by name."""

@@ -86,11 +86,16 @@ class Targets:
         self.formulas: dict[str, Formula | WorstCase] = {}
         for name, keys in tables.items():
             if "along" in keys and name not in curves:
-                raise keys.mistake("along", 'It is for a curve: a column, or pick = "all".')
+                raise keys.mistake(
+                    "along", 'This key is only for a curve: a column, or pick = "all".'
+                )
             if "formula" in keys:
                 self.formulas[name] = keys.need("formula", self._as_formula)
             if "equal" in keys and isinstance(self._trial()[name], Curve):
-                raise keys.mistake("equal", "A curve takes only min and max. Or make it a fit.")
+                raise keys.mistake(
+                    "equal",
+                    "A curve takes only min and max. To match a curve to given values, use fit.",
+                )
 
     def aim_at(self, sense: str, given: Any) -> None:
         """Add one objective or a list: outputs or formulas to "minimize" or to "maximize"."""
@@ -136,7 +141,9 @@ class Targets:
     def as_worst(self, given: Any) -> dict[str, float]:
         """Return the option `worst`, given values in the outputs' own signs."""
         if len(self.aims) < 2:
-            raise ValueError("It is for several objectives. With one, give the output a limit.")
+            raise ValueError(
+                "This key is only for several objectives. With one, give the output a limit."
+            )
         values = {among(self.aims)(name): as_number(v) for name, v in as_table(given).items()}
         return {"-" * self.aims[n] + n: -v if self.aims[n] else v for n, v in values.items()}
 
@@ -148,7 +155,7 @@ class Targets:
             text = f"({text})" if text.startswith("-") else text  # a sign means maximize
             self.formulas[text] = formula
         if isinstance(self._trial()[text], Curve):
-            raise ValueError(f"{text} is a curve. Make one number of it, as in 'max({text})'.")
+            raise ValueError(f"{text} is a curve. Reduce it to one number, as in 'max({text})'.")
         if text in self.aims:
             raise ValueError(f"{text} is an objective twice.")
         self.aims[text] = maximize
@@ -266,7 +273,7 @@ class Targets:
                 )
             if name not in known:
                 raise ValueError(
-                    f"{name!r} is no variable, and no output that is read or has its formula "
+                    f"{name!r} is not a variable, an output that is read, or a formula defined "
                     f"above this one. {suggest(name, known)}"
                 )
         formula(known)
@@ -285,7 +292,9 @@ def _read_limits(output: str, keys: Keys) -> list[Limit]:
     if "min" in given and "max" in given and given["min"] >= given["max"]:
         raise keys.mistake("min", "It must be less than max. For one value, use equal.")
     if "scale" in keys and not given:
-        raise keys.mistake("scale", "It scales a limit, and there is no min, max or equal.")
+        raise keys.mistake(
+            "scale", "This key scales a limit, but the output has no min, max or equal."
+        )
     scale = keys.get("scale", as_positive)
     # A limit of 0 has no size of its own, so it borrows the other limit's.
     size = max(map(abs, given.values()), default=0.0) or 1.0

@@ -49,7 +49,7 @@ def read_deviation(keys: Keys, alone: Space) -> Deviation | None:
     name = keys.get("distribution", among(_DISTRIBUTIONS)) or "normal"
     if (key := next((key for key in ("tolerance", "std") if key in keys), None)) is None:
         if "distribution" in keys:
-            raise keys.mistake("distribution", "It needs a tolerance or a std.")
+            raise keys.mistake("distribution", "A distribution needs a tolerance or a std.")
         return None
     size, relative = keys.need(key, lambda given: read_size(given, "It"))
     std = size / (_TOLERANCES.get(name, 3.0) if key == "tolerance" else 1.0)

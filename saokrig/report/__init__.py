@@ -1,4 +1,4 @@
-"""One self-contained page on a run."""
+"""The report on a run, as one self-contained HTML page."""
 
 # _account  the run's facts in the user's terms, which the terminal shares
 # _write    `write_report`, and the list of the page's sections. Those are in:
@@ -7,7 +7,7 @@
 #     _kinds     what a fit, a front or an exploration adds
 #     _scatter   all that is said of a design under scatter
 #     _record    progress, failures and all evaluations
-# _page     HTML, which a study's report shares
+# _page     HTML, which a comparison's report shares
 from saokrig.report._account import Account, answer_rows, as_figure
 from saokrig.report._page import Picture, document, table, tag
 from saokrig.report._scatter import aim_at_design, causes, chances, nominal_values

@@ -81,9 +81,12 @@ def limits(run: Account) -> Iterator[str]:
     headings = ["Limit", *baselines, _column(run), "Margin", "State"]
     yield table(headings, map(line, run.standings), words=(0, len(headings) - 1))
     noise = ", or as near as the noise allows" * bool(np.any(run.result.fun_std > 0))
-    note = f"A limit binds if the design lies on it{noise}. A negative margin is beyond the limit"
+    note = (
+        f"A limit binds (is active) if the design lies on it{noise}. A negative margin means that "
+        "the design violates the limit"
+    )
     if any(each.margin < 0 and each.state != "missed" for each in run.standings):
-        note += ", which the run's tolerance allows if it is slight"
+        note += "; the feasibility tolerance allows a very small violation"
     yield tag("p", f"{note}.", "note")
 
 
@@ -108,7 +111,9 @@ def gains(run: Account) -> Iterator[str]:
             "These are Lagrange multipliers, from models of the evaluations near the answer. Each "
             "holds for a small change of that limit alone, if the design is then optimized again."
         )
-        note += " For an equality, the change is a rise of its target." * bool(run.history.h_names)
+        note += " For an equality, the change is an increase of its target value." * bool(
+            run.history.h_names
+        )
         note += " Discrete variables keep their values." * bool(space.discrete.any())
         yield tag("p", note, "note")
     yield from (tag("p", note, "caution") for note in found.notes)
@@ -120,7 +125,7 @@ def room(run: Account) -> Iterator[str]:
         return
     yield tag("h2", "Which variables matter")
     if isinstance(rooms := rooms_of_a_fit(run.result, run.space) or found._rooms, str):
-        yield tag("p", f"How far each variable can move is left out: {rooms}.", "caution")
+        yield tag("p", f"The report cannot say how far each variable can move: {rooms}.", "caution")
         return
     (aim,), variables = run.objectives, {each.name: each for each in run.variables}
     shares = _shares(run, rooms)
@@ -129,7 +134,7 @@ def room(run: Account) -> Iterator[str]:
     if len(shares) == len(rooms) > 1 and shares[ranked[1]] > _CLEARLY * shares[ranked[0]]:
         lead += f" {ranked[0]} has the least room, so it matters most."
     elif len(shares) > 1:
-        lead += " The less room it has, the more it matters."
+        lead += " The less a variable can move, the more it matters."
     yield tag("p", lead, "lead")
     rows = []
     for name in ranked:
@@ -137,15 +142,18 @@ def room(run: Account) -> Iterator[str]:
         down, up = (_end(rooms[name], side, value) for side in (0, 1))
         share = percent(shares[name]) if name in shares else ""
         rows.append([variables[name].label, down, Styled(cell(value), "strong"), up, share])
-    yield table(["Variable", "Down to", "Answer", "Up to", "Room, of its range"], rows)
+    yield table(["Variable", "Down to", "Answer", "Up to", "Room, as a share of its range"], rows)
     texts = {text for row in rows for text in row[1:]}
     notes = ["This comes from models of the evaluations near the answer."]
     notes += ["It ignores the limits, which such a move may break."] * bool(run.limits)
     notes += [
         f'"{word}": {meaning}.'
         for word, meaning in (
-            ("improves", f"{aim.name} gets better that way, so only a limit can hold it back"),
-            ("its bound", "the variable reaches that first"),
+            (
+                "improves",
+                f"{aim.name} gets better in that direction, so only a limit can stop the variable",
+            ),
+            ("its bound", "the variable reaches its bound first"),
             ("unknown", "the evaluations do not show it well enough"),
         )
         if word in texts

@@ -21,8 +21,8 @@ def fit(run: Account) -> Iterator[str]:
         return
     yield tag("h2", "The fit")
     caption = (
-        "The model through the measurements, and what is left. "
-        "A pattern in that shows something that the model lacks."
+        "The fitted simulation with the measurements, and the residuals (their differences). A "
+        "pattern in the residuals shows an effect that the simulation lacks."
     )
     yield run.pictures["fit"].captioned("fitted curves", caption)
     rows = []
@@ -38,7 +38,12 @@ def fit(run: Account) -> Iterator[str]:
         yield tag("p", "The run's message, above, says why a standard error is missing.", "note")
     if run.correlations:
         yield table(["Strongest correlations", ""], run.correlations)
-        yield tag("p", "Near +1 or -1, the measurements hardly tell the two apart.", "note")
+        yield tag(
+            "p",
+            "A correlation near +1 or -1 means that the measurements can hardly separate the "
+            "effects of the two parameters.",
+            "note",
+        )
 
 
 def front(run: Account) -> Iterator[str]:
@@ -72,8 +77,8 @@ def ranges(run: Account) -> Iterator[str]:
     )
     if errors:
         note = (
-            "The error is the model's typical miss, as a share of the output's standard "
-            "deviation. It is judged by predicting each evaluation from the others."
+            "The error is the model's typical prediction error, as a share of the output's "
+            "standard deviation. It is judged by predicting each evaluation from the others."
         )
         yield tag("p", note, "note")
     if run.limits:
@@ -86,9 +91,12 @@ def ranges(run: Account) -> Iterator[str]:
 def model(run: Account) -> Iterator[str]:
     if run.explores and "predictions" in run.pictures:
         yield tag("h2", "The model")
-        caption = "Each evaluation as the others predict it. A good model keeps to the diagonal."
+        caption = (
+            "Each evaluation, and its prediction from all the others. With a good model, the "
+            "points lie near the diagonal."
+        )
         if (used := len(run.result.model.X_train_)) < (~run.history.failed).sum():
-            caption += f" This model has only {used} of the evaluations, so it is the less exact."
+            caption += f" This model has only {used} of the evaluations, so it is less accurate."
         yield run.pictures["predictions"].captioned("predictions", caption)
 
 

@@ -17,15 +17,18 @@ _LONGEST_CAUSE = 600
 
 def progress(run: Account) -> Iterator[str]:
     captions = {
-        "convergence": "How much of the objectives' space the front has come to cover."
+        "convergence": "The hypervolume: how much of the objectives' space the front covers."
         if run.several
         else "Each evaluation, and the best so far.",
-        "limits": "Each limited output. A point is infeasible if it misses any of the limits.",
+        "limits": "Each output that has a limit. A design is infeasible if it violates any of the "
+        "limits.",
         "variables": "The objective against each variable, whose bounds are dotted. "
         "The other variables change too.",
     }
     if not run.several and run.result.get("fun_std", 0) > 0:
-        captions["convergence"] += " Under noise, that is a lucky draw, and not the answer."
+        captions["convergence"] += (
+            " With noise, the best single result is partly luck, so it is not the answer."
+        )
     if not run.history.failed.all() and (shown := [n for n in captions if n in run.pictures]):
         yield tag("h2", "Progress")
         yield from (run.pictures[name].captioned(name, captions[name]) for name in shown)
@@ -43,7 +46,7 @@ def failures(run: Account) -> Iterator[str]:
     if others := sum(len(rows) for _, rows in run.failures[_MOST_CAUSES:]):
         lines.append([str(others), "Other causes", ""])
     yield tag("h2", "Failures")
-    yield table(["Count", "Cause, in the words of the latest", "Evaluations"], lines, words=(1, 2))
+    yield table(["Count", "Cause (latest message)", "Evaluations"], lines, words=(1, 2))
 
 
 def pending(run: Account) -> Iterator[str]:

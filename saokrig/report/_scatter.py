@@ -105,9 +105,11 @@ def reliability(run: Account) -> Iterator[str]:
         headings = ["Limit", "Holds in", "Sampling error", "Range by the models", "State"]
         yield table(headings, styled, words=(0, 4))
         note = (
-            "The sampling error is the standard error of counting failures on the models. The "
-            "range is what two standard errors of the models themselves allow. A limit is met only "
-            "if it holds with both against it. A failed simulation counts as breaking every limit."
+            "The probabilities come from random samples of the models, and the sampling error is "
+            "the standard error of that count. The range shows how much a probability changes if "
+            "the models are wrong by two standard errors. A limit counts as met only if it is "
+            "reliable enough after allowing for both errors. A failed simulation counts as "
+            "breaking every limit."
         )
         yield tag("p", note, "note")
     if "spread" in run.pictures:
@@ -130,7 +132,8 @@ def importance(run: Account) -> Iterator[str]:
     ]
     yield table(["Input", *shares], rows)
     note = (
-        "Each input's share in causing an output's worst values. Narrow the scatter of a large "
-        "one first. The tolerance of a small one may be wider."
+        "How much each input contributes to an output's worst values. Reduce the scatter of an "
+        "input with a large share first. An input with a small share may be given a wider "
+        "tolerance."
     )
     yield tag("p", note, "note")

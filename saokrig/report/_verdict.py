@@ -48,7 +48,7 @@ def verdict_box(run: Account, judgement: Judgement) -> str:
     parts = [tag("p", headline, "strong"), tag("p", reasons)]
     if run.result.status == Status.RUNNING:
         grade = "fair" if grade == "good" else grade
-        going = "This run is still going, or was cut off. All that follows is how it stands so far."
+        going = "This run is still going, or was interrupted. This report shows its results so far."
         parts.insert(0, tag("p", going, "caution"))
     terms = " (x is the answer)" * (" x" in run.result.message)
     parts.append(tag("p", f"The run's own message{terms}: {run.result.message}", "note"))
@@ -68,7 +68,10 @@ def _judge(run: Account) -> Judgement:
     if not run.is_feasible:
         return _of_an_infeasible_run(run)
     if run.sensitivity is not None and run.sensitivity._answer is None:
-        reason = "Even the best value looks like a stand-in for a failed evaluation."
+        reason = (
+            "Even the best value looks like a placeholder that the simulation returns when it "
+            "fails."
+        )
         return Judgement("bad", "Do not trust the answer.", reason)
     return _of_a_front(run) if run.several else _of_a_minimum(run)
 
@@ -78,7 +81,8 @@ def _of_an_infeasible_run(run: Account) -> Judgement:
     others = f" and {len(missed) - _MOST_NAMED} more" * (len(missed) > _MOST_NAMED)
     named = f"misses {', '.join(missed[:_MOST_NAMED])}{others}"
     advice = (
-        "The search could come no nearer, so the limits may conflict, or the ranges be too narrow."
+        "The search could not reduce the violation any further. The limits may conflict, or the "
+        "ranges of the variables may be too narrow."
         if run.result.status == Status.INFEASIBLE
         else "More evaluations may yet find one."
     )
@@ -159,7 +163,7 @@ def _of_a_front(run: Account) -> Judgement:
 
 
 def _of_an_exploration(run: Account) -> Judgement:
-    purpose = "This run samples the ranges of the variables, and seeks no best design."
+    purpose = "This run samples the ranges of the variables, and does not look for a best design."
     if not (errors := run.result.get("errors")):
         return Judgement("fair", "There is no model of the outputs.", purpose)
     worst = max(errors, key=errors.get)

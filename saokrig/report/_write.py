@@ -45,7 +45,9 @@ _UNDER_SCATTER = (
 def write_report(
     run: OptimizeResult | str | PathLike[str], path: str | PathLike[str] = "report.html"
 ) -> Path:
-    """Write a page that opens offline and prints, and return its path. It evaluates nothing.
+    """Write the report on a run as one HTML page, and return its path.
+
+    The page opens offline and can be printed. Writing it needs no new evaluations.
 
     Args:
         run: The result of `minimize_sao`, `minimize_pareto`, `calibrate`, `explore` or an

@@ -335,7 +335,7 @@ def up_to_last_optimization(events: Sequence[Event]) -> list[Event]:
 def _without(events: list[Event], ids: set[int]) -> list[Event]:
     """Take these evaluations out, and ask for their points again at the end, but for controls."""
     kept = [e for e in events if not (isinstance(e, Ask | Told) and e.id in ids)]
-    if not only(Result, kept):  # the run starts over, and proposes its first design again itself
+    if not only(Result, kept):  # the run starts over, and proposes its sampling plan again itself
         return [event for event in kept if not isinstance(event, Stop | Propose)]
     asks = {result.id: Ask(result.id, result.evaluation.x) for result in only(Result, events)}
     asks |= {ask.id: ask for ask in only(Ask, events)}  # a result's x may be rounded

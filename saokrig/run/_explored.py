@@ -31,8 +31,8 @@ def exploring(
     for each in read_constraints(options.get("constraints", ()), "constraints"):
         if each.matrix is None:
             raise ValueError(
-                f"An exploration does not keep to {each.label}. Let fun return its value, or "
-                "pass it in known_constraints if it is a cheap formula."
+                f"An exploration cannot enforce {each.label}. Let fun return its value, or pass "
+                "it in known_constraints if it is a cheap formula."
             )
     if accuracy is not None and not 0 < (accuracy := as_amount("accuracy", accuracy)) < 1:
         raise ValueError(f"accuracy is a share between 0 and 1, such as 0.05, not {accuracy:g}.")
@@ -86,7 +86,10 @@ def _on_accuracy(found: Appraisal, accuracy: float | None) -> str:
     met = "met" if found.is_accurate else "not met"
     asked = "" if accuracy is None else f"The accuracy of {100 * accuracy:g}% is {met}. "
     if not found.errors:
-        return f"{asked}There is no model: it takes three points, and outputs that are numbers."
+        return (
+            f"{asked}There is no model: it needs at least three points, and outputs that are "
+            "numbers."
+        )
     name, error = max(found.errors.items(), key=lambda item: item[1])
     size = f"{error:.0%}" if error >= 0.1 else f"{100 * error:.2g}%"
     size = f"about {size}" if error >= 1e-4 else "less than 0.01%"

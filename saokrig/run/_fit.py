@@ -49,7 +49,9 @@ def add_statistics(result: OptimizeResult, ledger: Ledger, row: int, fit: Measur
         in_cube, rough = _covariance(slopes, axes := continuous & ~held, r, fit)
         loose = in_cube.diagonal() > spans**2
         in_cube[np.ix_(loose, axes)] = in_cube[np.ix_(axes, loose)] = np.inf
-        caveats += ["The standard errors are rough, since the slopes at x are unsure."] * rough
+        caveats += [
+            "The standard errors are rough, because the derivatives at x are uncertain."
+        ] * rough
         if _is_constrained(ledger, row):
             caveats += ["The standard errors ignore a constraint that is active at x."]
 
@@ -65,7 +67,7 @@ def add_statistics(result: OptimizeResult, ledger: Ledger, row: int, fit: Measur
     notes = (
         (held, "On a bound, and so without a standard error: {}. The best fit may lie beyond it."),
         (space.discrete, "Discrete, and so without a standard error: {}."),
-        (loose, verdict + " determine {}: quite other values fit about as well."),
+        (loose, verdict + " determine {}: very different values fit about as well."),
     )
     named = [
         text.format(_listed([space.names[i] for i in free[m]])) for m, text in notes if m.any()

@@ -62,7 +62,9 @@ class Front:
             result.message += f" The front has {len(F)} point{'s' * (len(F) > 1)}."
         elif self.answer is not None and self.answer.feasible:
             result.success = result.converged = False
-            result.message += " No feasible point is within worst: x is the nearest to it."
+            result.message += (
+                " No feasible point is within the values given as worst: x is the nearest one."
+            )
 
     def _shares(self, front: Array) -> Array:
         volumes = hypervolumes(scaled(self.F, front), self._wanted)

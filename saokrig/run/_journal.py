@@ -85,8 +85,8 @@ class Journal:
         except OSError as error:
             raise OSError(
                 error.errno,
-                f"Cannot write the journal {self.path}: {error.strerror}. What it holds is "
-                "intact, and the run can go on from there",
+                f"Cannot write the journal {self.path}: {error.strerror}. Its contents are "
+                "intact, and the run can be resumed from them",
             ) from None
         self._saved = len(self.events), end + len(text)
         self._most = end + len(text)
@@ -105,8 +105,8 @@ class Journal:
     def _write(self, text: bytes, end: int, version: int) -> None:
         if not end <= (self.path.stat().st_size if self.path.exists() else 0) <= self._most:
             raise ValueError(
-                f"The journal {self.path} was changed or removed since this run last wrote to "
-                "it. Start again, to go on from what it now holds."
+                f"The journal {self.path} was changed or removed since this run last wrote to it. "
+                "Start the run again, to resume from its present contents."
             )
         if version > self.header.version:
             if end:  # the one change that is no append. A crash leaves the old file or the new.

@@ -34,8 +34,8 @@ def compose_message(
         parts.append(f"{history.failed.sum()} of {len(history)} evaluations failed.")
         if streak >= _LIKE_AN_OUTAGE and stop.status in IN_GOOD_ORDER:
             parts.append(
-                f"So did the last {streak}, the last with: {cause}. After an outage, a run with a "
-                "journal tries them again if it is given retry_failed=True."
+                f"The last {streak} all failed, the last with: {cause}. If the cause was "
+                "temporary and the run has a journal, repeat them with retry_failed=True."
             )
     return " ".join(parts)
 
@@ -57,9 +57,9 @@ def on_gradients(ledger: Ledger) -> str:
     """Name the gradients that the values have refuted."""
     names = ["f", *ledger.names.g, *ledger.names.h]
     return (
-        f"The gradients of {listed([names[j] for j in sorted(ledger.gradients.refuted)])} disagree "
-        "with the values, so the search does without them. Check their signs, units and order; "
-        "or the values may be noisy."
+        f"The gradients of {listed([names[j] for j in sorted(ledger.gradients.refuted)])} "
+        "disagree with the values, so the search ignores them. Check their signs, units and "
+        "order, and whether the values are noisy."
     )
 
 
@@ -67,7 +67,10 @@ def _on_the_answer(history: History, best: Answer, stop: Stop, *, stand_in: bool
     if not best.feasible:
         return ["No feasible point was found: x is the least infeasible."]
     if stand_in:
-        return [f"Even the best f, {best.f:g}, looks like a stand-in for a failed evaluation."]
+        return [
+            f"Even the best f, {best.f:g}, looks like a placeholder that the simulation returns "
+            "when it fails."
+        ]
     if len(history.f_names) > 1:
         unsettled = stop.status in (Status.MAX_EVALS, Status.MAX_TIME) and not stop.converged
         return ["More evaluations may still improve the front."] * unsettled
@@ -90,10 +93,19 @@ def _on_tolerances(ledger: Ledger, history: History, best: Answer) -> list[str]:
     usual = USUAL_TOLERANCE
     for j, name in enumerate(history.g_names + history.h_names):
         if stated[j] >= missed[j] > max(suitable[j], _NOTABLE * sizes[j]) and suitable[j] < usual:
-            why = "which feasibility_tol allows, though that is much for a constraint so small"
+            why = (
+                "which feasibility_tol allows, although that is large compared with this "
+                "constraint's values"
+            )
         elif stated[j] < missed[j] <= suitable[j] and suitable[j] > usual:
-            why = "which feasibility_tol forbids, though that is little for a constraint so large"
+            why = (
+                "which feasibility_tol forbids, although that is small compared with this "
+                "constraint's values"
+            )
         else:
             continue
-        return [f"x misses {name} by {missed[j]:.2g}, {why}: {suitable[j]:.0e} would suit it."]
+        return [
+            f"x violates {name} by {missed[j]:.2g}, {why}. A feasibility_tol of {suitable[j]:.0e} "
+            "would suit it."
+        ]
     return []

@@ -123,9 +123,9 @@ def _read_constraints(
     for constraint in given:
         if constraint.matrix is None and not constraint.in_response:
             raise ValueError(
-                f"{constraint.label} is nonlinear, and an Optimizer calls nothing expensive. "
-                "Tell its value in Response(f, g=..., h=...), or pass it in "
-                "known_constraints if it is a cheap formula."
+                f"{constraint.label} is nonlinear, and an Optimizer does not evaluate expensive "
+                "constraints itself. Pass its value to tell, in Response(f, g=..., h=...), or "
+                "pass it in known_constraints if it is a cheap formula."
             )
     cheap = [c for c in given if not c.in_response] + read_constraints(known, "known_constraints")
     return cheap, {c.label: c.limits for c in given if c.in_response}

@@ -19,7 +19,7 @@ def catch_up(
     most = max((ask.level for ask in ev.only(ev.Ask, stored)), default=0)
     if most > len(run.cheaper) and not (settings.explores or settings.scatter):
         raise ValueError(
-            f"The journal has used {most} cheaper models, not {len(run.cheaper)}. "
+            f"The journal has used {most} cheaper models, but this run has {len(run.cheaper)}. "
             "Give them again, or start a new journal with the old one as data."
         )
     past = [_with_goal(event, ledger) for event in stored]

@@ -136,7 +136,10 @@ class Run(Tally):
             self._flush()  # in case that is why
             return
         if number is None and self.cheaper:
-            raise ValueError(f"{point} is not pending, so its model is not known. Give it as data.")
+            raise ValueError(
+                f"{point} is not pending, so it is not known whether its result is from the "
+                "simulation or from a cheaper version. Give it as data."
+            )
         self._commit(ev.Extra(self._new_id(), told) if number is None else ev.Result(number, told))
         self._note_any_stop()
         self._remark_on_gradients(told.outcome)
@@ -401,7 +404,10 @@ class Run(Tally):
             try:
                 self.ledger.with_goal(refused)
             except ValueError as error:
-                error.add_note("Those outputs are the journal's. For new ones, set retry_failed.")
+                error.add_note(
+                    "Those outputs come from the journal. To evaluate the point again, set "
+                    "retry_failed=True."
+                )
                 raise
 
     def _new_id(self) -> int:

@@ -47,12 +47,15 @@ def under_scatter(
 ) -> dict[str, Any]:
     """Return a run's bounds and options. With x, it only finds the yield of that design."""
     for name in (name for name in _OF_ONE_POINT if options.get(name) not in (None, (), [], "auto")):
-        raise ValueError(f"A run under scatter takes no {name}: it has one method, on one model.")
+        raise ValueError(
+            f"A run under scatter takes no {name}: it has only one method, and cannot use cheaper "
+            "models."
+        )
     for each in read_constraints(options.get("constraints", ()), "constraints"):
         if each.matrix is None and (each.lower == each.upper).any():
             raise ValueError(f"{each.label} is an equality, which cannot hold under scatter.")
     if x is not None and options.get("x0") is not None:
-        raise TypeError("The design is x, so there is no x0.")
+        raise TypeError("x0 cannot be given together with x, the design whose yield is estimated.")
     bounds, own = without_distributions(bounds)
     given = options.get("x0") if x is None else x.x if isinstance(x, OptimizeResult) else x
     space = Space(
@@ -160,8 +163,9 @@ def _on_reliability(result: OptimizeResult, found: Assessment) -> str:
         return "The evaluations are too few for the models to show that x is reliable."
     if len(found.failures):
         return (
-            f"The simulation has failed at {len(found.failures)} likely points of x's scatter, "
-            "which counts against x. If the cause lay elsewhere, run again with retry_failed."
+            f"The simulation has failed at {len(found.failures)} points within the likely scatter "
+            "of x, which lowers the reliability of x. If the cause was temporary, run again with "
+            "retry_failed."
         )
     if not found.risks:
         return ""

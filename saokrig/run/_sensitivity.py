@@ -18,13 +18,13 @@ _ABOUT_ZERO = 1e-6  # of the objective's usual size
 _MOST_NAMED = 8
 
 _DISCRETE = "a discrete variable has no slope"
-_TOO_FEW = "too few evaluations share the answer's neighbourhood to show the slopes there"
+_TOO_FEW = "too few evaluations are near the answer to show the slopes there"
 _REDUNDANT = (
     "more limits and bounds bind than there are variables, so relaxing one alone may gain nothing"
 )
 _UNSURE = (
-    "the evaluations do not show the slopes at the answer well enough, or the slopes do not "
-    "balance. That is usual {}"
+    "the evaluations do not show the slopes at the answer well enough, or the slopes of the "
+    "objective and the limits do not balance as they would at a smooth minimum. That is usual {}"
 )
 _WHERE_UNSURE = (
     "at a kink, such as a peak over a curve or a mesh, and where a linear or known constraint binds"
@@ -168,7 +168,7 @@ class Sensitivity:
             *_left_out(discrete, _DISCRETE),
         ]
         if not (is_minimum or self._binding.all()):
-            notes.append("The search has not converged, so other limits may yet come to bind.")
+            notes.append("The search has not converged, so other limits may bind at the optimum.")
         return Costs(limits, bounds, tuple(notes))
 
     def _with_curves(self, near: Vicinity) -> Vicinity:
@@ -200,7 +200,7 @@ class Sensitivity:
             return str(self._obstacle)
         space, near, f = self._space, self._near, self._answer.f
         if abs(f) <= _ABOUT_ZERO * np.quantile(np.abs(near.values[:, 0]), 0.9):
-            return "the objective is about 0 at the answer, so a share of it means nothing"
+            return "the objective is about 0 at the answer, so a percentage of it has no meaning"
         with own_algebra(), np.errstate(all="ignore"):
             found = leeway(near, WORSE * abs(f))
         unknown = np.isnan(found.distances) & ~found.falls

@@ -21,11 +21,12 @@ _MOST_RUNS = 100_000
 
 
 class Study(Results):
-    """What `compare` and `load_study` return.
+    """The results of a comparison of solvers, as `compare` and `load_study` return them.
 
-    A run's *error* is its best feasible f less the optimum and, under constraints, relative
-    to the optimum's size. Where `f_opt` is unknown, the study's best f stands in for it. With
-    several objectives, it is the share that a run lacks of the hypervolume of all runs together.
+    A run's *error* is its best feasible f minus the optimum. For a problem with constraints, that
+    is divided by the optimum's magnitude. If `f_opt` is unknown, the best f of the comparison is
+    used instead. With several objectives, the error is the fraction by which the run's hypervolume
+    falls short of the hypervolume of all runs together.
 
     Attributes:
         problems, solvers: Their labels.
@@ -59,7 +60,7 @@ def compare(
     """Run every solver on every problem from every seed, and return the results.
 
     Args:
-        problems: A list of `Problem`s, pymoo problems, and names from `problem_names` or
+        problems: A list of `Problem` objects, pymoo problems, and names from `problem_names` or
             such as "pymoo:g6"; or a dict of them by label.
         solvers: A list of callables that take a `Task`, and names: "auto", "sao-krig",
             "sao-pr", "mm-krig", "cobyqa", "slsqp", "differential-evolution", "pymoo-ga",
@@ -69,12 +70,12 @@ def compare(
         max_evals: Each run's budget, or a function of the number d of free variables that
             gives it. The default is 100 (d + 1).
         restart: Whether a solver that stops early starts again from a random point.
-        feasibility_tol: The absolute violation up to which a point counts.
+        feasibility_tol: The absolute violation up to which a point counts as feasible.
         workers: The number of processes. With 1, the runs take place in this one.
-        out: A folder that keeps each evaluation as it comes. Calling again goes on from
+        out: A folder that records each evaluation as soon as it ends. Calling again resumes from
             there, with more problems, solvers or seeds if you like.
         retry_failed: Whether to redo the stored runs in which evaluations failed, as after an
-            outage. Those that succeeded are not paid for again.
+            outage. Evaluations that succeeded are not repeated.
         progress: Whether to show a progress bar; by default, on a terminal only.
 
     Returns:
@@ -121,12 +122,12 @@ def load_study(folder: str | PathLike[str]) -> Study:
     """Return all the runs that have ended in a `folder` of `compare`. This executes no code."""
     stored = Folder(Path(folder).expanduser())
     if (index := stored.read_index()) is None:
-        raise ValueError(f"{folder} holds no study: it has no study.json.")
+        raise ValueError(f"{folder} holds no comparison: it has no study.json.")
     return _read(stored, index)
 
 
 def _enter(wanted: Index, problems: Mapping[str, Problem], folder: Folder) -> None:
-    """Add the study to the folder's index, with a probe of each new problem."""
+    """Add the comparison to the folder's index, with a probe of each new problem."""
     stored = folder.read_index() or Index()
     wanted.check_agrees_with(stored, folder.path)
     stored.solvers |= wanted.solvers
@@ -175,7 +176,7 @@ def _by_label(
         pairs = [(str(label_of(e)), e) for e in map(read, entries if several else [entries])]
     labels = [label for label, _ in pairs]
     if not labels or not all(labels):
-        raise ValueError(f"A study needs at least one {kind}, and each needs a name.")
+        raise ValueError(f"A comparison needs at least one {kind}, and each needs a name.")
     if twice := next((label for label in labels if labels.count(label) > 1), None):
         raise ValueError(f"Two {kind}s are named {twice!r}. Give a dict of them by label.")
     return dict(pairs)

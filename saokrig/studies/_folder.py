@@ -1,4 +1,4 @@
-"""A study's folder. docs/plug-in/comparisons.md describes the format."""
+"""A comparison's folder. docs/plug-in/comparisons.md describes the format."""
 
 import json
 import os
@@ -40,7 +40,7 @@ class Index:
     seeds: list[int] = field(default_factory=list)
 
     def run_keys(self) -> list[Key]:
-        """Return every run, a seed at a time, so that an unfinished study is balanced."""
+        """Return every run, a seed at a time, so that an unfinished comparison is balanced."""
         return [Key(p, s, seed) for seed in self.seeds for p in self.setups for s in self.solvers]
 
     def check_agrees_with(self, stored: "Index", path: Path) -> None:
@@ -59,7 +59,7 @@ class Index:
         ]
         if differences:
             raise ValueError(
-                f"{path} holds another study: {min(differences)}. Use another folder or name."
+                f"{path} holds another comparison: {min(differences)}. Use another folder or name."
             )
 
 
@@ -79,7 +79,7 @@ class Folder:
             (self.path / "runs").mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except Timeout:
-            raise ValueError(f"Another process is running a study in {self.path}.") from None
+            raise ValueError(f"Another process is running a comparison in {self.path}.") from None
         except OSError as error:
             raise ValueError(f"Cannot write to {self.path}: {error.strerror}.") from None
         try:
@@ -88,7 +88,7 @@ class Folder:
             lock.release()
 
     def read_index(self) -> Index | None:
-        """Return the index, or None if the folder holds no study."""
+        """Return the index, or None if the folder holds no comparison."""
         file = self.path / "study.json"
         if not file.is_file():
             return None
@@ -163,7 +163,7 @@ def _reading(file: Path, remedy: str) -> Iterator[Json]:
     try:
         entry = json.loads(file.read_bytes())
         if not isinstance(entry, dict) or entry.get("format") != _FORMAT:
-            raise _ForeignError("is not part of a saokrig study")
+            raise _ForeignError("is not part of a saokrig comparison")
         if entry["version"] > _VERSION:
             raise _ForeignError(f"has format version {entry['version']}: upgrade saokrig")
         yield entry

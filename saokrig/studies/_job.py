@@ -56,7 +56,7 @@ def pose(
     """Check a problem without evaluating it, and return its set-up."""
     check_limit(as_count("objectives", problem.objectives), MAX_OBJECTIVES, "objectives")
     if problem.objectives > 1 and problem.f_opt is not None:
-        raise ValueError("Several objectives have no f_opt.")
+        raise ValueError("A problem with several objectives cannot have an f_opt.")
     evaluator_of(problem)
     space = Space(problem.bounds)
     if not space.d:
@@ -100,12 +100,14 @@ def probed(setup: Setup, problem: Problem, first_seed: int) -> Setup:
         probes.append(PaidCall(tuple(x.tolist()), outcome, time.perf_counter() - began))
         if outcome.cause is None:
             if (count := len(outcome.objectives) or 1) != problem.objectives:
-                raise ValueError(f"It has {count} objectives, and says {problem.objectives}.")
+                raise ValueError(
+                    f"It has {count} objectives, but declares objectives={problem.objectives}."
+                )
             return replace(setup, probes=tuple(probes))
         first_error = first_error or error
     raise ValueError(
         f"It failed at all {len(probes)} points tried, first with: {probes[0].outcome.cause}. If "
-        "it works in only a small part of the box, give a point there as x0."
+        "it works in only a small region within the bounds, give a point there as x0."
     ) from first_error
 
 

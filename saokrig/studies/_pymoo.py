@@ -34,7 +34,9 @@ def as_problem(problem: Any) -> Problem:
     """Return a pymoo problem as ours. It has no start, so each seed draws one."""
     name = problem.name()
     if getattr(problem, "vars", None) or np.dtype(problem.vtype or float).kind != "f":
-        raise ValueError(f"{name} has discrete variables, and a study takes continuous ones.")
+        raise ValueError(
+            f"{name} has discrete variables, but a comparison takes only continuous pymoo problems."
+        )
     if not problem.has_bounds():
         raise ValueError(f"{name} has no bounds: give it xl and xu.")
     front = problem.pareto_front() if problem.n_obj == 1 else None

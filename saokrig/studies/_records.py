@@ -1,4 +1,4 @@
-"""What a study keeps: evaluations, the problems' set-ups and runs, each with its JSON form."""
+"""What a comparison keeps: evaluations, the problems' set-ups and runs, with their JSON forms."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class PaidCall:
 
 @dataclass(frozen=True)
 class Setup:
-    """A problem as a study poses it: everything but its function.
+    """A problem as a comparison poses it: everything but its function.
 
     Attributes:
         catalogue: The test problem whose function it has, if it is one of ours.
@@ -118,8 +118,9 @@ class Run:
         message: Why the solver stopped.
         error: What the solver first crashed with, or None.
         crashes: How often it crashed; more than once only with restarts.
-        cpu_time: The solver's own seconds, without those in the problem's function.
-        peak_memory: The most bytes that its process had held by the end.
+        cpu_time: The seconds that the solver itself used, without the time in the problem's
+            function.
+        peak_memory: The peak memory of its process by the end of the run, in bytes.
     """
 
     problem: str

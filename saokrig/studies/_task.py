@@ -1,4 +1,4 @@
-"""What a solver in a study is given. Every solver's evaluations are counted in the same way."""
+"""What a solver in a comparison is given. All solvers' evaluations are counted alike."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -103,16 +103,17 @@ class Recorder:
 class Task:
     """The one argument of a solver in `compare`: a problem whose evaluations are counted.
 
-    A distinct point costs one evaluation, whichever outputs are asked for, and one outside
-    the bounds, or between the values of a discrete variable, is moved onto them.
-    Asking beyond the budget ends the solver's call.
+    Each distinct point costs one evaluation, whichever outputs are asked for. A point outside the
+    bounds, or between the values of a discrete variable, is moved to the nearest allowed one.
+    Asking for more evaluations than the budget ends the solver's call.
 
     Attributes:
         bounds: Each variable's lower and upper bound, (d, 2).
         x0: The start, which is the same for every solver.
         max_evals: The evaluations that this call may spend.
-        seed: For all of the solver's randomness, so that an interrupted run can be replayed.
-        feasibility_tol: The violation up to which a point counts.
+        seed: The seed that the solver must use for all its random numbers, so that an interrupted
+            run can be replayed.
+        feasibility_tol: The violation up to which a point counts as feasible.
         n_f, n_g, n_h: The numbers of objectives, and of constraints g <= 0 and h == 0.
     """
 

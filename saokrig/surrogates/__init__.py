@@ -1,4 +1,4 @@
-"""Models of data, as scikit-learn regressors."""
+"""Surrogate models of data, as scikit-learn regressors."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -33,8 +33,8 @@ class Criterion:
         """Return the gradient, in the shape of x.
 
         Args:
-            x: One point, shape (d,), or several, shape (t, d). Any labels must be in the model's
-                order, since the gradient has none.
+            x: One point, shape (d,), or several, shape (t, d). If x has column names, they must be
+                in the model's order, because the gradient has no names.
         """
         for each in x if isinstance(x, list | tuple) else [x]:
             check_order(labels(each), input_names(self._model), "For a gradient, x")
@@ -90,7 +90,7 @@ class PredictedMean(Criterion):
 
 
 class LowerConfidenceBound(Criterion):
-    """mean - kappa * std as a function of x, with `gradient`. Its minimum is worth a sample.
+    """mean - kappa * std as a function of x, with `gradient`. Minimize it to choose a point.
 
     Args:
         model: A fitted `Kriging` or `PolynomialRegression`.
@@ -116,15 +116,16 @@ class LowerConfidenceBound(Criterion):
 class ExpectedImprovement(Criterion):
     """How far the output is expected to fall below `best`, as a function of x, with `gradient`.
 
-    Its maximum is worth a sample, so hand `-ExpectedImprovement(model)` to a minimizer.
+    Its maximum is a good point to evaluate next. To find it, pass `-ExpectedImprovement(model)` to
+    a minimizer.
 
     Args:
         model: A fitted `Kriging` or `PolynomialRegression`.
         output: The output's position or name, if the model has several.
         best: The value to beat. The default is the lowest mean at the training points, which
             is the lowest response unless there is noise.
-        log: Whether to give the logarithm. It has the same maxima, and a slope to follow where
-            the improvement itself is all but zero.
+        log: Whether to give the logarithm. It has the same maxima, and it still has a useful
+            gradient where the improvement itself is almost zero.
     """
 
     def __init__(

@@ -33,39 +33,43 @@ _SMOOTH_KERNELS = ("gaussian", "matern52")  # which can take gradients
 
 
 class Kriging(Regressor):
-    """Kriging (Gaussian process regression) with parameters of maximum likelihood.
+    """Kriging (Gaussian process regression) with parameters fitted by maximum likelihood.
 
     Args:
-        kernel: "gaussian", "matern52", "matern32", "separable-matern32" or
-            "power-exponential"; "auto" takes the likeliest of the first four.
+        kernel: "gaussian", "matern52", "matern32", "separable-matern32" or "power-exponential";
+            "auto" takes the one of the first four that has the highest likelihood.
         quadratic_kernel: Whether to add a quadratic kernel, whose weight is fitted.
-        trend: "constant", "linear" or "quadratic". A trend that would use up all the
-            samples is lowered; `trend_` tells.
+        trend: "constant", "linear" or "quadratic". If there are too few samples for the trend, a
+            lower one is used, and `trend_` says which.
         nugget: The noise variance as a share of the process variance; 0 interpolates.
             "auto" fits one where the data give clear evidence of noise.
-        optimizer: "newton" climbs the likelihood from a few fixed starts; "l-bfgs" is an older
-            name for that choice. "micro-ga", as in Shin et al. (2005), finds the starts by a
+        optimizer: "newton" maximizes the likelihood from a few fixed starting points, and "l-bfgs"
+            means the same. "micro-ga", as in Shin et al. (2005), finds the starting points by a
             genetic algorithm, which is slower.
         random_state: Seeds the micro-GA, and the subsets on which large fits begin.
-        categories: The inputs that have no order, though they are numbers: their names or
-            positions, or a dict of their labels by those. A column of words always is one.
-        max_points: The most rows that a model holds, which caps its time and memory. It picks
-            those that it would predict worst. By default it holds all, up to 10,000.
-        logs: "auto" models the logarithm of any input and output that has one sign, where the
-            data favour that, and may then raise a constant trend to a linear one: a power law.
-            All results stay in the user's units. By default it takes no logarithms.
+        categories: The inputs whose numbers are only labels, with no order. Give a list of their
+            names or positions, or a dict from those to their labels. A column of words is always a
+            category.
+        max_points: The largest number of rows that the model uses, which limits its time and
+            memory. It picks the rows that it would otherwise predict worst. By default it uses all,
+            up to 10,000.
+        logs: With "auto", the model takes the logarithm of an input or output whose values all have
+            the same sign, if that fits the data better. It may then also replace a constant trend
+            by a linear one, which gives a power law. All results stay in your units. By default it
+            takes no logarithms.
 
     Attributes:
-        kernel_: The kernel that the fit settled on. With several outputs, this and the next
-            five have an entry for each.
-        trend_: The trend that it settled on.
+        kernel_: The kernel that the fit chose. With several outputs, this and the next five have an
+            entry for each.
+        trend_: The trend that the fit chose.
         nugget_: The noise variance as a share of the process variance.
         noise_std_: The standard deviation of the noise, in the units of y; if it was given
             for each sample, its root mean square.
-        length_scales_: The correlation's length for each variable, in its own units, and NaN
-            for a category. With a logarithm, it holds at the geometric middle of the range.
+        length_scales_: The correlation length of each variable, in its own units, and NaN for a
+            category. With a logarithm, it holds at the geometric middle of the range.
         log_inputs_: Whether each input's logarithm is taken, shape (d,), or (m, d) for m outputs.
-        log_outputs_: Whether the output's is; with several outputs, an entry for each.
+        log_outputs_: Whether the output's logarithm is taken; with several outputs, an entry for
+            each.
         categories_: The labels of each category, by its position. In an array of numbers, and in
             `X_train_`, a label is its index here.
         label_correlations_: For each category, a matrix of how alike its labels behave.
@@ -113,7 +117,8 @@ class Kriging(Regressor):
                 y: one number, or an array that broadcasts to y. 0 marks an exact response.
                 A DataFrame, Series or mapping that has the outputs' names is read by name.
             gradients: The responses' derivatives, shape (n, d) or (n, m, d), with NaN for any that
-                is not known; or a dict of some outputs' by their names or positions.
+                is not known; or a dict, by the output's name or position, for only some of the
+                outputs.
         """
         return self._fit_afresh(X, y, noise_std, gradients)
 
@@ -122,9 +127,9 @@ class Kriging(Regressor):
     ) -> Self:
         """Add points to the model, without a new search for its parameters.
 
-        It fits afresh only the first time, when an input or output that was constant starts to
-        vary, when an output gets its first gradients, and when a value is too near zero, or
-        beyond it, for a logarithm that was taken.
+        The parameters are fitted again only in four cases: on the first call; when an input or
+        output that was constant starts to vary; when an output gets its first gradients; and when a
+        logarithm was taken and a new value is too near zero or has the other sign.
 
         Args:
             X: The new points.

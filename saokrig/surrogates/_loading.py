@@ -24,4 +24,4 @@ def _build(saved: Saved) -> Kriging | PolynomialRegression:
     for kind in (Kriging, MultiFidelityKriging, PolynomialRegression):
         if saved.kind == kind.__name__:
             return kind._from_saved(saved)
-    raise ValueError(f"{saved.kind!r} is no kind of model")
+    raise ValueError(f"{saved.kind!r} is not a known kind of model")

@@ -64,13 +64,14 @@ class LevelCore(KrigingCore):
 
 
 class MultiFidelityKriging(Kriging):
-    """Kriging of a few accurate runs, helped by more runs of cheaper models.
+    """Kriging of a few accurate evaluations, helped by more from cheaper simulations.
 
     It takes the arguments of `Kriging`, and has its attributes, which describe the difference from
-    the next cheaper level. `max_points` caps the cheapest level alone, and `logs` must stay None.
+    the next cheaper level. `max_points` limits only the cheapest level, and `logs` must stay None.
 
     Attributes:
-        rho_: The factor on each cheaper level's model, in their order. Near 0, it is no help.
+        rho_: The factor on each cheaper level's model, in their order. A factor near 0 means that
+            the level does not help.
     """
 
     def fit(  # type: ignore[override]
@@ -79,14 +80,16 @@ class MultiFidelityKriging(Kriging):
         """Fit a model to each output.
 
         Args:
-            X, y: The accurate runs, as for `Kriging`.
-            cheaper: Such a pair for each cheaper model, from the most accurate to the least. Their
-                points may be any.
+            X, y: The accurate evaluations, as for `Kriging`.
+            cheaper: A pair (X, y) for each cheaper simulation, from the most accurate to the least.
+                Their points need not be the same as those of X.
         """
         if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in cheaper):
             raise TypeError("cheaper must be a list of pairs, [(X, y)].")
         if self.logs is not None:
-            raise ValueError("MultiFidelityKriging cannot take logs. Take them in X and y.")
+            raise ValueError(
+                "MultiFidelityKriging cannot take logs. Take the logarithms of X and y yourself."
+            )
         self._cheaper_tables = cheaper
         try:
             return self._fit_afresh(X, y, None, None)
@@ -94,7 +97,7 @@ class MultiFidelityKriging(Kriging):
             del self._cheaper_tables
 
     def partial_fit(self, X: ArrayLike, y: ArrayLike) -> Self:  # type: ignore[override]
-        """Add accurate runs, `X` and `y`, without a new search for the parameters."""
+        """Add accurate evaluations, `X` and `y`, without a new search for the parameters."""
         return self._fit_more(X, y, None, None) if self.__sklearn_is_fitted__() else self.fit(X, y)
 
     def _categories_in(self, X: Any) -> Categories:

@@ -17,8 +17,8 @@ _MAX_ENTRIES = 50_000_000
 class PolynomialRegression(Regressor):
     """A response surface: the full polynomial of a degree, fitted by least squares.
 
-    Samples too few or too regular to settle every coefficient give the best fit with the
-    smallest coefficients, and a standard error that grows where they say nothing.
+    If the samples do not determine every coefficient, the result is the best fit with the smallest
+    coefficients. Its standard error is then large where the samples give no information.
 
     Args:
         degree: The highest total degree of a term.
@@ -26,8 +26,8 @@ class PolynomialRegression(Regressor):
     Attributes:
         n_terms_: The number of coefficients of an output.
         rank_: How many of them the samples determine.
-        noise_std_: The residuals' standard deviation or, if the fit uses up every sample, y's.
-            With several outputs, it has an entry for each.
+        noise_std_: The standard deviation of the residuals, or of y if there are no more samples
+            than determined coefficients. With several outputs, it has an entry for each.
         X_train_: The training points.
         y_train_: Their responses.
         n_outputs_: The number of outputs.

@@ -28,8 +28,8 @@ class SobolIndices:
 
     Attributes:
         first_order: The share that a variable causes alone, (d,).
-        total_order: That, and the share of all its interactions, (d,).
-        names: Those of the variables.
+        total_order: The share that a variable causes alone and through all its interactions, (d,).
+        names: The names of the variables.
         output: The name of the output.
     """
 
@@ -65,14 +65,14 @@ def sobol_indices(
 ) -> SobolIndices:
     """Return the Sobol indices of a fitted model's mean, for independent, uniform variables.
 
-    They are as good as the model: see `validate`. A fixed variable has indices of 0, as have
-    all if the mean is constant.
+    The indices are only as accurate as the model: see `validate`. They are 0 for a fixed variable,
+    and for all variables if the mean is constant.
 
     Args:
         model: A fitted `Kriging` or `PolynomialRegression`.
-        bounds: The variables' ranges, in the model's order; by default those of its data, where
-            a column of only 0 and 1 is a switch. A variable with `log=True` is uniform in its
-            logarithm, and a discrete one on its values.
+        bounds: The variables' ranges, in the model's order; by default those of its data, where a
+            column of only 0 and 1 takes just those two values. A variable with `log=True` is
+            uniform in its logarithm, and a discrete one on its values.
         output: The position or name of an output, if the model has several.
         n: The number of base points, a power of 2; there are n (d + 2) predictions. By default
             8,192, falling to 1,024 in many variables.

@@ -20,16 +20,17 @@ class Validation:
     """How well a model predicts samples that it has not seen. `str` gives the verdict in words.
 
     Attributes:
-        grade: "good", "rough", "poor" or "unproven", from the lower of the two Q². A model of a
-            response with one sign is at best rough if it misses over a tenth of the samples by
-            more than 25% of their values.
+        grade: "good", "rough", "poor" or "unproven", from the lower of `q2` and `refitted_q2`. If
+            the responses all have the same sign, the grade is at best "rough" when more than a
+            tenth of the predictions are wrong by more than 25%.
         q2: The share of the response's variance that leave-one-out predictions explain. It is
             1 if they are exact, at most 0 if the mean does as well, and NaN for a constant.
             For a model of the response's logarithm, both Q² are those of the logarithm.
         rmse: Their root-mean-square error, in the units of y.
         coverage: The share of the samples within their 95% intervals.
-        refitted_q2: The Q² of models fitted afresh without a tenth of the points. It is None for
-            a constant, and for a polynomial without repeats, whose `q2` is already that honest.
+        refitted_q2: The Q² of models fitted afresh without a tenth of the points. It is None for a
+            constant, and for a polynomial without repeats, where refitting would add nothing to
+            `q2`.
         worst_rows: The three samples with the largest errors, worst first, counted from 0.
             For a model of the response's logarithm, the errors are relative.
         worst_relative_error: The largest error in either test, as a share of that sample's value.
@@ -56,14 +57,15 @@ class Validation:
 def validate(model: Any, *, output: int | str | None = None, rng: Seed = 0) -> Validation:
     """Test a fitted model on its own samples, and return the scores and a verdict.
 
-    Leave-one-out keeps a kernel that was fitted to all the samples, and can predict a sample from
-    its repeat. Both flatter the model, so it is also fitted afresh up to ten times, each without
-    a tenth of the points, and is graded on the worse result.
+    Leave-one-out cross-validation can be too optimistic: it keeps a kernel that was fitted to all
+    the samples, and it can predict a sample from a repeat of that sample. So the model is also
+    fitted again up to ten times, each time without a tenth of the points. The grade comes from the
+    worse of the two tests.
 
     Args:
         model: A fitted `Kriging` or `PolynomialRegression`.
         output: The position or name of an output, if the model has several.
-        rng: A seed or a generator, which deals the points into tenths.
+        rng: A seed or a generator, which divides the points into ten groups.
     """
     view, rng = View(model, output), as_generator(rng)
     points, is_kriging = distinct_points(view.X), isinstance(model, Kriging)

@@ -50,7 +50,7 @@ def _meaning(found: Evidence) -> str:
     if test.q2 <= 0:
         return "Do not use this model: it predicts no better than the samples' mean."
     if test.is_exact:
-        return "The model predicts its samples exactly, but for rounding."
+        return "The model predicts its samples exactly, apart from rounding."
     use = {
         "good": "The model can be used among its samples.",
         "rough": "Use the model for trends, not for values.",
@@ -141,17 +141,17 @@ def _causes(found: Evidence) -> Iterator[str]:
     if repeats := len(found.left_out.rows) - found.points:
         yield f"Rows that repeat a point, or nearly: {repeats}. The refits leave them out together."
     if found.left_out.q2 - test.q2 > 0.1:
-        yield "Leave-one-out flatters this model: go by the refits."
+        yield "Leave-one-out is too optimistic for this model: rely on the score of the refits."
     if found.elsewhere > max(3 * test.rmse, 0.1 * test.spread):
         yield (
-            "The samples leave much of their range empty. There the model puts its own error at "
-            f"about {found.elsewhere:.2g}, which these scores do not test."
+            "The samples leave much of their range empty. There the model estimates its own error "
+            f"as about {found.elsewhere:.2g}, which these scores do not test."
         )
     if found.noise > test.rmse / 2:
         share = _percent(found.noise / root_mean_square(found.left_out.actual))
         yield (
-            f"The model takes a scatter of {share if test.is_logged else f'{found.noise:.2g}'} for "
-            "noise. If the runs are repeatable, an input may be missing."
+            f"The model treats a scatter of {share if test.is_logged else f'{found.noise:.2g}'} "
+            "as noise. If the runs are repeatable, an input may be missing."
         )
     if found.grade == "good":
         return

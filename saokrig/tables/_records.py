@@ -101,8 +101,9 @@ def _without_statistics(table: Table, used: Sequence[int]) -> list[Row]:
             row = table.rows[i]
             if len(own) == 1 and not plain[i:].any():
                 raise ValueError(
-                    f"{table.label}, row {row.number} is labelled {row.label!r}, but is not that "
-                    "of the rows above. Delete it if it is a summary, or else change its label."
+                    f"{table.label}, row {row.number} is labelled {row.label!r}, but its values "
+                    "are not that statistic of the rows above. Delete it if it is a summary, or "
+                    "else change its label."
                 )
             keep[own] = True
             break

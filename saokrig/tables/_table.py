@@ -159,7 +159,7 @@ class Table:
                 return mark
         raise ValueError(
             f"{self.place(row, column)}: {cell!r} may mean {low:g} or {high:g}, and the rest of "
-            f"the table does not settle it. Give the decimal mark, "
+            "the table does not show which. Give the decimal mark, "
             f"{self.options.spell('decimal', ',')} or {self.options.spell('decimal', '.')}."
         )
 

@@ -44,7 +44,9 @@ def decode_text(
     try:
         text = raw.decode(encoding) if encoding else raw.decode(_code_page(raw, words), "replace")
     except LookupError:
-        raise ValueError(f"There is no text encoding {encoding!r}; one is 'cp1251'.") from None
+        raise ValueError(
+            f"There is no text encoding {encoding!r}. Give a name such as 'cp1251'."
+        ) from None
     except UnicodeError as error:
         raise ValueError(f"{label} is damaged, or is not {encoding} text: {error}.") from None
     if not encoding and b"\0" in raw and re.search(rb"[\x01-\x06]", raw):

@@ -22,12 +22,17 @@ from saokrig.trust._strategy import Samples
 
 _LINE = 4  # points, for a third difference
 _INFEASIBLE = "no step lowers the violation of the constraints."
-_LEVEL = "f is the same at all the points near x, so nothing shows which way it falls."
+_LEVEL = (
+    "f is the same at all the points near x, so the search cannot tell in which direction it "
+    "decreases."
+)
 _NOISY = (
     "f jumps by about {:.1g} between points that are almost the same, which hides its slope. If "
     "that is noise, give noisy=True. If it is rounding, let the simulation give more digits."
 )
-_AT_EDGE = "x is on the edge of a region where evaluations fail, and f may fall along that edge."
+_AT_EDGE = (
+    "x is on the edge of a region where evaluations fail, and f may decrease along that edge."
+)
 _ROUGH = (
     "the models do not predict f near x well enough to show that x is a minimum. f or a "
     "constraint may have a kink there, or the bounds may be far too wide."

@@ -1,4 +1,4 @@
-"""Points chosen without a model: the first design, and points in the largest gaps."""
+"""Points chosen without a model: the initial sampling plan, and points in the largest gaps."""
 
 from collections.abc import Callable, Iterable
 

@@ -1,7 +1,7 @@
 """Exploration: points that teach a model of every output the most, with no objective.
 
-It evaluates the user's points or a space-filling design. It then adds the points that most reduce
-the models' integrated mean squared error (Sacks et al. 1989, section 3), a few for each fit.
+It evaluates the user's points or a space-filling sampling plan. It then adds the points that most
+reduce the models' integrated mean squared error (Sacks et al. 1989, section 3), a few for each fit.
 """
 
 from dataclasses import dataclass, field
@@ -142,7 +142,7 @@ class Exploration:
     def _plan(self, samples: Samples) -> Array:
         """Return the next few points, or none."""
         rng, begun = self._context.rng, samples.paid + len(samples.pending)
-        # Earlier data fills a first design of our own, but not one whose size the user has set.
+        # Earlier data fills our own sampling plan, but not one whose size the user has set.
         counted = begun if isinstance(self.aim.points, int) else samples.count_distinct()
         if (missing := self._design_size - counted) > 0:
             return fill_space(self._domain, samples.taken, missing, rng)
@@ -239,7 +239,7 @@ def _covers(domain: Domain, U: Array) -> bool:
     probes, spaced = _probes(domain), domain.space.spaced
     if (np.ptp(U, axis=0) < np.ptp(probes, axis=0) / 2).any():
         return False
-    # Compare the distance to the nearest point with that in random designs of fewer points.
+    # Compare the distance to the nearest point with that in random plans of fewer points.
     targets, others = spaced(probes[: len(probes) // 2 + 1]), spaced(probes[len(probes) // 2 :])
     count = max(min(_COVERING_POINTS * domain.d, len(U) // 3, len(others)), 1)
     gaps = cdist(targets, others[: len(others) // count * count]).reshape(len(targets), -1, count)

@@ -7,7 +7,7 @@ from saokrig.problem import violations
 from saokrig.trust._strategy import Samples
 
 _FIRST_WEIGHT = 3  # of each limit over f, both in their spreads
-_USUAL_STEP = 0.2  # in the cube: over this, a gradient stands in for the first design
+_USUAL_STEP = 0.2  # in the cube: over this, a gradient replaces the initial sampling plan
 _WILD = 1e4  # the factor by which a weight may differ from the slope of f over its limit's
 _CLEARLY_LESS = 0.999
 
@@ -16,7 +16,7 @@ class Merit:
     """f plus the weighted violations. Its weights follow the constraints' multipliers.
 
     Attributes:
-        spreads: Each value's scatter over the first design, which stands for its units.
+        spreads: Each value's scatter over the initial sampling plan, which stands for its units.
         multipliers: The limits' multipliers in the last subproblem.
     """
 
@@ -74,7 +74,8 @@ class Merit:
     def confine(self, slopes: Array) -> None:
         """Hold the weights within reach of the limits' local worth, given the values' slopes.
 
-        The first design may have met outputs of 1e26, and its spreads then mean nothing here.
+        The initial sampling plan may have met outputs of 1e26, and its spreads then mean nothing
+        here.
         """
         known = (slopes[1:] > 0) & (slopes[0] > 0)
         worth = slopes[0] / slopes[1:][known]

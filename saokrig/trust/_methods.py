@@ -42,8 +42,8 @@ class Pareto:
         """Return a run's options, with this as the method."""
         if options.get("method", "auto") != "auto" or options.get("options"):
             raise ValueError(
-                "Several objectives have one method, with no options: those of the paper take "
-                "only one objective."
+                "With several objectives, leave out method and options: the methods of Shin et "
+                "al. take only one objective."
             )
         return {**options, "method": cls(read_worst(worst))}
 

@@ -1,4 +1,4 @@
-"""The default method's outer loop: a first design, then local searches and global steps."""
+"""The default method's outer loop: an initial sampling plan, local searches and global steps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

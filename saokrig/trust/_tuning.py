@@ -145,7 +145,7 @@ class Tuning:
     # Many variables
     diagonal_from: int = 28  # variables,
     diagonal_until: float = 0.25  # and until a search has this many samples for each of their pairs
-    near_design: float = 0.2  # the share of the box that the first design then spans
+    near_design: float = 0.2  # the share of the box that the initial sampling plan then spans
     most_sparse_reviews: int = 2  # of the scales
     most_refits: int = MAX_ENTRIES  # limits whose parameters one step improves, in turn
     most_candidates: int = 500  # for a second start of the subproblem, or 0 for none

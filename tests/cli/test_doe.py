@@ -154,7 +154,7 @@ def test_a_study_without_known_limits_takes_the_other_flags(study, capsys):
 
 
 @pytest.mark.parametrize(
-    ("more", "message"), [("--kind=maximin", "--kind cannot keep to"), ("a=0:1", "not both")]
+    ("more", "message"), [("--kind=maximin", "--kind cannot be used"), ("a=0:1", "not both")]
 )
 def test_what_does_not_go_with_a_study_is_refused(more, message, study, capsys):
     with pytest.raises(SystemExit, match="2"):

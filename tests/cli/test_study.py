@@ -46,7 +46,7 @@ def test_ctrl_c_stops_the_workers_and_the_same_command_goes_on(tmp_path, capsys)
             time.sleep(0.01)
         os.killpg(run.pid, signal.SIGINT)
         said = run.communicate()[1]  # returns only once the workers have closed it too
-    assert (run.returncode, said) == (130, "Interrupted. The same command goes on from here.\n")
+    assert (run.returncode, said) == (130, "Interrupted. Give the same command again to resume.\n")
     assert main(arguments) == 0
     assert len(load_study(tmp_path).runs) == 12
 
@@ -63,7 +63,7 @@ def test_ctrl_c_stops_the_workers_and_the_same_command_goes_on(tmp_path, capsys)
         ("paper --seeds 0", "seeds must be"),
         ("paper --tol -1", "--tol must be"),
         ("--solvers auto", "Name the problems"),
-        ("", "holds no study"),
+        ("", "holds no comparison"),
     ],
 )
 def test_mistakes_get_a_message_and_leave_no_folder(arguments, message, tmp_path, capsys):

@@ -96,7 +96,7 @@ def test_it_is_spread_better_than_many_random_ones(optimizer):
 
 @pytest.mark.parametrize(("n", "d", "nearest"), [(10, 3, "are 9 and 12"), (3, 5, "is 8")])
 def test_a_size_without_an_array_warns_and_keeps_its_n(n, d, nearest):
-    with pytest.warns(UserWarning, match=f"{nearest}. This design is a plain") as caught:
+    with pytest.warns(UserWarning, match=f"{nearest}. This sampling plan is a plain") as caught:
         X = oa_lhs(n, [(0, n)] * d, rng=0)
     assert caught[0].filename == __file__
     assert_allclose(np.sort(X, axis=0).T, [np.arange(n) + 0.5] * d)

@@ -162,7 +162,7 @@ def test_a_worker_that_is_killed_for_its_memory_costs_only_its_point(tmp_path):
     options = {"x0": X0, "max_evals": 4, "journal": tmp_path / "run.jsonl"}
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
-        pytest.raises(RuntimeError, match="start again to go on"),
+        pytest.raises(RuntimeError, match="start again to resume"),
     ):
         minimize_sao(fun, CUBE, workers=pool, **options)
     causes = minimize_sao(sum, CUBE, **options).history.cause

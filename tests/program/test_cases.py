@@ -265,11 +265,11 @@ def test_each_level_runs_all_the_cases(bench):
         ({"cases": {"calm": CALM, "gust": {"load": "high"}}}, "is a word, and takes no format"),
         (
             {"outputs": {"cost": COST | {"gradient": {"a": "da"}}, "da": COST}},
-            "cases: They do not go with an output's gradient",
+            "cases: Load cases cannot be combined with an output's gradient",
         ),
         (
             {"minimize": None, "fit": {"table": "measured.csv", "curves": "cost"}},
-            "cases: This key does not go with fit",
+            "cases: This key cannot be combined with fit",
         ),
     ],
 )

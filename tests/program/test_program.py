@@ -385,7 +385,7 @@ def test_several_objectives_are_shown_and_written_in_their_own_signs(bench, caps
     [
         ({"maximize": "cost"}, "maximize: cost is an objective twice"),
         ({"minimize": []}, "minimize: There must be 1 to 6"),
-        ({"worst": {"cost": 1}}, "worst: It is for several"),
+        ({"worst": {"cost": 1}}, "worst: This key is only for several"),
         ({"maximize": "sum", "worst": {"cots": 1}}, "Did you mean cost"),
         ({"maximize": "sum", "method": "sao-pr"}, 'method: Only "auto"'),
     ],

@@ -44,8 +44,8 @@ def test_each_distribution_has_the_value_as_its_mean(bench, keys, std, reach):
         (', distribution = "uniform"', "", "needs a tolerance"),
         (', std = 1, distribution = "gauss"', "", "variables.b.distribution"),
         (', std = 1, distribution = "lognormal"', "", "as a share"),
-        (", tolerance = 0.1", 'maximize = "sum"', "not go with several objectives"),
-        (", tolerance = 0.1", 'method = "sao-pr"', "not go with a method"),
+        (", tolerance = 0.1", 'maximize = "sum"', "combined with several objectives"),
+        (", tolerance = 0.1", 'method = "sao-pr"', "combined with a method"),
     ],
 )
 def test_mistakes(bench, keys, top, message):

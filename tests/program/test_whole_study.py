@@ -94,7 +94,7 @@ def test_a_constant_becomes_a_variable(bench, command):
     bench.edit("0.5", "<<b>>", "in.txt")
     assert "--reuse b=VALUE" in command("run", "--reuse")[1]
     assert "Give a number" in command("run", "--reuse", "b=half")[1]
-    assert "only you can tell" in command("run", "--reuse", "b=0.5")[1]
+    assert "saokrig cannot check" in command("run", "--reuse", "b=0.5")[1]
     assert [f"{a} {b}" for a, b in stored(bench).history.X.tolist()] == bench.calls
     assert len(set(bench.calls)) == 6
 

@@ -105,7 +105,9 @@ def test_a_calibration_has_its_curves_errors_and_room(page, tmp_path):
     text = page(result)
     assert f"x1 | {result.x[1]:.7g} | {result.std_errors[1]:.2g}" in text
     assert 'alt="fitted curves"' in (tmp_path / "new" / "report.html").read_text(encoding="utf-8")
-    end = float(re.search(r"Room, of its range.*x1 \| (\S+)", text.partition("Progress")[0])[1])
+    end = float(
+        re.search(r"Room, as a share of its range.*x1 \| (\S+)", text.partition("Progress")[0])[1]
+    )
     misfit = np.sum((model([result.x[0], end]) - observed) ** 2)
     assert misfit / result.fun - 1 == pytest.approx(0.01, rel=0.2)
 

@@ -174,7 +174,7 @@ def test_the_log_of_format_1_is_replayed(tmp_path, spy):
         (lambda text: text[: len(text) // 2], "is damaged"),
         (lambda text: "", "is damaged"),
         (lambda text: text.replace('"x":', '"y":'), "is damaged"),
-        (lambda text: '{"name": "another program"}', "not part of a saokrig study"),
+        (lambda text: '{"name": "another program"}', "not part of a saokrig comparison"),
         (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade saokrig"),
     ],
 )
@@ -186,5 +186,5 @@ def test_an_unreadable_file_is_named(pattern, damage, message, tmp_path):
 
 
 def test_a_folder_without_a_study_says_so(tmp_path):
-    with pytest.raises(ValueError, match="holds no study"):
+    with pytest.raises(ValueError, match="holds no comparison"):
         load_study(tmp_path)

@@ -15,7 +15,10 @@ def test_fronts_are_scored_by_the_hypervolume_that_they_lack(tmp_path):
 
 @pytest.mark.parametrize(
     ("objectives", "solver", "words"),
-    [(2, "cobyqa", "cobyqa takes one objective"), (3, "auto", "has 2 objectives, and says 3")],
+    [
+        (2, "cobyqa", "cobyqa takes one objective"),
+        (3, "auto", "has 2 objectives, but declares objectives=3"),
+    ],
 )
 def test_what_does_not_fit_is_refused(objectives, solver, words):
     problem = Problem(name="p", fun=lambda x: [x[0], -x[0]], bounds=[(0, 1)], objectives=objectives)

@@ -116,7 +116,7 @@ def test_the_column_or_else_the_table_settles_the_decimal_mark(text, b, read):
         ("a,b,f\n1 mm,2 mm,3 kg\n1,2,3", "row 2, column . .* not a number"),
         ("a,b,f\n1,2,####", "row 2, column C .* not a number"),
         ("a;b;f\n01. Mai;2;3", "row 2, column A .* date"),
-        ("a;b;f\n0.5;1,234;0,5", "does not settle"),
+        ("a;b;f\n0.5;1,234;0,5", "does not show which"),
         ("a;b;f\n1.125;11,4;163,7", "may mean 1.125 or 1125"),
         ("a;b;f\n1.125;11,4;163,7\n1,5;9;150", "may mean 1.125 or 1125"),
         ("a b f\n1 2 3\n1 3\n1 2 3", "row 3 has 2 cells between spaces"),

@@ -182,4 +182,4 @@ def test_an_equality_that_holds_but_for_rounding_is_met():
 def test_a_stand_in_for_failure_is_no_answer(bounds, max_evals):
     result = minimize_sao(lambda x: 1e30, bounds, max_evals=max_evals, rng=0)
     assert (result.success, result.converged) == (False, False)
-    assert "stand-in" in result.message
+    assert "placeholder" in result.message

@@ -22,15 +22,15 @@ from saokrig.problem import USUAL_TOLERANCE, Integer, Response, describe
 # Arguments of `minimize_sao`, which checks them and has their defaults.
 _OPTIONS = {
     "method": 'The method: "auto", "sao-krig", "sao-pr" or "mm-krig".',
-    "max_evals": "The number of model runs to spend.",
-    "max_time": "Seconds after which no further run is started.",
-    "tol": "The relative gain in the objective below which a local search has converged.",
+    "max_evals": "The budget: the number of evaluations of the OpenMDAO model.",
+    "max_time": "Seconds after which no further evaluation is started.",
+    "tol": "The relative improvement in the objective below which a local search has converged.",
     "feasibility_tol": "The violation of a scaled constraint that still counts as feasible.",
     "noisy": "Whether the same design can give different results.",
     "data": "Earlier results, such as the history of an earlier sao_result.",
-    "journal": "A file that keeps each run, and from which the same script goes on.",
-    "retry_failed": "Whether to try the journal's failed runs again.",
-    "callback": "Called with the result so far after each run. It may raise StopIteration.",
+    "journal": "A file that records each evaluation, so that the same script can resume.",
+    "retry_failed": "Whether to repeat the journal's failed evaluations.",
+    "callback": "Called with the result so far after each evaluation. It may raise StopIteration.",
     "progress": "Whether to show a progress bar; by default, on a terminal only.",
     "rng": "A seed or a numpy generator.",
 }
@@ -99,19 +99,20 @@ class _Bug(BaseException):
 
 
 class SAODriver(Driver):  # type: ignore[misc]
-    """An OpenMDAO driver that minimizes an expensive model from few runs.
+    """An OpenMDAO driver that minimizes an expensive OpenMDAO model in few evaluations.
 
-    Each design variable needs finite bounds. An `AnalysisError` or a NaN is a failed run, which
-    the search steers away from. The model is left holding the best design and its outputs.
+    Each design variable needs finite bounds. An `AnalysisError` or a NaN is a failed evaluation,
+    and the search avoids the region around it. The model is left holding the best design and its
+    outputs.
 
     Args:
         **kwargs: The driver's `options`. `method`, `max_evals`, `max_time`, `tol`,
-            `feasibility_tol`, `noisy`, `data`, `journal`, `retry_failed`, `callback`,
-            `progress` and `rng` mean what they do in `minimize_sao`. With `gradients=True`, it
-            asks the model for total derivatives after each run.
+            `feasibility_tol`, `noisy`, `data`, `journal`, `retry_failed`, `callback`, `progress`
+            and `rng` mean what they do in `minimize_sao`. With `gradients=True`, it asks the model
+            for total derivatives after each evaluation.
 
     Attributes:
-        opt_settings: Constants of the paper's methods, the `options` of `minimize_sao`.
+        opt_settings: Constants of the methods of Shin et al., the `options` of `minimize_sao`.
         sao_result: What `minimize_sao` returned, or had found when an error ended the run.
     """
 
@@ -233,7 +234,9 @@ class SAODriver(Driver):  # type: ignore[misc]
         try:
             self._statement.differentiate(self)
         except Exception as error:  # the run itself is paid for
-            warn_user(f"The total derivatives failed, so this run has none: {describe(error)}")
+            warn_user(
+                f"The total derivatives failed, so this evaluation has none: {describe(error)}"
+            )
             return None
         return self._statement.objective.totals
 

@@ -68,8 +68,9 @@ class Quantity:
         """Return a design variable as one of our variables for each entry."""
         if not np.isfinite([self.lower, self.upper]).all():
             raise ValueError(
-                f"The design variable {self.name!r} needs finite lower and upper bounds, since the "
-                f"search covers the whole box. It has lower={self.lower} and upper={self.upper}."
+                f"The design variable {self.name!r} needs finite lower and upper bounds, because "
+                f"the search covers its whole range. It has lower={self.lower} and "
+                f"upper={self.upper}."
             )
         whole = self._whole()
         if self.discrete and whole.dtype.kind not in "iu":

@@ -21,7 +21,7 @@ class SAOSurrogate(SurrogateModel):  # type: ignore[misc]
         **params: Parameters of the model, such as ``kernel="matern52"``.
 
     Attributes:
-        model: That copy.
+        model: The copy that is trained.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""pymoo, both ways: fitted models as a problem, and our method as an algorithm."""
+"""Adapters for pymoo: fitted models as a pymoo problem, and saokrig as a pymoo algorithm."""
 
 from saokrig.integrations.pymoo._algorithm import SAO
 from saokrig.integrations.pymoo._problem import SurrogateProblem

@@ -36,18 +36,19 @@ _OF_ANY_ALGORITHM = frozenset(signature(Algorithm).parameters) - {"kwargs"}
 class SAO(Algorithm):  # type: ignore[misc]
     """The method of `minimize_sao`, for ``pymoo.optimize.minimize(problem, SAO(), termination)``.
 
-    A termination's limit on evaluations or generations becomes `max_evals`. Without one, the
-    run ends soon after it has converged. Feasibility is pymoo's. A NaN or an infinity is a
-    failed evaluation; an exception ends the run, and has the run so far as `.result`.
+    A termination's limit on evaluations or generations becomes `max_evals`. Without one, the run
+    ends soon after it has converged. pymoo's rule decides which points are feasible. A NaN or an
+    infinity is a failed evaluation; an exception ends the run, and has the run so far as `.result`.
 
     `pop` holds every evaluation. pymoo's result gains `success` and `message`, and its
     ``data["sao"]`` is the result that `minimize_sao` would give.
 
     Args:
-        batch_size: The points of a generation, which the problem may evaluate in parallel.
+        batch_size: The number of points in a generation, which the problem may evaluate in
+            parallel.
         x0: A point to evaluate first, in the form that the problem takes.
         method, options, tol, journal, retry_failed: As for `minimize_sao`.
-        worst: As for `minimize_pareto`, whose method serves a problem of several objectives.
+        worst: As for `minimize_pareto`, whose method is used for a problem with several objectives.
         kwargs: Those of any pymoo algorithm, such as `seed` or `callback`.
     """
 
@@ -107,7 +108,7 @@ class SAO(Algorithm):  # type: ignore[misc]
             raise
 
     def result(self) -> Any:
-        """Return pymoo's result, with ours added."""
+        """Return pymoo's result, with the result of saokrig added."""
         result = super().result()
         if result.opt is not None and np.isinf(result.CV).all():  # a failure is never the answer
             result.opt = result.X = result.F = result.CV = result.G = result.H = None

@@ -45,7 +45,9 @@ class _Uniform:
                 "variables of several types in the problem's vars."
             )
         if problem.n_var < 1 or not (kind == "b" or problem.has_bounds()):
-            raise ValueError(f"SAO searches a whole box: give {problem.name()} n_var, xl and xu.")
+            raise ValueError(
+                f"SAO needs bounds on every variable: give {problem.name()} n_var, xl and xu."
+            )
         self._type = {"f": float, "b": bool}.get(kind, int)
         lower, upper = problem.bounds() if problem.has_bounds() else (0, 1)
         if not {np.size(lower), np.size(upper)} <= {1, problem.n_var}:
