@@ -12,7 +12,7 @@ LOWEST := $(VENV)-lowest
 INSTALL := -m pip install --quiet --disable-pip-version-check
 PYTEST_ARGS ?= -n auto --maxprocesses 4
 
-.PHONY: demo test test-lowest docs benchmark
+.PHONY: demo test test-lowest docs pictures benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/saokrig solve vehicle_suspension_3 --max-evals 200 --seed 0 --plot convergence.png
@@ -31,6 +31,9 @@ test-lowest: $(LOWEST)/floors.txt
 docs: $(VENV)/installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going -d site/.cache docs site
 	cp site/README.html site/index.html
+
+pictures: $(VENV)/installed
+	$(BIN)/python -m tools.pictures $(ARGS)
 
 benchmark: $(VENV)/installed-benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
