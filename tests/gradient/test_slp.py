@@ -6,6 +6,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog
 
 from saokrig import Response, Status
 from saokrig.gradient import minimize_slp
+from saokrig.gradient._slp.highs import WarmSolver
+from saokrig.gradient._slp.minimize import bound_factor
 from saokrig.gradient._slp.program import segments
 from saokrig.studies import get_problem
 
@@ -60,6 +62,40 @@ def test_a_linear_program_takes_one_step_and_gives_its_duals(seed):
     assert (result.success, result.nit) == (True, 1)
     assert_allclose(result.x, exact.x, atol=1e-9)
     assert_allclose(result.multipliers, -exact.ineqlin.marginals, atol=1e-9)
+
+
+@pytest.mark.parametrize("rows", [28, 30, 32])
+def test_a_warm_start_saves_pivots_and_keeps_the_solution_when_rows_come_and_go(rows):
+    rng = np.random.default_rng(0)
+    A, b, cost = rng.random((32, 60)), 1 + rng.random(32), -1 - rng.random(60) / 10
+    warm, cold, bounds = WarmSolver(), WarmSolver(), np.tile([0.0, 1.0], (60, 1))
+    warm.solve(cost, A[:30], b[:30], np.zeros(30, bool), bounds)
+    first, program = warm.pivots, (cost, A[:rows], 1.01 * b[:rows], np.zeros(rows, bool), bounds)
+    assert_allclose(warm.solve(*program).z, cold.solve(*program).z, atol=1e-9)
+    assert warm.pivots - first < cold.pivots / 2
+
+
+@pytest.mark.parametrize("ramp", [0.25, 0.5, 0.75])
+def test_the_continuous_rule_rises_from_a_half_to_two_across_its_ramp(ramp):
+    factors = np.array([bound_factor(r, ramp) for r in 0.5 + ramp * np.linspace(-1, 1, 41)])
+    assert_allclose(factors[[0, 10, 20, 30, 40]], [0.5, 0.5, 1, 2, 2])
+    assert (np.diff(factors[10:31]) > 0).all()
+
+
+def test_the_continuous_rule_takes_other_steps_to_the_same_optimum():
+    problem = get_problem("rosen_suzuki")
+    discrete, continuous = (
+        minimize_slp(problem.fun, problem.x0, bounds=problem.bounds, memory=0, ramp=ramp)
+        for ramp in (None, 0.75)
+    )
+    assert_solved(continuous, problem.f_opt)
+    assert [row["fun"] for row in continuous.iterates] != [row["fun"] for row in discrete.iterates]
+
+
+@pytest.mark.parametrize("ramp", [0, 1.5, "steep"])
+def test_a_ramp_outside_its_range_is_refused(ramp):
+    with pytest.raises((TypeError, ValueError), match="ramp must be"):
+        minimize_slp(np.sum, [0.0], ramp=ramp)
 
 
 def test_every_iterate_meets_the_linear_rows():

@@ -2,7 +2,7 @@
 
 Notation:
     w        the LP's price for a unit of deviation, in units where all gradients have length 1
-    P        f + prices' violations, the penalty function (Kim's eq 6), in the user's units
+    P        f + prices' violations, the penalty function (N. H. Kim's eq. 6), in the user's units
     prices   (m,) just above the LP's multipliers. The LP has the same solution for these as for
              w, and P then refuses fewer good steps along a curved constraint.
 """
@@ -21,6 +21,7 @@ from saokrig._status import Status
 from saokrig.gradient._box import Box
 from saokrig.gradient._model import Point, units_at
 from saokrig.gradient._search import Search
+from saokrig.gradient._slp.highs import WarmSolver
 from saokrig.gradient._slp.program import LinearProgram, LPStep, directions, onto_linear_rows
 from saokrig.problem import ConstraintsLike, as_floats, violations
 
@@ -39,11 +40,25 @@ _ROUNDING = 4 * float(np.finfo(float).eps)
 _NEGLIGIBLE, _NSTOP = 1e-6, 3  # a relative fall in the violation, and how often running
 
 
+def bound_factor(ratio: float, ramp: float | None) -> float:
+    """Return the factor on the trust bounds after an accepted step with this ratio.
+
+    Without a `ramp` this is Kim's discrete rule (step 3). His continuous rule is given only as
+    Fig. 4.2, which we have not seen. In our reading, the factor rises geometrically from 1/2 to
+    2 over an interval of ratios whose width is `ramp` and whose middle is 0.5.
+    """
+    if ramp is None:
+        return 1 / _FACTOR if ratio < POOR else _FACTOR if ratio > GOOD else 1.0
+    return float(_FACTOR ** np.clip((2 * ratio - 1) / ramp, -1, 1))
+
+
 class TrustBounds:
     """The radii, and the rules that change them (Kim's steps 3 and 4)."""
 
-    def __init__(self, box: Box, nonlinear: Mask, share: float, x: Array) -> None:
-        self._box, self._nonlinear, self._share = box, nonlinear, share
+    def __init__(
+        self, box: Box, nonlinear: Mask, share: float, ramp: float | None, x: Array
+    ) -> None:
+        self._box, self._nonlinear, self._share, self._ramp = box, nonlinear, share, ramp
         self.reset(x)
 
     def reset(self, x: Array) -> None:
@@ -70,13 +85,14 @@ class TrustBounds:
         side = np.sign(d) * pressed
         turned = side * self._run < 0
         self._run = np.where(side * self._run > 0, self._run + side, side)
-        if ratio < POOR:
+        factor = bound_factor(ratio, self._ramp)
+        if factor <= 1 / _FACTOR:
             self.shrink(x, d)
             return
-        self.radius[turned] /= _FACTOR
-        self.radius[pressed & ~turned & ((ratio > GOOD) | (abs(self._run) >= _BARNES_RUN))] *= (
-            _FACTOR
-        )
+        # Only a bound that limited the step grows. A variable that turns back has its bound halved.
+        growth = np.where(abs(self._run) >= _BARNES_RUN, _FACTOR, factor)
+        factors = factor if factor < 1 else np.where(pressed, growth, 1.0)
+        self.radius *= np.where(turned, 1 / _FACTOR, factors)
         span, bounded = self._span(x + d), np.isfinite(self.radius)
         widest = _SLACK * (np.abs(d) / span).max() * span
         self.radius[bounded] = np.minimum(self.radius, widest)[bounded]
@@ -89,16 +105,14 @@ class TrustBounds:
 class Iteration:
     """One run of penalty SLP."""
 
-    def __init__(
-        self, search: Search, nonlinear: Mask, radius: float, weight: float, memory: int
-    ) -> None:
-        self._search, self._weight = search, weight
+    def __init__(self, search: Search, region: TrustBounds, weight: float, memory: int) -> None:
+        self._search, self._region, self._weight = search, region, weight
         model = search.model
         self._equal, self._hard = model.equal, model.linear
-        self._region = TrustBounds(model.box, nonlinear, radius, search.point.x)
         self._trail: deque[Point] = deque(maxlen=memory + 1)
         self._prices, self._multipliers = np.zeros((2, len(model.equal)))
-        search.extras.update(nlp=0, penalty=weight)
+        self._solver = WarmSolver()
+        search.extras.update(nlp=0, pivots=0, penalty=weight)
 
     def run(self) -> Status:
         """Descend on P, and begin again for as long as a stop suggests a remedy."""
@@ -213,8 +227,10 @@ class Iteration:
             self._region.shrink(point.x, step.d)
 
     def _solve(self, program: LinearProgram, c: Array) -> LPStep | None:
+        step = program.solve(self._solver, self._region.radius, self._weight, c)
         self._search.extras["nlp"] += 1
-        return program.solve(self._region.radius, self._weight, c)
+        self._search.extras["pivots"] = self._solver.pivots
+        return step
 
     def _penalty(self, c: Array) -> float:
         return float(self._prices @ violations(c, self._equal))
@@ -238,27 +254,36 @@ def minimize_slp(
     radius: float = 0.25,
     penalty: float = 100.0,
     memory: int = 20,
+    ramp: float | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """Minimize by penalty successive linear programming, for large and nearly linear problems.
 
-    Each step solves a sparse linear program within trust bounds. Every iterate meets the rows
-    of a `LinearConstraint`, while other rows may be violated on the way, at a price.
+    Each step solves a sparse linear program within trust bounds, which limit how far each
+    variable may move. Every iterate satisfies any `LinearConstraint`. Other constraints may be
+    violated on the way, and their violations are penalized.
     `fun`, `x0`, `args`, `jac`, `bounds`, `constraints` and `options` are those of
     `minimize_alm`. Jacobians may be sparse, and `maxiter` is 500 unless given.
 
     Args:
-        nonlinear: The indices, or a mask, of the variables that need trust bounds: with these
-            fixed, the problem is linear. The default is all. A wrong choice costs only time.
+        nonlinear: The indices, or a mask, of the variables that need trust bounds. The problem
+            should be linear when these are fixed. The default is all variables. A wrong choice
+            costs only time.
         radius: The first trust bounds, as a share of each variable's range.
         penalty: The first weight of the violations, in units where the gradients of f and of
             each constraint have length 1. It rises tenfold when it proves too low, up to 1e8.
-        memory: How many past steps lend their curvature to the linear program, as broken lines.
-            With 0 it is purely linear, and slow to reach an optimum that is not a vertex.
+        memory: The number of past steps from which curvature is estimated. It enters the linear
+            program as a piecewise linear cost. With 0 no curvature is used, as in the paper, and
+            an optimum that is not a vertex takes many steps.
+        ramp: Selects N. H. Kim's continuous rule for the trust bounds. By default, they are
+            halved if a step achieves less than 0.25 of its predicted improvement, and doubled if
+            it achieves more than 0.75. With a `ramp` above 0 and at most 1, the factor rises
+            smoothly from 1/2 to 2 as that ratio goes from 0.5 - ramp/2 to 0.5 + ramp/2.
 
     Returns:
-        The fields of `minimize_alm`'s result that all the solvers share, with `nlp`, the number
-        of linear programs, and `penalty`, the last weight.
+        The fields of `minimize_alm`'s result that all the solvers share, and three more. `nlp`
+        is the number of linear programs, `pivots` is the number of simplex iterations in those
+        of the steps, and `penalty` is the last weight.
     """
     mask = _read_nonlinear(nonlinear, len(as_floats(x0, "x0")))
     if not as_amount("radius", radius):
@@ -266,9 +291,12 @@ def minimize_slp(
     if not 0 < as_amount("penalty", penalty) <= MAX_WEIGHT:
         raise ValueError(f"penalty must be above 0 and at most {MAX_WEIGHT:g}, not {penalty!r}.")
     memory = as_count("memory", memory, least=0)
+    if ramp is not None and not 0 < as_amount("ramp", ramp) <= 1:
+        raise ValueError(f"ramp must be above 0 and at most 1, or None, not {ramp!r}.")
     search = Search(fun, x0, args, jac, bounds, constraints, usual_maxiter=500, **options)
     mask = np.r_[mask, np.zeros(len(search.point.x) - len(mask), bool)]  # a bound on a peak
-    iteration = Iteration(search, mask, float(radius), float(penalty), memory)
+    region = TrustBounds(search.model.box, mask, float(radius), ramp, search.point.x)
+    iteration = Iteration(search, region, float(penalty), memory)
     return search.run(lambda _: iteration.run())
 
 

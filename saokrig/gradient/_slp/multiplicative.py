@@ -47,7 +47,7 @@ class MultiplicativeModel:
         Variables take their places in x in the order in which they are made.
 
         Args:
-            shape: That of the array. The bounds and the start are broadcast to it.
+            shape: The shape of the array. The bounds and the start are broadcast to it.
             lower: The lower bound.
             upper: The upper bound.
             start: The default is midway between finite bounds, or else as near to 0 as they allow.

@@ -10,8 +10,8 @@ Notation, for n variables and m rows:
 HiGHS's tolerances are absolute, and it drops entries below 1e-9. So each row has length 1,
 and short steps are magnified by `zoom`, which leaves the matrix and the duals as they are.
 
-An LP's solution is a vertex, so towards any other optimum plain SLP zigzags like steepest
-descent. Charging each step (V d)**2 / 2, as a broken line, puts vertices where they are needed.
+An LP's solution is a vertex, so plain SLP zigzags towards any other optimum, like steepest
+descent. A piecewise linear cost of (V d)**2 / 2 on each step adds the vertices that are needed.
 On a convex quadratic V'V never exceeds the Hessian, and untried directions cost nothing.
 """
 
@@ -21,20 +21,16 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import OptimizeResult, linprog
 
 from saokrig._arrays import Array, Mask
 from saokrig.gradient._functions import Matrix
 from saokrig.gradient._model import Point, row_norms, units_at
+from saokrig.gradient._slp.highs import WarmSolver
 
 _LEAST_COSINE = 1e-2  # between s and y: a saddle can give any curvature at right angles
 _LEAST_NEWS = 1e-2  # the share of a step's curvature that newer steps must leave unexplained
 _KNOTS = np.r_[0, 2.0 ** np.arange(-14, 1)]  # where the line touches, as shares of its range
-_TOLERANCES = {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-9}
 _LEAST_ZOOM = 1e-6  # beyond which rounding in a long step would exceed the tolerances
-_PIVOTS = 50  # for each row and column: only a cycle needs more
-_MANY_ROWS = 400  # linprog has no warm start, so from here on interior points beat the simplex
-_INFEASIBLE = 2  # linprog's status
 
 
 def directions(trail: Sequence[Point], multipliers: Array) -> Array:
@@ -82,7 +78,7 @@ class LPStep:
 
 
 class LinearProgram:
-    """Kim's LP (eqs 8 to 15) at a usable point."""
+    """N. H. Kim's LP (eqs. 8 to 15) at a usable point."""
 
     def __init__(self, point: Point, hard: Mask, V: Array) -> None:
         self.point, self.units, self._hard, self._V = point, units_at(point), hard, V
@@ -94,7 +90,7 @@ class LinearProgram:
         # The simplex method would send a variable that nothing depends on to a trust bound.
         self._idle = (self._cost == 0) & (abs(self._J).sum(axis=0) == 0)
 
-    def solve(self, radius: Array, weight: float, c: Array) -> LPStep | None:
+    def solve(self, solver: WarmSolver, radius: Array, weight: float, c: Array) -> LPStep | None:
         """Return the best step for rows whose values are c, or None if the LP has no solution."""
         point, units, n = self.point, self.units, len(radius)
         box, equal = point.model.box, point.model.equal
@@ -107,20 +103,20 @@ class LinearProgram:
         spans = np.where(np.isfinite(radius), radius, units.x) / unit
         bends, pieces, slopes, lengths = segments(V, spans)
         soft = self._deviations.shape[1]
-        solution = _solve(
+        # The curvature's rows and columns come last, since their number changes between steps.
+        solution = solver.solve(
             np.r_[self._cost, np.full(soft, weight), slopes],
             sparse.block_array([[self._J, self._deviations, None], [bends, None, pieces]]),
             np.r_[-c / (zoom * units.c), np.zeros(len(V))],
             np.r_[equal, np.ones(len(V), dtype=bool)],
             np.r_[limits / unit[:, None], _from_zero(np.r_[np.full(soft, np.inf), lengths])],
         )
-        if not solution.success:
+        if solution is None:
             return None
-        d = np.clip(solution.x[:n] * unit, *limits.T)
-        duals = np.r_[solution.ineqlin.marginals, solution.eqlin.marginals][: len(c)]
-        reduced = (solution.lower.marginals + solution.upper.marginals)[:n]
+        d = np.clip(solution.z[:n] * unit, *limits.T)
+        duals, reduced = solution.duals[: len(c)], solution.reduced[:n]
         pressed = (reduced != 0) & np.isclose(np.abs(d), radius, rtol=1e-6, atol=0)
-        bend = float(slopes @ solution.x[n + soft :]) * zoom * units.f
+        bend = float(slopes @ solution.z[n + soft :]) * zoom * units.f
         return LPStep(d, -duals * units.f / units.c, pressed, bend)
 
 
@@ -133,10 +129,11 @@ def onto_linear_rows(point: Point) -> Array | None:
     J = _scaled(point.J[rows], norms, size)
     room = np.r_[model.box.upper - point.x, point.x - model.box.lower] / np.tile(size, 2)
     A, b = sparse.hstack([J, -J]), -point.c[rows] / norms
-    solution = _solve(np.ones(len(room)), A, b, model.equal[rows], _from_zero(room))
-    if not solution.success:
-        return None if solution.status == _INFEASIBLE else point.x
-    up, down = np.split(solution.x, 2)
+    solver = WarmSolver()
+    solution = solver.solve(np.ones(len(room)), A, b, model.equal[rows], _from_zero(room))
+    if solution is None:
+        return None if solver.infeasible else point.x
+    up, down = np.split(solution.z, 2)
     return np.asarray(point.x + size * (up - down))
 
 
@@ -146,16 +143,3 @@ def _scaled(J: Matrix, row_units: Array, x_units: Array) -> Matrix:
 
 def _from_zero(upper: Array) -> Array:
     return np.column_stack([np.zeros(len(upper)), upper])
-
-
-def _solve(cost: Array, A: Matrix, b: Array, equal: Mask, bounds: Array) -> OptimizeResult:
-    """Minimize cost' z with A z <= b in the first rows, and == b in those that are `equal`."""
-    A, k = sparse.csr_array(A), int((~equal).sum())
-    if not all(np.isfinite(part).all() for part in (cost, A.data, b)):  # overflow
-        return OptimizeResult(success=False, status=None)
-    options = _TOLERANCES | {"maxiter": _PIVOTS * sum(A.shape), "presolve": False}
-    for method in ("highs-ipm", "highs-ds") if len(b) > _MANY_ROWS else ("highs-ds",):
-        solution = linprog(cost, A[:k], b[:k], A[k:], b[k:], bounds, method, options=options)
-        if solution.success:
-            break
-    return solution
