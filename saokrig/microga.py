@@ -1,4 +1,4 @@
-"""Private: the micro genetic algorithm of Shin et al. (2005).
+"""Private: the micro genetic algorithm that Shin et al. take from Kim, Lee, Lee and Koo (2003).
 
 A handful of bit strings breed by tournament and uniform crossover, and the best always
 survives. Nothing mutates: new bits come from a restart, whenever the strings have become

@@ -41,7 +41,7 @@ PAGES = [
 ]
 CLEAR_LEAD = 0.1  # in final score on one problem
 EARLY = 5  # evaluations for each variable
-_SUCCESSES = ("Solved", "Calls to solve", "Calls spent")
+_SUCCESSES = ("Solved", "Evaluations to solve", "Evaluations spent")
 
 
 def rewrite_page() -> None:

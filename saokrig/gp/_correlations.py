@@ -102,7 +102,7 @@ class Radial(Correlation):
 
 @dataclass(frozen=True)
 class PowerExponential(Correlation):
-    """exp(-sum_k theta_k |x_k - z_k|^p_k) (Shin et al. 2005, eq. 4).
+    """exp(-sum_k theta_k |x_k - z_k|^p_k) (Shin et al. 2005, eq. 4). The limit p >= 1 is ours.
 
     We write theta = w^p / 2, which keeps w an inverse length whatever p is, and gives the
     Gaussian correlation at p = 2.

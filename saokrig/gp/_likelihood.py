@@ -64,7 +64,7 @@ class Factors:
         return cls(L, whitened / length, length)
 
     def regress(self, y: Array) -> tuple[Array, Array, float]:
-        """Return beta, alpha and the process variance, by generalized least squares (eq. 8)."""
+        """Return beta (under eq. 5), alpha and the process variance (eq. 8), by least squares."""
         whitened = solve_lower(self.L, y)
         explained = self.Q.T @ whitened
         residual = whitened - self.Q @ explained
@@ -163,7 +163,7 @@ class Likelihood:
         return Covariance(params, stretch, Factors.of(L, self._F))
 
     def estimate(self, covariance: Covariance, y: Array) -> Estimate:
-        """Return the cost (n ln variance + ln det K) / 2, which is the log of eq. 7."""
+        """Return the cost (n ln variance + ln det K) / 2, which is (n / 2) ln(-eq. 7)."""
         _, alpha, likeliest = covariance.factors.regress(y)
         variance = self.variance(covariance.params, likeliest)
         excess = len(y) * (likeliest / variance - 1)

@@ -50,12 +50,12 @@ def read_box(x0: Any, bounds: Any, x_scale: Any = None) -> Box:
         return Box(lower, upper, inside, _least_sizes(inside, upper - lower))
     least = as_floats(x_scale, "x_scale")
     if len(least) not in (1, len(start)) or not np.all((least > 0) & (least < np.inf)):
-        raise ValueError(f"x_scale must be a positive number, or one a variable, not {x_scale!r}.")
+        raise ValueError(f"x_scale must be a positive number, or one for each, not {x_scale!r}.")
     return Box(lower, upper, inside, np.resize(least, len(start)))
 
 
 def random_starts(box: Box, count: Any, rng: Seed) -> Array:
-    """Return uniform points of the box: for True, the 100 a variable of Kim and Lee's search."""
+    """Return uniform points of the box: for True, 100 for each variable, as in Kim and Lee."""
     n, generator = len(box.x0), as_generator(rng)
     count = 100 * n * count if isinstance(count, bool) else as_count("random_start", count, least=0)
     if not count:

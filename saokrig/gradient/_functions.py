@@ -156,7 +156,9 @@ def _matrix(returned: Any, n: int, label: str) -> Matrix:
     except (TypeError, ValueError):
         raise ValueError(f"Expected numbers from {label}, but got {returned!r}.") from None
     if J.ndim != 2 or J.shape[1] != n:
-        raise ValueError(f"Expected {n} columns from {label}, one a variable, but got {J.shape}.")
+        raise ValueError(
+            f"Expected {n} columns from {label}, one for each variable, but got {J.shape}."
+        )
     return J
 
 

@@ -37,7 +37,7 @@ _MESSAGES = {
     Status.INTERRUPTED: "The run was interrupted.",
 }
 WRONG_DERIVATIVE = (
-    "The given derivatives of {} disagree with its values near x, so x may be no KKT point. "
+    "The given derivatives of {} disagree with its values near x, so x may not be a KKT point. "
     "Correct the jac, or leave it out."
 )
 _DETAILS = ("counts", "solution", "history")
@@ -160,7 +160,7 @@ def format_report(result: OptimizeResult, detail: str = "solution") -> str:
     """
     check_choice("detail", detail, _DETAILS)
     if "kkt_residual" not in result:
-        raise ValueError("This result is from another solver: check_kkt reports on those.")
+        raise ValueError("This result is from another solver. Use check_kkt for a report on it.")
     parts = [result.message, _table(_summary(result))]
     if detail != "counts":
         variables = [f"x{j}" for j in range(len(result.x))]

@@ -2,7 +2,7 @@
 
 A peak has a kink wherever two entries tie, which is where its minimum usually lies. So it is split
 into pieces, each the largest of a stretch of the entries, and the subproblem bounds them all (Kim
-and Choi 1998). As a region shrinks, fewer entries can be the peak, until each has its own piece.
+and Choi). As a region shrinks, fewer entries can be the peak, until each has its own piece.
 """
 
 import numpy as np

@@ -4,7 +4,7 @@ import pytest
 
 from saokrig.cli import main
 from saokrig.studies import compare, get_problem
-from saokrig.studies._line_search import runs
+from saokrig.studies._line_search import report, runs
 from saokrig.studies._line_search.runs import published
 
 
@@ -25,6 +25,15 @@ def test_our_counts_stand_beside_the_published_ones(tmp_path, capsys):
         assert f"({ours['nf']}, {ours['ng']})" in text
         assert "2999.87 (22, 19)" in text
     assert (tmp_path / "figures" / "all-counts.pdf").exists()
+
+
+def test_the_ratio_to_the_published_counts_leaves_out_the_isolator():
+    rows = []
+    for trial in runs.plan(["spring", runs.STAND_IN]):
+        if theirs := published(trial.problem, trial.start, "approximate", trial.direction):
+            nf = theirs.nf * (2 if trial.problem == "spring" else 100)
+            rows.append(runs.TrialRow(trial, theirs._replace(nf=nf), theirs, 0.0, "converged"))
+    assert "2.00 times the published" in report.as_text(rows)
 
 
 def test_each_published_entry_belongs_to_its_problem():
@@ -51,4 +60,4 @@ def test_another_studys_folder_is_left_alone(tmp_path, capsys):
     compare("branin", "alm", seeds=1, max_evals=3, out=tmp_path)
     with pytest.raises(SystemExit, match="2"):
         study("--out", tmp_path)
-    assert "holds another study" in capsys.readouterr().err
+    assert "holds another comparison" in capsys.readouterr().err

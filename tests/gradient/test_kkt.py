@@ -118,9 +118,9 @@ def test_slsqp_passes_when_it_is_done_and_not_before(name):
 @pytest.mark.parametrize(
     ("x", "feasible", "words"),
     [
-        ([1.4, 0.2, 2, 0, 3], True, "no KKT point"),
-        ([-1, -1, 2, 0, 3], True, "no KKT point"),  # the circle's multiplier would be negative
-        ([1, 1, 2, 9, 3], True, "no KKT point"),  # and here a bound's
+        ([1.4, 0.2, 2, 0, 3], True, "not a KKT point"),
+        ([-1, -1, 2, 0, 3], True, "not a KKT point"),  # the circle's multiplier would be negative
+        ([1, 1, 2, 9, 3], True, "not a KKT point"),  # and here a bound's
         ([2, 2, 2, 0, 3], False, "it violates"),
         ([1, 1, 1.99, 0, 3], False, "it violates"),
         ([1, 1, 2, 0, 4], False, "x[4] is outside"),

@@ -9,7 +9,7 @@ DYNAMIC = [name for name in problem_names() if "dynamic" in get_problem(name).ta
 
 
 def test_the_catalogue_is_complete():
-    assert (len(problem_names()), len(DYNAMIC)) == (38, 8)
+    assert (len(problem_names()), len(DYNAMIC)) == (39, 8)
 
 
 @pytest.mark.parametrize("name", problem_names())
@@ -50,6 +50,13 @@ def test_histories_peak_at_the_response(name):
     assert histories.shape == (1 + len(response.g), len(times))
     peaks = np.r_[response.f, 1 + np.array(response.g)]
     assert np.abs(histories).max(axis=1) == pytest.approx(peaks, rel=5e-3)
+
+
+def test_kim_and_lees_result_solves_their_variant_but_violates_the_standard_problem():
+    published, variant = np.array([0.363, 1.08, 2.07, -0.651]), get_problem("rosen_suzuki_variant")
+    assert variant.x_opt == pytest.approx(published, abs=5e-3)
+    assert variant.f_opt == pytest.approx(-44.923, abs=5e-4)
+    assert get_problem("rosen_suzuki").fun(published).g[2] == pytest.approx(0.2, abs=0.01)
 
 
 def test_the_spring_is_infinite_at_its_pole():

@@ -1,1 +1,1 @@
-"""The augmented Lagrangian method of Kim and Choi (1998), and of Kim and Lee."""
+"""The augmented Lagrangian method of Kim and Choi, and of Kim and Lee."""

@@ -22,7 +22,7 @@ class Line:
 
     Attributes:
         bend: The second derivative that the direction's rule expects, the penalty's aside.
-        move_limit: The length up to which linearized functions are trusted (a1 of eq. 19).
+        move_limit: The length up to which linearized functions are trusted (a1 of eq. 17).
         wall: The length at which a bound is met (a2 of eq. 18).
         amend: Given a trial, returns where to go in view of the constraints' values there.
     """
@@ -66,7 +66,7 @@ class Line:
         """Shorten a length that was tried until A falls, or no fall could show in rounding."""
         shortest = max(self.shortest, float(np.spacing(abs(self.values[0.0])) / -self.slope))
         while not self.best:
-            # The minimizer of the parabola through A(0), its slope and A(a): step 6 of the paper.
+            # Minimize the parabola through A(0), its slope and A(a): step 6 of section 3.2.
             share = -self.slope * a / (2 * (self.rise(a) - self.slope * a))
             a *= min(max(share, 0.1), 0.5) if self.rise(a) < np.inf else _AFTER_FAILURE
             if not a > shortest:

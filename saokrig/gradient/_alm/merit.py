@@ -1,4 +1,4 @@
-"""The augmented Lagrangian A, and its form on linearized functions (Kim and Choi, 1998).
+"""The augmented Lagrangian A, and its form on linearized functions (Kim and Choi).
 
 Notation, for m rows:
     mu     (m,)  multipliers; over time, the values of the multiplier functions

@@ -32,7 +32,7 @@ _NEARLY_MET = 1e-2  # of what a large move does to a row
 _FASTEST_FADING = 0.1  # of f's unit, whose gradient vanishes at an unconstrained minimum
 _NEARLY_ACTIVE = 1e-3  # Kim and Lee's, for the first multipliers
 _STEPS_IN_ONE_UNIT = 6
-_MOST_STUCK, _MOST_IDLE = 4, 20  # outer iterations running without a step
+_MOST_STUCK, _MOST_IDLE = 4, 20  # outer iterations in a row without a step
 # A soft penalty and long steps are quick, but can stray into a basin with no feasible point.
 _ATTEMPTS = ((1.0, 0.5), (100.0, 0.1))  # a factor on the stiffness, and the first move limit
 
@@ -63,10 +63,11 @@ def minimize_alm(
         x0: The start, of at most 1,000 variables. One outside the bounds is moved in, with a
             warning.
         args: Further arguments of `fun` and `jac`.
-        jac: A function that returns the gradient of f; or, for a `Response`, perhaps a row each
-            for f, g and h. True says that `fun` returns it second in a pair. What is not given
-            comes from forward differences, and central ones near the end; "3-point" asks for
-            central ones throughout.
+        jac: A function that returns the gradient of f. If `fun` returns a `Response`, it may
+            instead return a matrix with a row for f and for each of g and h. True means that `fun`
+            returns a pair of its value and this gradient. Derivatives that are not given come from
+            forward differences, and from central differences near the end. "3-point" asks for
+            central differences throughout.
         bounds: A (lower, upper) pair for each variable, with None for no limit, or `Bounds`.
         constraints: scipy's `NonlinearConstraint`, `LinearConstraint` or dicts, with any `jac`.
         direction: "bfgs", "self-scaling-bfgs", "dfp", "hoshino", "sr1", "fletcher-reeves",
@@ -75,24 +76,26 @@ def minimize_alm(
             values; or "golden", by golden sections and a cubic fit.
         penalty: The first penalty factor, relative to the scales of f and of each constraint.
         scale_constraints: Whether to scale each constraint by the length of its gradient.
-        multipliers: The first ones, such as an earlier result's, or one number for all. By
-            default they are fitted at the start by least squares.
-        options: Those of every solver here. `tol` (1e-5) bounds the KKT residual of a success,
-            and `feasibility_tol` (1e-6) its violation. `maxiter` (1000) limits the steps, and
-            `max_evals` or `maxfev` the evaluations. `callback` follows each step, in either of
-            scipy's styles, and may raise `StopIteration`. `x_scale` gives the size of variables
-            that are near 0, and `diff_step` the step of differences relative to that size.
-            With `random_start`, the search begins at the best of x0 and that many points within
-            the bounds, or 100 a variable for True, drawn from `rng`. `disp` prints the report.
+        multipliers: The initial multipliers, such as those of an earlier result, or one number
+            for all. By default they are fitted at the start by least squares.
+        options: The options that all four solvers share. A success needs a KKT residual of at
+            most `tol` (1e-5) and a violation of at most `feasibility_tol` (1e-6). `maxiter` (1000)
+            limits the steps, and `max_evals` or `maxfev` limits the evaluations. `callback` is
+            called after each step, in either of scipy's styles, and may raise `StopIteration`.
+            `x_scale` gives the typical size of variables that are near 0. `diff_step` is the step
+            of finite differences, relative to a variable's size. `random_start` is a number of
+            random points to draw within the bounds, from `rng`; True means 100 for each variable.
+            The search then begins at the best of these and x0. `disp` prints the report.
 
     Returns:
         An `OptimizeResult`, whose `success` says that `x` is feasible and passes the
         first-order test. Otherwise `x` is the best iterate, and `x_last` the last. `fun`, `jac`,
         `g`, `h`, `maxcv` and `kkt_residual` are at `x`. `multipliers` belong to `g` and then
         `h`, which `g_names` and `h_names` label; `bound_multipliers` are positive at an upper
-        bound. `nfev` counts the points evaluated, `nfev_diff` those for differences, `njev` the
-        gradients, `nit` the steps, which `iterates` lists, and `nouter` the inner loops.
-        The rest are `status`, `message`, the last `penalty` and the two tolerances.
+        bound. `nfev` counts the evaluations, of which `nfev_diff` were for finite differences.
+        `njev` counts the gradients, `nit` the steps, and `nouter` the outer iterations. `iterates`
+        lists the steps. The other fields are `status`, `message`, the last `penalty` and the two
+        tolerances.
     """
     check_choice("direction", direction, tuple(DIRECTIONS))
     check_choice("line_search", line_search, tuple(LINE_SEARCHES))

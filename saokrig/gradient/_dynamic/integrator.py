@@ -77,7 +77,7 @@ class Integrator:
                 except ValueError as error:  # an implicit method cannot factor a matrix of NaN
                     if np.isfinite(latest).all():
                         raise
-                    raise IntegrationError("The rates ceased to be finite.") from error
+                    raise IntegrationError("The rates became infinite or NaN.") from error
             state = run.y[:, -1]
             if not (run.success and np.isfinite(state).all()):
                 cause = "The state is not finite." if run.success else run.message

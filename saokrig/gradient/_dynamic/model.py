@@ -215,7 +215,7 @@ class DynamicModel(Model):
         return slopes
 
     def settle(self, point: Point) -> Point:
-        """Return the point with v at the true peak, and each peak standing in for its flanks.
+        """Return the point with v at the true peak, and each flank replaced by its peak.
 
         A flank is below its peak by the square of their distance, but its gradient differs in
         the first order. With a multiplier, it would let a slope pass the first-order test.
@@ -239,7 +239,7 @@ class DynamicModel(Model):
         instants, timed = self._instants, len(self._instants.peak)
         nodes, groups = instants.nodes, self.groups[:timed]
         forces = result.multipliers[:timed] / np.where(instants.peak, instants.peak_unit, 1)
-        if not point.failed:  # a peak has stood in for its flanks
+        if not point.failed:  # each flank was replaced by its peak
             forces = np.bincount(instants.summits(point.x), forces, timed)
         signs = np.repeat([side.sign for side in instants.sides], len(nodes))
         densities = signs * forces / self.weights[:timed] / (nodes[-1] - nodes[0])

@@ -1,6 +1,6 @@
 """One design, integrated: its cost, its worst responses, and their gradients.
 
-Those come from direct differentiation (Kim and Choi, 1998), in the notation of `equations`.
+Those come from direct differentiation (Kim and Choi), in the notation of `equations`.
 
 With dw/dt = F(t, w, x), the sensitivities Z = dw/dx obey dZ/dt = F_w Z + F_x, and a response
 has the gradient r_w Z + r_x. Column j of either is a derivative along the direction

@@ -25,9 +25,9 @@ class DynamicProblem:
 
     Pass it as `fun` to a gradient-based solver, which then keeps a multiplier for each limit
     at each of the `nodes`, and gets its gradients by direct differentiation. Or call it:
-    ``problem(x)`` integrates once and returns a `Response`, as `minimize_sao` and studies need.
-    Its g has each limit's worst excess over continuous time, in the response's units. Each peak
-    is a `Max` of the peaks around the `nodes`, so `minimize_sao` models the whole history.
+    ``problem(x)`` integrates once and returns a `Response`, for `minimize_sao` or `compare`. Its
+    g holds the largest amount by which each limit is exceeded at any time, in the response's units.
+    Each peak is a `Max` of the peaks around the `nodes`, so `minimize_sao` models the whole curve.
 
     A response is a function of ``(t, y, x)``, the time, the state and the design, that returns a
     number. The cost is the sum of those of `peak`, `integral` and `final` that are given. An
@@ -42,12 +42,12 @@ class DynamicProblem:
         final: A response whose value at the end is a cost.
         limits: ``(response, lower, upper)`` for each limit, with None for an open side. Give
             a mapping by name, or a sequence; the `Response`'s g takes the same form.
-        breaks: Times at which the rates or a response jump or turn. The integration restarts
-            at each. They cannot depend on x.
+        breaks: Times at which the rates or a response have a jump or a kink. The integration
+            restarts at each. They cannot depend on x.
         vectorized: Whether every response also takes a vector of times, with a column of y for
             each. That is much faster. `rates` is always called with one time.
         rates_jac: ``rates_jac(t, y, x)`` returns the rates' derivatives by y and by x, as two
-            matrices with a row for each rate. Without it, differences of the rates stand in.
+            matrices with a row for each rate. Without it, finite differences are used.
         nodes: The odd number of evenly spaced times that carry multipliers. Peaks that are
             active together should be at least one spacing apart, or the search may stall.
         method: That of `solve_ivp`. "LSODA", "Radau" and "BDF" suit stiff equations.
@@ -135,8 +135,8 @@ class DynamicProblem:
     ) -> tuple[Array, dict[str, Array]]:
         """Integrate at `x`, and return the times and every response at them, by name.
 
-        The costs' are named "peak", "integral" and "final". By default the `times` are fine
-        enough to draw, and include those of the peaks.
+        The responses of the cost are named "peak", "integral" and "final". By default the `times`
+        are close enough for a plot, and include the times of the peaks.
         """
         start, end = self.t_span
         if times is not None:

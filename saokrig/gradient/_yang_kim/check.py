@@ -33,7 +33,7 @@ def _nothing() -> Array:
 class KKTCheck:
     """What `check_kkt` found. Print it for a report. It is true if `success` is.
 
-    A number that could not be had is NaN, and an array is then empty.
+    A number that could not be computed is NaN, and an array is then empty.
 
     Attributes:
         x: The point.
@@ -48,7 +48,7 @@ class KKTCheck:
         names: The name of each constraint: the inequalities, then the equalities.
         values: Each one's value, which should be at most 0, or 0.
         multipliers: Each one's multiplier, in ``L = f + multipliers @ values``.
-        bound_multipliers: One a variable, positive at an upper bound and negative at a lower one.
+        bound_multipliers: One for each variable: positive at an upper bound, negative at a lower.
         curvatures: The eigenvalues of L's Hessian on the tangent space, rising, with each variable
             in units of its size. There are none at a vertex.
         nfev: The points at which a function was called.
@@ -117,17 +117,17 @@ def check_kkt(
     x_scale: Any = None,
     diff_step: float | None = None,
 ) -> KKTCheck:
-    """Put any solver's answer to our solvers' first-order test, and tell whether it is a minimum.
+    """Test whether any solver's answer meets the KKT conditions, and whether it is a minimum.
 
     `fun`, `args`, `jac`, `bounds`, `constraints`, `tol`, `feasibility_tol`, `x_scale` and
     `diff_step` are those of `minimize_alm`.
 
     Args:
         x: A point, or a result that has one as `x`. If it is outside the bounds by no more
-            than `feasibility_tol`, it is moved in. If by more, nothing is called.
+            than `feasibility_tol`, it is moved inside. If it is further out, nothing is called.
         second_order: Whether to find the kind of a KKT point, for about one more gradient for each
-            direction that the active limits leave free. It takes up to 200 variables, and the
-            first-order test alone 2,000.
+            direction that the active constraints leave free. This takes up to 200 variables.
+            The first-order test alone takes up to 2,000.
     """
     check_choice("second_order", second_order, (True, False))
     x = as_floats(x["x"] if isinstance(x, Mapping) and "x" in x else getattr(x, "x", x), "x").copy()
@@ -182,7 +182,9 @@ def _check(search: Search, second_order: bool) -> KKTCheck:
         worst = model.names[int(np.where(model.equal, np.abs(point.c), point.c).argmax())]
         return replace(check, message=f"x is infeasible: it violates {worst}.")
     if optimality.residual > search.tol:
-        return replace(check, message=f"x is no KKT point: its residual is above {search.tol:g}.")
+        return replace(
+            check, message=f"x is not a KKT point: its residual is above {search.tol:g}."
+        )
     if wrong := model.wrong_derivative(point):
         return replace(check, message=WRONG_DERIVATIVE.format(wrong))
     if second_order:

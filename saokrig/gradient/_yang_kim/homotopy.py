@@ -87,7 +87,7 @@ class Path:
         return np.concatenate([self._descent.sides(step), active])
 
     def _basis_of(self, state: Array, step: NewtonStep) -> set[int]:
-        """Return the variables that the active rows determine (step 2), changing few."""
+        """Return the variables that the active rows determine (step 1.2), changing few."""
         free = np.flatnonzero(state[: self._n] == 0)
         J = step.model.J[state[self._n :] > 0][:, free]
         loyal = J * np.where(np.isin(free, list(self._basis)), _LOYALTY, 1.0)
@@ -134,10 +134,11 @@ def minimize_homotopy(
             answer's accuracy does not depend on it.
 
     Returns:
-        The result of `minimize_alm`, with the `kind` of `minimize_kkt` and a `path`. That has `s`,
-        a row of `x` for each, and `events`: dictionaries of `s`, `kind` and `name`. A variable
-        reaches its "lower" or "upper" bound, or becomes "free" or "basic". A constraint becomes
-        "active" or "inactive". At a "descent" the minimum vanishes, and another is sought.
+        The result of `minimize_alm`, with the `kind` of `minimize_kkt` and a `path`. The path has
+        the values `s`, a row of `x` for each value, and `events`. An event is a dictionary of `s`,
+        `kind` and `name`. Its kind says that a variable reaches its "lower" or "upper" bound or
+        becomes "free" or "basic", or that a constraint becomes "active" or "inactive". The kind
+        "descent" says that the minimum has vanished, and that the path jumps to another one.
     """
     for name, value in (("max_step", max_step), ("path_tol", path_tol)):
         if not 0 < as_amount(name, value) <= 1:

@@ -3,7 +3,8 @@
 All is scaled. The bounds are written into the inequalities h <= 0, the equalities are g == 0, and
 w = (lambda, mu) holds their multipliers, with lambda >= 0.
     phi = f + lambda'h + mu'g
-    e   = (phi_x; lambda_i h_i; g; max(0, h_i))     (eq. 19)
+    e   = (phi_x; lambda_i h_i; g; max(0, h_i))     (unnumbered, after eq. 20)
+    E   = e'e                                       (eq. 19)
     A1  = de/dx,  A2 = de/dw
 The paper lacks the last block and the sign of lambda, so its E also vanishes at infeasible points.
 """
@@ -66,7 +67,7 @@ class Residual:
         return np.vstack([self.J.T, np.diag(self._h), np.zeros((len(self.c), len(self.c)))])
 
     def best_multipliers(self) -> Array:
-        """Return the w that minimizes E here (step 2)."""
+        """Return the w that minimizes E here (step 2.2)."""
         w = np.zeros(len(self.c))
         if not len(w):
             return w
@@ -93,7 +94,7 @@ def minimize_kkt(
     rescue: bool = True,
     **options: Any,
 ) -> OptimizeResult:
-    """Solve the KKT conditions by least squares, after Yang and Kim, and judge the point found.
+    """Solve the KKT conditions by least squares, after Yang and Kim, and classify the point.
 
     It takes up to 200 variables and 500 constraints. `fun`, `x0`, `args`, `jac`, `bounds`,
     `constraints` and `options` are those of `minimize_alm`.
@@ -101,13 +102,13 @@ def minimize_kkt(
     Args:
         iteration: "levenberg-marquardt" steps in x and the multipliers together. "printed" is the
             paper's gradient iteration, which takes thousands of steps.
-        rescue: Whether to go downhill on f from a saddle, from a maximum, or from where the
-            residual stops falling. If False, the run ends there.
+        rescue: Whether to continue by minimizing f if the iteration ends at a saddle, at a
+            maximum, or where the residual stops falling. If False, the run ends there.
 
     Returns:
-        The result of `minimize_alm`, with `rescued`, whether that was needed, and `kind`. That is
-        "minimum", "saddle", "maximum" or "undecided" as for `check_kkt`, or None if no KKT point
-        was reached. A saddle or a maximum is no success: its status is `Status.NOT_MINIMUM`.
+        The result of `minimize_alm`, with two more fields. `rescued` says whether the rescue was
+        needed. `kind` is "minimum", "saddle", "maximum" or "undecided" as for `check_kkt`, or None
+        if no KKT point was reached. A saddle or a maximum has the status `Status.NOT_MINIMUM`.
     """
     check_choice("iteration", iteration, tuple(_ITERATIONS))
     check_choice("rescue", rescue, (True, False))
@@ -199,7 +200,7 @@ def _printed(search: Search, hessians: Hessians) -> Iterator[None]:
         for _ in range(_MOST_INNER):
             here = Residual(search.point, units)
             A1 = here.by_x(w, hessians)
-            move = -_ALPHA * A1.T @ here(w) / (_square(A1.ravel()) or 1.0)  # step 3
+            move = -_ALPHA * A1.T @ here(w) / (_square(A1.ravel()) or 1.0)  # step 2.3
             trial = search.model.at(here.point.x + move * units.x)
             while not trial.usable and np.abs(move).max() > _EPS1:
                 move /= 2

@@ -91,7 +91,7 @@ def solve(model: Quadratic, penalty: Array) -> QPSolution:
         slope = model.g + model.H @ d + J.T @ multipliers
         multipliers[tight] = -slope[y] @ inverse
         slope += J[tight].T @ multipliers[tight]
-        # Step 3's sign conditions: what letting go of each bound or row would gain.
+        # The sign conditions of step 1.3: the gain from releasing each bound or row.
         gains = np.r_[
             np.where(model.lower < model.upper, sides * slope, 0),
             np.maximum(multipliers - penalty, least - multipliers),

@@ -8,7 +8,14 @@ from statistics import geometric_mean
 from saokrig._checks import check_writable
 from saokrig.plots import blank_figure, plot_counts
 from saokrig.studies._folder import Folder
-from saokrig.studies._line_search.runs import FEASIBILITY_TOL, TOL, Counts, Trial, TrialRow
+from saokrig.studies._line_search.runs import (
+    FEASIBILITY_TOL,
+    STAND_IN,
+    TOL,
+    Counts,
+    Trial,
+    TrialRow,
+)
 from saokrig.studies._page import Exhibit, saved, table, tag, write_page
 from saokrig.studies._summary import aligned
 from saokrig.tables import write_csv
@@ -20,15 +27,14 @@ _COLUMNS = (
 )
 _HEADINGS = ("problem", "direction", "approximate", "published", "SPA", "published")
 _LEGEND = (
-    "An entry is the final f, and then the evaluations of values and of gradients (NF, NG). "
-    f"Our runs stop at a violation of {FEASIBILITY_TOL:g} and a KKT residual of {TOL:g}; one that "
-    "did not get there shows its status. The published entries are those of Kim and Choi, "
-    "Dynamic Response Optimization Using Approximate Line Search (1998)."
+    "An entry is the final f, followed by the numbers of evaluations of values and of gradients "
+    f"(NF, NG). Our runs stop at a violation of {FEASIBILITY_TOL:g} and a KKT residual of {TOL:g}. "
+    "A run that did not reach these shows its status. The published entries are from Tables 1 to 8 "
+    "of Kim and Choi."
 )
-_STAND_IN = "vibration_isolator"
 _CAUTION = (
-    "The isolator is a tuned stand-in, whose limits are not the published ones: the paper's "
-    "entries are for its own problem."
+    "The isolator is a tuned stand-in: its limits are not the paper's. Its results are therefore "
+    "not comparable with the published ones, and the ratio to the published NF leaves it out."
 )
 
 Pair = tuple[TrialRow, TrialRow]  # with the approximate search, and with SPA
@@ -37,7 +43,7 @@ Pair = tuple[TrialRow, TrialRow]  # with the approximate search, and with SPA
 def prepare(folder: Path) -> None:
     """Make the folder, or refuse it before the work that it will hold."""
     if Folder(folder).read_index() is not None:
-        raise ValueError(f"{folder} holds another study. Use another folder.")
+        raise ValueError(f"{folder} holds another comparison. Use another folder.")
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     check_writable(folder / "table.csv")
 
@@ -62,7 +68,7 @@ def as_text(rows: Sequence[TrialRow]) -> str:
 
 
 def _record(row: TrialRow) -> list[object]:
-    theirs, note = row.published or [None] * 3, _CAUTION * (row.trial.problem == _STAND_IN)
+    theirs, note = row.published or [None] * 3, _CAUTION * (row.trial.problem == STAND_IN)
     return [*astuple(row.trial), row.status, row.maxcv, *row.ours, *theirs, note]
 
 
@@ -72,12 +78,13 @@ def _findings(rows: Sequence[TrialRow]) -> Iterator[str]:
     if pairs:
         share = geometric_mean(a.ours.nf / spa.ours.nf for a, spa in pairs)
         yield f"In the geometric mean, the approximate search needs {share:.0%} of SPA's NF."
-    if ratios := [a.ours.nf / a.published.nf for a, _ in _pairs(rows) if a.published]:
+    comparable = [row for row, _ in _pairs(rows) if row.trial.problem != STAND_IN]
+    if ratios := [row.ours.nf / row.published.nf for row in comparable if row.published]:
         yield (
             f"Its NF is {geometric_mean(ratios):.2f} times the published, and is more than 1.5 "
             f"times in {sum(ratio > 1.5 for ratio in ratios)} of {len(ratios)} runs."
         )
-    if any(row.trial.problem == _STAND_IN for row in rows):
+    if any(row.trial.problem == STAND_IN for row in rows):
         yield _CAUTION
 
 
@@ -90,7 +97,7 @@ def _with_bfgs(rows: Sequence[TrialRow]) -> list[Pair]:
 
 
 def _label(trial: Trial) -> str:
-    remark = " (tuned stand-in)" * (trial.problem == _STAND_IN) + ", start 2" * (trial.start == 2)
+    remark = " (tuned stand-in)" * (trial.problem == STAND_IN) + ", start 2" * (trial.start == 2)
     return trial.problem + remark
 
 

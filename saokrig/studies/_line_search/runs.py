@@ -1,6 +1,7 @@
-"""Kim and Choi's (1998) problems with each direction and line search: their runs, and ours.
+"""Kim and Choi's problems with each direction and line search: their Tables 1 to 8, and our runs.
 
-Some of the print's column heads are swapped. The larger count is NF, as in all its other rows.
+NF counts the evaluations of values, and NG those of gradients. Some of the paper's column headings
+are swapped. We take the larger count as NF, as it is in all the other rows.
 """
 
 from collections.abc import Sequence
@@ -67,6 +68,7 @@ _STATIC = {
     ("gear_reducer", 1): {"approximate": (2999.87, 22, 19), "spa": (2998.02, 93, 42)},
 }
 CASES = (*_STATIC, *((name, 1) for name in _DYNAMIC))
+STAND_IN = "vibration_isolator"  # not the paper's own problem, so the counts are not comparable
 LINE_SEARCHES = ("approximate", "spa")
 FEASIBILITY_TOL = 1e-4  # the paper's
 TOL = 1e-3  # the paper has no first-order test: this gives f to its four digits, or more

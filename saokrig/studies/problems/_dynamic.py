@@ -1,4 +1,4 @@
-"""The dynamic-response problems of Kim and Choi (1998).
+"""The dynamic-response problems of Kim and Choi.
 
 The paper prints results but no equations: these are the standard models of Haug and
 Arora, to which it refers. The isolator is a tuned stand-in.

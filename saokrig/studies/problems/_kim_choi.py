@@ -1,4 +1,4 @@
-"""The static problems of Kim and Choi (1998), with their misprints corrected."""
+"""The static problems of Kim and Choi, with their misprints corrected."""
 
 from math import inf, sqrt
 

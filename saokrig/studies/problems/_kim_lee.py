@@ -3,9 +3,18 @@
 from functools import partial
 from math import exp, hypot, sin, sqrt
 
+import numpy as np
+
 from saokrig._arrays import Array
 from saokrig.problem import Response
+from saokrig.studies.problems._kim_choi import rosen_suzuki
 from saokrig.studies.problems._problem import Point, Problem
+
+
+def rosen_suzuki_variant(x: Array) -> Response:
+    """Rosen and Suzuki's problem with -x3 for -x4 in g3. Kim and Lee's result is its optimum."""
+    standard = rosen_suzuki(x)
+    return Response(standard.f, g=standard.g + np.array([0, 0, (x[3] - x[2]) / 5]))
 
 
 def miele(x: Array) -> Response:
@@ -93,6 +102,15 @@ _ABSORBERS = (
 )
 
 PROBLEMS = (
+    Problem(
+        name="rosen_suzuki_variant",
+        description="Rosen and Suzuki's problem with Kim and Lee's third constraint",
+        fun=rosen_suzuki_variant,
+        bounds=((-100, 100),) * 4,
+        x0=(0, 0, 0, 0),
+        f_opt=-44.9233927853,
+        x_opt=(0.36298998038, 1.07532665444, 2.06909410117, -0.65065330738),
+    ),
     Problem(
         name="miele",
         description="Miele's polynomial under two nonlinear equalities",

@@ -1,4 +1,4 @@
-"""The pooling problems of N. H. Kim and the I-beams of Yang and Kim."""
+"""The pooling problems of N. H. Kim and the I-beams of Yang and Kim (eqs. 21 to 26)."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""The four multimodal functions of Shin, Lee, Ryu and Choi (2005)."""
+"""The four test functions of Shin, Lee, Ryu and Choi (2005), eqs. 20 to 23."""
 
 from math import cos, pi, sin
 

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-12  # of |f|: a predicted decrease that is not worth an evaluat
 _LENIENT = Tuning(most_distrust=0.0, doubt_factor=1.0, enclosed_within=(0.9, np.inf))
 _TEST_FACTOR, _TEST_RADIUS = 10.0, 0.02  # on the rules' change in f; at most, in the cube
 _UNPROVEN = " But the samples near x do not show that it is a minimum."
-_IDLE_STAGES = 100  # running without a new point, after which any will do
+_IDLE_STAGES = 100  # in a row without a new point, after which any new point is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Minimizer(Proposal):
 
 
 class PaperMethod(ABC):
-    """An iteration hands out a design, waits for all of it, and then proposes x*."""
+    """An iteration hands out a sampling plan, waits for all of it, and then proposes x*."""
 
     def __init__(
         self,
@@ -205,7 +205,7 @@ class PaperMethod(ABC):
         return True
 
     def _stop(self, samples: Samples, verdict: str) -> None:
-        """Stop, unless the penalty has lured the centre away from the best feasible point."""
+        """Stop, unless the penalty has drawn the centre away from the best feasible point."""
         box, f = self._box(samples.U[self._centre]), samples.values[:, 0]
         floor = f[self._centre] - max(self._c.eps2, self._c.eps3 * abs(f[self._centre]))
         near = TrustBox(box.centre, 2 * box.radius).contains(samples.U) & (f >= floor)
@@ -220,9 +220,9 @@ class PaperMethod(ABC):
             self._finding = Finding(converged=passes, stall=None if passes else verdict + _UNPROVEN)
 
     def _passes_test(self, samples: Samples) -> bool:
-        """Put the centre to the first-order test, at about the accuracy of the paper's rules.
+        """Apply the first-order test at the centre, to about the accuracy of the paper's rules.
 
-        They also hold where the steps are short only because the models are poor.
+        Those rules also hold where the steps are short only because the models are poor.
         """
         if self._noisy or self._domain.lattice.size < np.inf:
             return True

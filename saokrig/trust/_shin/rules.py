@@ -31,7 +31,7 @@ class Constants:
     eps4: float = 1e-3
     tau1: float = 0.1
     tau2: float = 0.1
-    patience: int = 2  # the paper's N: iterations running in which a rule must hold
+    patience: int = 2  # the paper's N: iterations in a row in which a rule must hold
 
     radius: float = 0.5  # at the start, as a share of each variable's range
     max_radius: float = 1.0
@@ -42,7 +42,7 @@ class Constants:
 
     @property
     def ga(self) -> MicroGA:
-        """The micro-GA for designs, likelihoods and subproblems."""
+        """The micro-GA for sampling plans, likelihoods and subproblems."""
         return MicroGA(self.population, self.generations)
 
 
@@ -73,7 +73,7 @@ def read_constants(options: Mapping[str, Any], tol: float | None) -> Constants:
         if not holds:
             named = (word for word in dict.fromkeys(rule.split()) if hasattr(c, word))
             now = ", ".join(f"{name} is {getattr(c, name):g}" for name in named)
-            raise ValueError(f"The options must keep {rule}, but {now}.")
+            raise ValueError(f"The options must satisfy {rule}, but {now}.")
     return c
 
 
@@ -103,7 +103,7 @@ class StoppingRules:
         self._streaks = np.zeros(3, dtype=int)
 
     def look_level(self, centre: Iterate, step: Iterate, scatter: float) -> bool:
-        """Return whether a step may count, given the scatter of f over the first design.
+        """Return whether a step may count, given the scatter of f over the first samples.
 
         As printed, the rules also hold on a steep slope: if f is in tiny units or has a large
         offset, or if a small region is all that keeps the steps short.
@@ -133,8 +133,8 @@ class StoppingRules:
         findings = (
             f"17: the absolute change in f was below eps2 = {c.eps2:g}",
             f"18: the relative change in f was below eps3 = {c.eps3:g}",
-            f"19: at a steady radius, the relative step in x was below eps4 = {c.eps4:g}",
+            f"19: at an unchanged radius, the relative step in x was below eps4 = {c.eps4:g}",
         )
-        span = f"{c.patience} iterations running" if c.patience > 1 else "an iteration"
+        span = f"{c.patience} iterations in a row" if c.patience > 1 else "an iteration"
         met = np.flatnonzero(self._streaks >= c.patience)
         return f"Stopped by rule {findings[met[0]]} in {span}." if len(met) else None

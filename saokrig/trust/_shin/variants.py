@@ -41,7 +41,7 @@ class SaoKrig(_OnKriging):
     _refining = False  # whether the last step was poor, and the radius was kept
 
     def _resize(self, ratio: float, length: float) -> None:
-        # After one poor step, new samples get their chance to mend the model.
+        # After one poor step, keep the radius: new samples may improve the model.
         self._refining = ratio < self._c.eta1 and not self._refining
         if not self._refining:
             self._radius = next_radius(self._radius, ratio, length, self._c)
