@@ -80,7 +80,8 @@ class WarmSolver:
 
 def _loaded(cost: Array, A: Matrix, lower: Array, upper: Array, bounds: Array) -> highspy.Highs:
     """Return HiGHS with the program of this CSC matrix, whose rows lie within lower and upper."""
-    highs, (m, n) = highspy.Highs(), A.shape
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    m, n = A.shape
     limits = dict.fromkeys(("simplex_iteration_limit", "ipm_iteration_limit"), _PIVOTS * (m + n))
     for name, value in (_OPTIONS | limits).items():
         highs.setOptionValue(name, value)
