@@ -20,7 +20,17 @@ smartquotes = False  # it would turn the -- of a flag into a dash
 myst_heading_anchors = 3
 myst_fence_as_directive = ["math"]
 
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,float,int,object"}
+# Base classes from other libraries, whose methods are left out.
+_OTHERS = [
+    "BaseEstimator",
+    "_MetadataRequester",
+    "QMCEngine",
+    "Driver",
+    "SurrogateModel",
+    "Algorithm",
+]
+_OTHERS += ["Problem", "float", "int", "object"]
+autodoc_default_options = {"members": True, "inherited-members": ",".join(_OTHERS)}
 autodoc_typehints = "none"  # most are private aliases, and the docstrings say the same in words
 autodoc_member_order = "bysource"
 napoleon_use_ivar, napoleon_use_param = True, False
@@ -38,6 +48,12 @@ def _as_mathml(page: HTML5Translator, formula: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def _is_routing(app: Sphinx, kind: str, name: str, *_: object) -> bool | None:
+    """Leave out the methods that scikit-learn adds to every estimator."""
+    return name.endswith(("_request", "_routing")) or None
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-skip-member", _is_routing)
     app.add_html_math_renderer("mathml", (_as_mathml, None), (_as_mathml, None))
     app.connect("source-read", _with_sidebar)

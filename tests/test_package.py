@@ -172,14 +172,14 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
             exec(code, names)
             printed = capsys.readouterr().out
             if after == "text":  # its output, whose numbers may vary a little between machines
-                assert words(printed) == pytest.approx(words(shown), rel=0.02, abs=1e-9)
+                assert words(printed) == words(shown, lambda n: pytest.approx(n, 0.02, 1e-9))
     pyplot.close("all")
     assert "result" not in names or names["result"].success
 
 
-def words(text):
+def words(text, as_number=float):
     found = re.findall(r"(-?\d+\.?\d*(?:e[-+]?\d+)?)|([^\W\d]+)", text)
-    return [word or float(number) for number, word in found]
+    return [word or as_number(float(number)) for number, word in found]
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

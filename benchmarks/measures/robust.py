@@ -13,7 +13,7 @@ from benchmarks.problems.robust import PROBLEMS
 from benchmarks.runner import in_parallel
 from saokrig import minimize_robust
 
-SEEDS = {"youn_choi": 10, "uncertain_cantilever": 10}  # and else 5
+SEEDS = {"youn_choi": 10, "uncertain_cantilever": 10, "mast": 5, "clutch": 5}  # and else 3
 DRAWS = 4_000_000
 MOST_COST, MOST_RISK = 0.005, 1.25
 
@@ -44,7 +44,7 @@ def run(name: str, seed: int) -> dict:
 
 
 def measure(jobs: int, names=tuple(PROBLEMS)) -> Iterator[dict]:
-    cases = [(name, 1 + seed) for name in names for seed in range(SEEDS.get(name, 5))]
+    cases = [(name, 1 + seed) for name in names for seed in range(SEEDS.get(name, 3))]
     return in_parallel(run, cases, jobs)
 
 

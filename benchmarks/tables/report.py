@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import cache
 from pathlib import Path
 from statistics import fmean, median
 
@@ -51,8 +52,18 @@ def rewrite_page() -> None:
 
 def refreshed(text: str) -> str:
     """Return the text with a fresh table between each <!-- name --> and <!-- end -->."""
+    return re.sub(
+        r"<!-- (\w+) -->\n.*?<!-- end -->",
+        lambda match: f"<!-- {match[1]} -->\n{_tables()[match[1]]}\n<!-- end -->",
+        text,
+        flags=re.DOTALL,
+    )
+
+
+@cache
+def _tables() -> dict[str, str]:
     rows = results.read(results.SCORES)
-    tables = {
+    return {
         "scores": scores_table(rows),
         "headline": _headline(rows),
         "leads": _leads(rows),
@@ -87,12 +98,6 @@ def refreshed(text: str) -> str:
         **report_kriging.tables(),
         **report_optimizer.tables(),
     }
-    return re.sub(
-        r"<!-- (\w+) -->\n.*?<!-- end -->",
-        lambda match: f"<!-- {match[1]} -->\n{tables[match[1]]}\n<!-- end -->",
-        text,
-        flags=re.DOTALL,
-    )
 
 
 def scores_table(rows: list[dict]) -> str:

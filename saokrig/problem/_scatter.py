@@ -12,9 +12,8 @@ from numbers import Real as Number
 from typing import Any, Self
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 from scipy.special import ndtr, ndtri
-from scipy.stats import rv_histogram
 
 from saokrig._arrays import Array, Indices, Mask
 from saokrig._checks import check_limit
@@ -186,8 +185,9 @@ class Scatter:
         return cls(deviations, float(entry["reliability"]), entry["objective"], design)
 
     @cached_property
-    def _curves(self) -> list[PchipInterpolator]:
-        return [PchipInterpolator(_KNOTS, each.quantiles) for each in self.deviations.values()]
+    def _curves(self) -> list[Any]:
+        through = scipy.interpolate.PchipInterpolator  # scipy loads its parts when they are used
+        return [through(_KNOTS, each.quantiles) for each in self.deviations.values()]
 
     @cached_property
     def _relative(self) -> Mask:
@@ -272,7 +272,7 @@ def _place(space: Space, key: Any) -> int:
 
 def _quantiles(distribution: Any, label: str) -> Array:
     """Return a distribution's values at the knots. Each half is counted from its own end."""
-    if callable(distribution) and not isinstance(distribution, rv_histogram):
+    if callable(distribution) and not isinstance(distribution, scipy.stats.rv_histogram):
         raise ValueError(
             f"{label} is a family of distributions. Freeze it with its parameters, as in "
             "scipy.stats.norm(500, 100)."

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.optimize import brentq
 from scipy.special import gammaln
 
@@ -17,24 +17,24 @@ SCATTER_KEYS = ("tolerance", "std", "distribution")
 
 def _lognormal(std: float) -> Any:
     s = np.log1p(std**2) ** 0.5
-    return stats.lognorm(s, loc=-1, scale=np.exp(-s * s / 2))
+    return scipy.stats.lognorm(s, loc=-1, scale=np.exp(-s * s / 2))
 
 
 def _weibull(std: float) -> Any:
     power = brentq(lambda p: gammaln(1 + 2 * p) - 2 * gammaln(1 + p) - np.log1p(std**2), 0, 50)
-    return stats.weibull_min(1 / power, loc=-1, scale=np.exp(-gammaln(1 + power)))
+    return scipy.stats.weibull_min(1 / power, loc=-1, scale=np.exp(-gammaln(1 + power)))
 
 
 def _gumbel(std: float) -> Any:
     scale = std * 6**0.5 / np.pi
-    return stats.gumbel_r(-np.euler_gamma * scale, scale)
+    return scipy.stats.gumbel_r(-np.euler_gamma * scale, scale)
 
 
 # Each takes a standard deviation to a distribution with the mean 0.
 _DISTRIBUTIONS: dict[str, Callable[[float], Any]] = {
-    "normal": lambda std: stats.norm(0, std),
-    "uniform": lambda std: stats.uniform(-std * 3**0.5, 2 * std * 3**0.5),
-    "triangular": lambda std: stats.triang(0.5, -std * 6**0.5, 2 * std * 6**0.5),
+    "normal": lambda std: scipy.stats.norm(0, std),
+    "uniform": lambda std: scipy.stats.uniform(-std * 3**0.5, 2 * std * 3**0.5),
+    "triangular": lambda std: scipy.stats.triang(0.5, -std * 6**0.5, 2 * std * 6**0.5),
     "lognormal": _lognormal,
     "weibull": _weibull,
     "gumbel": _gumbel,

@@ -1,4 +1,4 @@
-"""A comparison's folder. docs/plug-in/comparisons.md describes the format."""
+"""A comparison's folder. docs/reference/formats.md describes the format."""
 
 import json
 import os

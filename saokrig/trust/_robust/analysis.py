@@ -27,7 +27,9 @@ class YieldAnalysis(ScatterStrategy):
         size = max(min(joint.value, 1 - joint.value), allowed / 2)
         doubt = (joint.most - joint.least) / 2
         is_known = models.has_evidence and doubt <= min(tol * size, _WIDEST_ERROR)
-        if is_known or (models.has_evidence and self._stalls(doubt)):
+        if is_known and (test := self._test(samples)):
+            return test
+        if is_known or (models.has_evidence and self._stalls(self._doubts, doubt)):
             if not len(samples.pending):
                 self._end("The yield is known well enough." if is_known else None)
             return None

@@ -17,6 +17,7 @@ _LEAST_RISK = 1e-9  # that is sought: the tables of the scatter end not far beyo
 _NEGLIGIBLE = 1e-4  # of the joint risk
 _HIGH_OBJECTIVE = 0.1  # the share of the objective's values whose causes are named
 _NO_SPREAD = 1e-3  # of the objective: so little may be only the error of its model
+_FAR_ENOUGH = 0.7  # of the way from a limit's usual value to its quantile
 _SAME_DESIGN = 0.01  # of the range of a variable that does not scatter
 
 
@@ -49,7 +50,7 @@ class Assessment:
     Attributes:
         risks, joint: Of each limit, and of any.
         importance: For the objective and each limit, each input's share in its high values.
-        has_evidence: As of the models.
+        has_evidence: Whether the models have it, and no limit is `untested`.
         failures: The simulations that have failed at likely points of this scatter.
     """
 
@@ -93,9 +94,28 @@ def assess(models: ScatterModels, samples: Samples, x: Array, *, rough: bool = F
     importance = np.maximum(importance, 0)
     importance /= importance.sum(axis=1, keepdims=True) + 1e-300
     joint, *risks = map(Risk.of, counts.transpose(1, 0, 2))
-    return Assessment(
-        risks, joint, importance, models.has_evidence, _likely_failures(models, samples, x)
-    )
+    has_evidence = models.has_evidence and (rough or not untested(models, samples, x))
+    return Assessment(risks, joint, importance, has_evidence, _likely_failures(models, samples, x))
+
+
+def untested(models: ScatterModels, samples: Samples, x: Array) -> list[Statistic]:
+    """Return the quantiles of the limits that need an evaluation near their failures, and lack one.
+
+    Models that have seen only distant designs can be sure of themselves and wrong. So a limit
+    needs such a test unless it would hold with twice the scatter's predicted effect.
+    """
+    scatter, X = models.scatter, samples.X[np.r_[models.rows, models.failures]]
+    low, high = models.neighbourhood
+    near, found = X[((low <= X) & (high >= X)).all(axis=1)], []
+    for j in range(1, len(models)):
+        statistic = Statistic(models, j, scatter.risk, x, 0.0)
+        quantile = float(statistic(x))
+        middle = float(models.at(j, x, np.zeros((1, len(scatter.places))), 0.0)[0])
+        if quantile + abs(quantile - middle) > 0:
+            level = middle + _FAR_ENOUGH * (min(quantile, 0) - middle) if middle < 0 else -np.inf
+            if not (len(near) and models.bounds(j, near, [0.0]).max() >= level):
+                found.append(statistic)
+    return found
 
 
 def objective_at(models: ScatterModels, x: Array) -> tuple[float, float]:

@@ -124,12 +124,15 @@ class ScatterModels:
 
     Attributes:
         rows, failures: The samples that they know.
+        neighbourhood: The ends of the scatter around the point, with some room.
         spreads: Of each column in those.
         has_evidence: Whether the rows are enough for the models' errors to mean something.
     """
 
     def __init__(self, samples: Samples, domain: BuiltDomain, x: Array, *, noisy: bool) -> None:
         self.scatter, ends = domain.uncertain, _least_extent(domain, x)
+        widest = np.array(self.scatter.span(x, self.scatter.reach + 1))
+        self.neighbourhood = widest + (ends - x) * 2
         self.rows, self.failures = _nearest(samples, domain, x, ends)
         X, Y = samples.X[self.rows], samples.values[self.rows]
         choices = _scales(domain, x, X, ends)

@@ -28,6 +28,7 @@ class RobustSearch(ScatterStrategy):
     def __init__(self, context: Context, start: Array | None, budget: int) -> None:
         super().__init__(context, start, radius=1.0)
         self._budget, self._risk = budget, (1 - _SPARE_RISK) * self._domain.uncertain.risk
+        self._misses: list[float] = []  # of the limits, in the steps without a reliable design
         self._final_at = -1  # the number of samples, once the final design's own is among them
         self._ending, self._record = (
             "budget",
@@ -67,10 +68,13 @@ class RobustSearch(ScatterStrategy):
         reach = self._radius if left > _LAST_SHARE * self._budget else self._least_radius
         bold = self._solve(models, samples, _BOLD, reach)
         safe = self._solve(models, samples, _SAFE, 2 * self._radius, bold.u)
-        self._move_to(safe)
+        # Far from any reliable design, caution would only hold the search at its samples.
+        self._move_to(bold if safe.violation and bold.violation else safe)
         rival: Design | None = bold
         if models.has_evidence and not was_final and self._is_close(safe, bold, samples):
             rival = self._last_look(safe, models, samples, reach)
+        if rival is None and left > 1 and (test := self._test(samples)):
+            return test
         stalls = models.has_evidence and self._makes_no_progress(safe, bold)
         if rival is None or stalls or left <= 1:
             if len(samples.pending):
@@ -93,12 +97,11 @@ class RobustSearch(ScatterStrategy):
 
     def _makes_no_progress(self, safe: Design, bold: Design) -> bool:
         if safe.violation:
-            missed = np.maximum(safe.values[1:], 0).sum()
-            return self._stalls(float(missed) if self._record == np.inf else np.inf)
+            return self._stalls(self._misses, float(np.maximum(safe.values[1:], 0).sum()))
         gap = float(safe.values[0] - bold.values[0])
         if safe.values[0] < self._record - abs(gap):
             self._record, self._doubts = float(safe.values[0]), []
-        return self._stalls(abs(gap))
+        return self._stalls(self._doubts, abs(gap))
 
     def _solve(
         self, models: ScatterModels, samples: Samples, caution: float, reach: float, *starts: Array
@@ -109,12 +112,12 @@ class RobustSearch(ScatterStrategy):
         problem = Subproblem(models, nominal, self._risk, caution, centre, min(reach, 1.0))
         return problem.solve(np.vstack([*starts, sampled]))
 
-    def _move_to(self, safe: Design) -> None:
+    def _move_to(self, best: Design) -> None:
         space = self._domain.nominal.space
-        move = np.abs(safe.u - space.to_unit(self.design))[~space.unordered].max(initial=0)
+        move = np.abs(best.u - space.to_unit(self.design))[~space.unordered].max(initial=0)
         shrunk = self._radius * 0.25 ** (1 / (self._domain.d + 1))
         self._radius = float(np.clip(max(shrunk, 2 * move), self._least_radius, 1))
-        self.design = space.to_user(safe.u)
+        self.design = space.to_user(best.u)
 
     def _is_close(self, safe: Design, bold: Design, samples: Samples) -> bool:
         """Return whether the models' doubts leave nothing worth having beyond the safe design."""

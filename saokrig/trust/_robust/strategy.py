@@ -8,6 +8,7 @@ import numpy as np
 from saokrig._arrays import Array
 from saokrig.doe import Family, spread
 from saokrig.problem import BuiltDomain
+from saokrig.trust._robust.assessment import untested
 from saokrig.trust._robust.models import LEAST_ROWS, ScatterModels
 from saokrig.trust._strategy import Finding, Proposal, Samples
 from saokrig.trust._tuning import Context
@@ -80,16 +81,25 @@ class ScatterStrategy(ABC):
     def _models(self, samples: Samples, x: Array) -> ScatterModels:
         return ScatterModels(samples, self._domain, x, noisy=self._context.tuning.noisy)
 
+    def _test(self, samples: Samples) -> Proposal | None:
+        """Return a point at which a limit of the design is likely to fail, if it needs one."""
+        if len(samples.pending):
+            return None
+        lacking = untested(self._models(samples, self.design), samples, self.design)
+        points = (x for each in lacking for x in each.most_telling(self.design, self.model_steps))
+        return self._first_new(points, samples)
+
     def _end(self, verdict: str | None) -> None:
         """Stop with this verdict of success, or else as stalled."""
         self.verdict, self.has_converged = verdict or _STALLED, verdict is not None
 
-    def _stalls(self, doubt: float) -> bool:
+    def _stalls(self, doubts: list[float], newest: float) -> bool:
         """Note what is left to settle, and return whether many steps have hardly lessened that."""
-        self._doubts.append(doubt)
-        patience = 5 * self._domain.d + 10
-        before, lately = self._doubts[:-patience], self._doubts[-patience:]
-        return bool(before) and min(lately) > _PROGRESS * min(before)
+        doubts.append(newest)
+        if len(doubts) < 2 * (count := 3 * self._domain.d + 6):
+            return False
+        before, lately = np.median(np.reshape(doubts[-2 * count :], (2, count)), axis=1)
+        return bool(lately > _PROGRESS * before)
 
     def _take_up_data(self, samples: Samples) -> None:
         """Drop the plan if earlier results span the scatter."""

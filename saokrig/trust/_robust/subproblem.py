@@ -15,7 +15,7 @@ from saokrig.trust._robust.tails import Draws, Tail, quantile_weights, sobol
 _FEW, _FEW_BLUR = 128, 0.2  # draws that steer the subproblem
 _MANY, _MANY_BLUR = 4096, 0.03  # and those that correct them where it starts
 _OF_A_MEAN = 64
-_WEIGHTIEST = 32  # of the few, which give the gradient
+_LEAST_SHARE = 1e-6  # of a draw that counts in the gradient
 _STEP, _PRICE, _ITERATIONS = 1e-3, 100.0, 25
 _LEAST_WEIGHT = 0.01  # of the objective
 _CANDIDATES, _MOST_SLICES, _ROUNDS = 64, 6, 3
@@ -66,7 +66,7 @@ class Statistic:
         """Return it at the first design, and its changes at the others, which are very near."""
         y = self._values(X[0], self._D)
         shares = self._shares(y, self._weights)
-        rows = np.argsort(-shares, kind="stable")[: None if self._risk is None else _WEIGHTIEST]
+        rows = shares > _LEAST_SHARE
         changes = (self._values(X[1:], self._D[rows]) - y[rows]) @ shares[rows]
         return float(shares @ y + self._offset), changes / shares[rows].sum()
 

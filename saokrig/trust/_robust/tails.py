@@ -6,9 +6,9 @@ from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri, softmax
-from scipy.stats import qmc
 
 from saokrig._arrays import Array
 from saokrig.trust._global import thinned
@@ -37,7 +37,7 @@ class Draws(NamedTuple):
 @cache
 def sobol(k: int, count: int, replicate: int = 0) -> Array:
     """Return a rule of integration over the cube. It is always the same, as any quadrature is."""
-    points = np.clip(qmc.Sobol(k, rng=replicate).random(count), 1e-10, 1 - 1e-10)
+    points = np.clip(scipy.stats.qmc.Sobol(k, rng=replicate).random(count), 1e-10, 1 - 1e-10)
     points.flags.writeable = False
     return np.asarray(points)
 
