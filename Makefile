@@ -32,7 +32,7 @@ docs: $(VENV)/installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going -d site/.cache docs site
 	cp site/README.html site/index.html
 
-pictures: $(VENV)/installed
+pictures: $(VENV)/installed-dev
 	$(BIN)/python -m tools.pictures $(ARGS)
 
 benchmark: $(VENV)/installed-benchmarks

@@ -1,7 +1,8 @@
 """Draws the manual's pictures into docs/images: python -m tools.pictures [NAME ...]
 
 Most pictures come from the pages themselves. A page's code blocks run in order, and each link to
-a picture gets the last figure that they have drawn. The other pictures have a function here.
+a picture gets the figure that was drawn before it: the first one, if a block draws several. The
+other pictures have a function here.
 """
 
 import io
@@ -23,7 +24,7 @@ from PIL import Image
 from scipy.stats import norm
 
 from saokrig import minimize_sao
-from saokrig.plots import blank_figure, plot_predictions, plot_regions, plot_spread
+from saokrig.plots import blank_figure, plot_regions, plot_spread
 from saokrig.plots._style import BLACK, BLUE, GREY, RED, SKY
 from saokrig.surrogates import Z_95, Kriging
 
@@ -37,21 +38,20 @@ OF_THE_BENCHMARKS = {"profiles"}
 # For a page that shows a picture without the call that draws it. Each gets the page's variables.
 FROM_VARIABLES: dict[str, Callable[[dict[str, Any]], object]] = {
     "spread": lambda names: plot_spread(names["result"]),
-    "validation": lambda names: plot_predictions(names["model"]),
 }
 
 _PART = re.compile(r"^```(\w*)\n(.*?)^```|!\[[^\]]*\]\([./]*images/([\w-]+)\.png\)", re.S | re.M)
 
 
 def how_kriging() -> Image.Image:
-    """Six evaluations of Forrester's function, their kriging model, and the next point."""
+    """A few evaluations of a function of one variable, their model, and the next point."""
 
     def fun(x: Any) -> Any:
-        return (6 * x - 2) ** 2 * np.sin(12 * x - 4)
+        return np.sin(x) + 0.06 * (x - 6) ** 2
 
-    X, grid = np.linspace(0, 1, 6), np.linspace(0, 1, 401)
-    model = Kriging(nugget=0)
-    mean, std = model.fit(X[:, None], fun(X)).predict(grid[:, None], return_std=True)
+    X, grid = np.array([0, 1, 2, 3, 6.5, 7.5, 9, 10]), np.linspace(0, 10, 401)
+    model = Kriging(kernel="matern52", quadratic_kernel=False, nugget=0).fit(X[:, None], fun(X))
+    mean, std = model.predict(grid[:, None], return_std=True)
     z = (fun(X).min() - mean) / std
     improvement = std * (z * norm.cdf(z) + norm.pdf(z))
     chosen = improvement.argmax()
@@ -67,22 +67,26 @@ def how_kriging() -> Image.Image:
     below.plot(grid[chosen], improvement[chosen], "v", color=RED)
     for ax in (top, below):
         ax.axvline(grid[chosen], color=RED, linestyle=":", label="next point to evaluate")
-    top.set(ylabel="objective", xlim=(0, 1))
-    top.legend(loc="upper center", ncols=2, framealpha=1, edgecolor="none")
+    top.set(ylabel="objective", xlim=(0, 10))
+    top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     below.set(xlabel="variable", ylabel="expected\nimprovement", ylim=(0, 1.2 * improvement.max()))
     return rendered(figure)
 
 
 def how_trust_region() -> Image.Image:
-    """The first 25 evaluations of a run in a curved valley."""
+    """The local steps of a run in a curved valley, and the path of its best design."""
 
     def valley(v: dict[str, float]) -> float:
-        return (1 - v["x"]) ** 2 + 10 * (v["y"] - v["x"] ** 2) ** 2
+        return (v["x"] - 3) ** 2 / 4 + (v["y"] + 3 - (v["x"] - 3) ** 2 / 9) ** 2
 
-    bounds = {"x": (-2, 2), "y": (-1, 3)}
-    result = minimize_sao(valley, bounds, x0={"x": -1.2, "y": 1}, max_evals=25, rng=0)
-    figure = blank_figure((6.6, 6.2))
-    plot_regions(result.history, bounds, fun=valley, ax=figure.subplots())
+    bounds = {"x": (-6, 6), "y": (-6, 6)}
+    history = minimize_sao(valley, bounds, x0={"x": -4, "y": 4.5}, max_evals=20, rng=0).history
+    figure = blank_figure((6.8, 6.2))
+    ax = figure.subplots()
+    path = np.array([region.centre for region in history.region if region])
+    ax.plot(*path.T, color=RED, linewidth=1.6, zorder=2.5, label="path of the best design")
+    near_the_minimum = {"x": (-1, 6), "y": (-6, 1)}
+    plot_regions(history, near_the_minimum, fun=valley, label="objective", ax=ax)
     return rendered(figure)
 
 
@@ -103,13 +107,15 @@ def report() -> Image.Image:
         "--disable-background-networking",
         "--hide-scrollbars",
         f"--user-data-dir={Path('browser').absolute()}",
-        "--window-size=900,1000",
+        "--window-size=1125,1200",
+        "--force-device-scale-factor=0.8",
         f"--screenshot={shot}",
     ]
     subprocess.run([browser, *flags, page.as_uri()], check=True, capture_output=True)
     image = Image.open(shot).convert("RGB")
-    blank_rows = np.flatnonzero((np.asarray(image)[:720] == 255).all(axis=(1, 2)))
-    return image.crop((0, 0, image.width, int(blank_rows[-1])))  # cuts through no line of text
+    # The picture ends in the widest gap near its height of 700, which is between two sections.
+    inked = 640 + np.flatnonzero((np.asarray(image)[640:860] < 250).any(axis=(1, 2)))
+    return image.crop((0, 0, image.width, int(inked[np.diff(inked).argmax()]) + 14))
 
 
 def convergence(folder: Path) -> Image.Image:
@@ -132,22 +138,24 @@ def pictures_in(page: Path) -> list[str]:
 def from_page(page: Path, wanted: set[str]) -> Iterator[tuple[str, Image.Image]]:
     """Run a page's code as far as the last of the wanted pictures, and yield each of them."""
     names: dict[str, Any] = {}
-    left = wanted.intersection(pictures_in(page))
+    left, figures = wanted.intersection(pictures_in(page)), []
     for language, code, name in _PART.findall(page.read_text(encoding="utf-8")):
         if not left:
             break
         if language == "python" or (language == "py" and page == GALLERY):
             with redirect_stdout(io.StringIO()):
                 exec(code, names)
-        elif name:
-            if name in left:
-                if not pyplot.get_fignums() and name in FROM_VARIABLES:
-                    FROM_VARIABLES[name](names)
-                if not pyplot.get_fignums():
-                    sys.exit(f"No code in {page.name} draws {name}.png.")
-                left.remove(name)
-                yield name, rendered(pyplot.gcf())
-            pyplot.close("all")
+        elif name in FROM_VARIABLES and not figures:
+            FROM_VARIABLES[name](names)
+        figures = [*map(pyplot.figure, pyplot.get_fignums())] or figures
+        pyplot.close("all")
+        if name in left:
+            if not figures:
+                sys.exit(f"No code in {page.name} draws {name}.png.")
+            left.remove(name)
+            yield name, rendered(figures[0])
+        if name:
+            figures = []
 
 
 def rendered(figure: Figure) -> Image.Image:
@@ -157,10 +165,9 @@ def rendered(figure: Figure) -> Image.Image:
 
 
 def store(name: str, image: Image.Image) -> None:
-    """Save a picture with 256 colours, which takes a third of the space."""
+    """Save a picture as a compact PNG file."""
     path = IMAGES / f"{name}.png"
-    reduced = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    reduced.save(path, optimize=True)
+    image.convert("RGB").save(path, optimize=True)
     print(f"{path.relative_to(ROOT)}: {path.stat().st_size // 1000} kB", flush=True)
 
 

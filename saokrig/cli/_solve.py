@@ -10,7 +10,7 @@ from saokrig import minimize_sao
 from saokrig.cli._files import reader_may_leave
 from saokrig.cli._summary import exit_status
 from saokrig.gradient import format_report
-from saokrig.studies import GRADIENT_BASED, Problem, get_problem
+from saokrig.studies import GRADIENT_BASED, Problem, get_problem, objective_label
 from saokrig.trust import METHODS
 
 
@@ -51,11 +51,11 @@ def run(options: Namespace) -> int:
         print(_report(problem, result))
     if options.plot:
         figure = blank_figure()
-        ax = figure.subplots()
+        ax, label = figure.subplots(), objective_label(problem.name)
         if options.method in GRADIENT_BASED:
-            plot_iterates(result, f_opt=problem.f_opt or 0.0, ax=ax)
+            plot_iterates(result, f_opt=problem.f_opt or 0.0, label=label, ax=ax)
         else:
-            plot_convergence(result.history, f_opt=problem.f_opt, ax=ax)
+            plot_convergence(result.history, f_opt=problem.f_opt, label=label, ax=ax)
         ax.set_title(f"{problem.name}\n{problem.description}", fontsize=10)
         save(figure, options.plot)
         print(f"Saved {options.plot}")

@@ -1,4 +1,4 @@
-"""Figures of runs, studies, designs and models. The only part that imports matplotlib."""
+"""Plots of runs, comparisons, sampling plans and surrogate models."""
 
 from saokrig.plots._comparison import plot_comparison, plot_counts, plot_data_profile
 from saokrig.plots._convergence import plot_convergence, plot_iterates
@@ -18,7 +18,7 @@ from saokrig.plots._models import model_figures, plot_predictions, plot_slices, 
 from saokrig.plots._responses import plot_responses
 from saokrig.plots._run import run_figures
 from saokrig.plots._spread import plot_spread
-from saokrig.plots._style import literal
+from saokrig.plots._style import literal, share_legend
 
 __all__ = [
     "plot_comparison",

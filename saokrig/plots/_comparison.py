@@ -1,4 +1,4 @@
-"""Solvers beside each other: over the seeds of a study, and beside published counts."""
+"""Plots that compare solvers with each other, and with published counts."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
@@ -6,17 +6,18 @@ from typing import Any, Protocol
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
 from saokrig.plots._style import BLUE, RED, line_styles, literal, new_figure
+from saokrig.plots._ticks import space_ticks
 
-_FLOOR = 1e-8  # of an error: optima are known little better, and a log scale has no zero
+_FLOOR = 1e-8  # the smallest error that is drawn, since a log scale has no zero
 
 
 class _Study(Protocol):
-    """What these plots need of `studies.Study`, which lies above them."""
+    """What these plots need of `studies.Study`, which they must not import."""
 
     problems: tuple[str, ...]
     solvers: tuple[str, ...]
@@ -28,15 +29,16 @@ class _Study(Protocol):
 
 
 def plot_comparison(study: _Study, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw each solver's error against its function calls, and return the axes.
+    """Draw each solver's error against the number of evaluations, and return the axes.
 
-    A line is the median over the seeds of the best feasible value so far, and its band spans
-    the quartiles. A run with no feasible point yet counts as infinitely bad. A dot marks the
-    median of the calls spent, if that is short of the budget.
+    The error is that of the best feasible design so far. A line is its median over the seeds, and
+    a band spans the quartiles. A run with no feasible design yet has an infinite error. A dot
+    marks where a solver stopped before the budget: at least half of its runs have ended there,
+    and the median does not fall any further.
 
     Args:
         study: From `compare` or `load_study`.
-        problem: Its label, which a study of one problem does not need.
+        problem: The problem's label. It is not needed if there is only one problem.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
     problem = study.problems[0] if problem is None and len(study.problems) == 1 else problem
@@ -58,22 +60,24 @@ def plot_comparison(study: _Study, problem: str | None = None, *, ax: Axes | Non
         band = {"step": "post", "color": style["color"], "alpha": 0.13, "linewidth": 0}
         ax.fill_between(calls, lower, np.minimum(upper, high), **band)
         (line,) = ax.step(calls, median, where="post", **style)
-        if 0 < (spent := int(np.median([len(run.history) for run in runs]))) < len(median):
-            ax.plot(spent, median[spent - 1], "o", color=style["color"], markersize=6)
+        usual_length = int(np.ceil(np.median([len(run.history) for run in runs])))
+        stop = max(usual_length, 1 + int(np.argmax(median == median[-1])))
+        if usual_length and stop < len(median):
+            ax.plot(stop, median[-1], "o", color=style["color"], markersize=6)
         notes = ["mostly no feasible point"] * bool(np.isinf(median[-1])) + _crash_note(runs)
         lines[_label(solver, notes)] = line
         ax.set_xlim(0, len(median))
     ax.set(yscale="log", ylim=(low, high), title=literal(problem))
-    ax.set(xlabel="function calls", ylabel=study._error_name(problem))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.set(xlabel="evaluations", ylabel=study._error_name(problem))
+    space_ticks(ax.xaxis, integer=True)
     return _finish(ax, lines)
 
 
 def plot_data_profile(study: _Study, tol: float = 1e-2, *, ax: Axes | None = None) -> Axes:
     """Draw the share of all runs that each solver has solved, and return the axes.
 
-    A run is solved once its error is at most `tol`. Calls are counted in units of d + 1,
-    the cost of a gradient, so that problems of different sizes mix (Moré and Wild 2009).
+    A run is solved once its error is at most `tol`. For d variables, evaluations are counted in
+    units of d + 1, so that problems of different sizes can be combined (Moré and Wild 2009).
     The other arguments are those of `plot_comparison`.
     """
     tol = as_amount("tol", tol)
@@ -92,14 +96,15 @@ def plot_data_profile(study: _Study, tol: float = 1e-2, *, ax: Axes | None = Non
             label = _label(solver, _crash_note(runs))
             (lines[label],) = ax.step(steps, shares, where="post", **styles[solver])
             ax.set_xlim(0, reach)
-    ax.set(xlabel="function calls / (d + 1)", ylabel=f"runs within {tol:g} of the optimum")
+    ax.set_xlabel("evaluations / (number of variables + 1)")
+    ax.set_ylabel(f"runs within {tol:g} of the optimum")
     ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return _finish(ax, lines)
 
 
 def _quartiles(errors: Array) -> Array:
-    """Return the three quartiles of each column, infinite where an infinity has a part in one."""
+    """Return the three quartiles of each column, infinite where one depends on an infinity."""
     ranked = np.sort(np.maximum(errors, _FLOOR), axis=0)
     places = (len(ranked) - 1) * np.array([0.25, 0.5, 0.75])
     below, above = ranked[np.floor(places).astype(int)], ranked[np.ceil(places).astype(int)]
@@ -139,7 +144,7 @@ def _below(labels: Sequence[str]) -> dict[str, Any]:
 def plot_counts(
     labels: Sequence[str], series: Mapping[str, Sequence[tuple[int, int | None]]], ax: Axes
 ) -> None:
-    """Draw a row for each label. Two series hold, for each, our count and any published one."""
+    """Draw a row for each label. Each series has our count and any published one for each row."""
     for (name, counts), colour, shift in zip(series.items(), (BLUE, RED), (-0.2, 0.2), strict=True):
         (ours, published), rows = np.array(counts, dtype=float).T, np.arange(len(labels)) + shift
         ax.barh(rows, ours, 0.36, color=colour, alpha=0.8, label=name)

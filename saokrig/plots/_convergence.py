@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array
@@ -19,28 +18,35 @@ from saokrig.plots._style import (
     RED,
     SKY,
     literal,
-    name_ticks,
     new_figure,
 )
+from saokrig.plots._ticks import name_ticks, space_ticks
 from saokrig.problem import History, Space
 from saokrig.run import Limit, Stated
 
-_KNOWN_TO = 1e-10  # the accuracy of optima, below which the tolerance also lets a point dip
+_KNOWN_TO = 1e-10  # the relative accuracy of a known optimum
 _MOST_PANELS, _MOST_LIMITS = 30, 12
 _LABEL_WIDTH = 30
+_EARLY = 7  # the first evaluations, which show how much f varies within the bounds
 
 
 def plot_convergence(
-    history: History, *, f_opt: float | None = None, ax: Axes | None = None
+    history: History,
+    *,
+    f_opt: float | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw each evaluation and the best feasible value so far, and return the axes.
 
-    A study file's objective has its own name, sign and unit.
+    Values that would flatten the line are left off the scale, and marked at the edge.
 
     Args:
         history: A result's `history`.
         f_opt: A known optimum, with the sign of `history.f`. The plot then shows the distance to
             it, on a log scale.
+        label: The objective's name on the axis, such as "mass (kg)". By default, a run of a study
+            file has the name and unit from that file.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
     if len(history.f_names) > 1:
@@ -48,41 +54,44 @@ def plot_convergence(
     ax = new_figure().subplots() if ax is None else ax
     count = np.arange(1.0, len(history) + 1)
     values, (aim,) = history.f, Stated(history).objectives()
-    sign, label = aim.sign, literal(aim.label, 2 * _LABEL_WIDTH)
+    sign, label = aim.sign, literal(label or aim.label, 2 * _LABEL_WIDTH)
     best = np.fmin.accumulate(np.where(history.feasible, values, np.nan))
     if f_opt is not None:
         floor = _KNOWN_TO * (abs(f_opt) or 1.0)
         values, best = np.maximum(np.abs(values - f_opt), floor), np.maximum(best - f_opt, floor)
-        sign, label = 1.0, f"distance of {label} from the optimum"
+        sign, label = 1.0, f"{label}: distance from the optimum"
         ax.set_yscale("log")
 
     draw_evaluations(ax, history, count, sign * values)
     ax.step(count, sign * best, where="post", color=BLUE, lw=2, label="best feasible so far")
     if f_opt is None:
-        _leave_out_outliers([ax], count[:, None], history, sign, np.fmin.reduce([np.nan, *best]))
+        _leave_out_outliers([ax], count[:, None], history, sign, margin=1.5)
     ax.set(xlabel="evaluation", ylabel=label)
     _finish(ax)
     return ax
 
 
-def plot_iterates(result: OptimizeResult, *, f_opt: float, ax: Axes) -> Axes:
+def plot_iterates(result: OptimizeResult, *, f_opt: float, label: str, ax: Axes) -> Axes:
     """Draw the steps of a gradient-based solver, which need not be feasible."""
     steps = result.iterates or [result]
     count, f, maxcv = (np.array([step[key] for step in steps]) for key in ("nfev", "fun", "maxcv"))
     distance = np.maximum(np.abs(f - f_opt), _KNOWN_TO * (abs(f_opt) or 1.0))
-    ax.semilogy(count, distance, "o-", color=BLUE, ms=4, label="distance of f from the optimum")
+    ax.semilogy(
+        count, distance, "o-", color=BLUE, ms=4, label=f"{label}: distance from the optimum"
+    )
     if (violated := maxcv > _KNOWN_TO).any():
-        ax.plot(count[violated], maxcv[violated], "x", color=ORANGE, label="violation")
-    ax.set(xlabel="evaluation", ylabel="at each step")
+        ax.plot(count[violated], maxcv[violated], "x", color=ORANGE, label="constraint violation")
+    ax.set(xlabel="evaluation", ylabel="value after each step")
     _finish(ax)
     return ax
 
 
 def _finish(ax: Axes) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    space_ticks(ax.xaxis, integer=True)
     ax.grid(alpha=0.3)
     columns = 4 if len(ax.get_legend_handles_labels()[1]) <= 4 else 3
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns, frameon=False)
+    look: dict[str, Any] = {"frameon": False, "columnspacing": 1, "handletextpad": 0.4}
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns, **look)
 
 
 def draw_evaluations(ax: Axes, history: History, places: Array, values: Array) -> None:
@@ -101,31 +110,50 @@ def draw_evaluations(ax: Axes, history: History, places: Array, values: Array) -
 
 
 def _leave_out_outliers(
-    axes: Sequence[Axes], places: Array, history: History, sign: float, keep: float
+    axes: Sequence[Axes],
+    places: Array,
+    history: History,
+    sign: float,
+    *,
+    margin: float,
+    keep: float = math.nan,
 ) -> None:
-    """Cut a shared axis where a few very bad values would flatten the others, but beyond `keep`.
+    """Limit the shared axis of f to the run's progress, and mark the other values at its edges.
 
-    Those are marked at the edge. `places` has a column for each of the axes.
+    The axis reaches `margin` times the progress from the best value, and it includes `keep`.
+    `places` has a column for each of the axes.
     """
     if not len(f := history.f[~history.failed]):
         return
-    low, usual = f.min(), np.fmax(np.quantile(f, 0.8, method="lower"), keep)
-    if 0 < 10 * (usual - low) < f.max() - low:
-        ends = low + np.array([-0.15, 3]) * (usual - low)
-        axes[0].set_ylim(*sorted(sign * ends))
-        for ax, at in zip(axes, places.T, strict=True):
-            _mark_at_edge(ax, at[~history.failed & (history.f > ends[1])], top=sign > 0)
+    counted = history.f[history.feasible] if history.feasible.any() else f
+    best = counted.min()
+    distances = np.abs(f - best)
+    progress = min(counted[0] - best, 3 * np.median(distances[:_EARLY]))  # a start may be absurd
+    reach = margin * np.nanmax([progress, np.median(distances), abs(keep - best)])
+    near = f[distances <= reach]
+    if not 0 < 2 * np.ptp(near) < np.ptp(f):
+        return
+    low, high = near.min() - 0.12 * np.ptp(near), near.max() + 0.12 * np.ptp(near)
+    axes[0].set_ylim(*sorted([sign * low, sign * high]))
+    for ax, at in zip(axes, places.T, strict=True):
+        _mark_at_edge(ax, at[~history.failed & (history.f > high)], top=sign > 0)
+        _mark_at_edge(ax, at[~history.failed & (history.f < low)], top=sign < 0)
 
 
 def _mark_at_edge(ax: Axes, places: Array, *, top: bool) -> None:
     if len(places):
         heights, edge = np.full(len(places), 0.98 if top else 0.02), ax.get_xaxis_transform()
-        style: dict[str, Any] = {"color": GREY, "markersize": 4, "label": "off the scale"}
+        style: dict[str, Any] = {
+            "color": GREY,
+            "markersize": 4,
+        }
+        is_named = any(line.get_label() == "off the scale" for line in ax.lines)
+        style["label"] = None if is_named else "off the scale"
         ax.plot(places, heights, "^" if top else "v", transform=edge, **style)
 
 
 def panels(figure: Figure, count: int, most_columns: int, height: float, **shared: Any) -> Any:
-    """Size a figure for so many panels, and return their axes in a flat array."""
+    """Size a figure for `count` panels, and return their axes in a flat array."""
     rows = math.ceil(count / min(most_columns, max(math.ceil(math.sqrt(1.2 * count)), 3)))
     columns = math.ceil(count / rows)
     figure.set_size_inches(max(2.5 * columns + 0.6, 7.5), height * rows + 0.8)
@@ -151,8 +179,6 @@ def draw_variables(figure: Figure, history: History, space: Space, x: Array, f: 
         ends = space.lower[i], space.upper[i]
         if logged and ends[1] >= 100 * ends[0]:  # over less, a log axis has too few labels
             ax.set_xscale("log")
-        elif i not in space.labels:
-            ax.xaxis.set_major_locator(MaxNLocator(4))
         if i in space.labels:
             name_ticks(ax.xaxis, space.labels[i])
         else:
@@ -160,10 +186,12 @@ def draw_variables(figure: Figure, history: History, space: Space, x: Array, f: 
         draw_evaluations(ax, history, history.X[:, i], aim.values)
         if np.isfinite(f):
             ax.plot(x[i], aim.sign * f, "*", color=BLACK, markersize=10, label="answer")
+        if i not in space.labels:
+            space_ticks(ax.xaxis)
         ax.set_xlabel(literal(variables[i].label, _LABEL_WIDTH))
         if ax.get_subplotspec().is_first_col():
             ax.set_ylabel(literal(aim.label, _LABEL_WIDTH))
-    _leave_out_outliers(axes, history.X[:, shown], history, aim.sign, f)
+    _leave_out_outliers(axes, history.X[:, shown], history, aim.sign, margin=4, keep=f)
     add_common_legend(figure)
     if len(shown) < space.d:
         figure.suptitle(f"The first {len(shown)} of {space.d} variables")
@@ -183,9 +211,9 @@ def draw_limits(figure: Figure, history: History, limits: Sequence[Limit]) -> No
             _mark_at_edge(ax, count[values > ax.get_ylim()[1]], top=True)
             _mark_at_edge(ax, count[values < ax.get_ylim()[0]], top=False)
         ax.set_title(literal(str(limit), _LABEL_WIDTH), loc="right", fontsize="medium")
-        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        space_ticks(ax.xaxis, integer=True)
         ax.set_xlabel("evaluation")
         ax.grid(alpha=0.3)
     add_common_legend(figure)
     if len(shown) < len(limits):
-        figure.suptitle(f"{len(shown)} of the {len(limits)} limits, those that bind first")
+        figure.suptitle(f"{len(shown)} of the {len(limits)} limits, with the active ones first")

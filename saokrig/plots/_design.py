@@ -1,4 +1,4 @@
-"""A design, two variables at a time."""
+"""A sampling plan, two variables at a time."""
 
 from itertools import product
 from typing import Any
@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from saokrig._checks import check_limit
-from saokrig.plots._style import BLUE, literal, name_ticks, new_figure
+from saokrig.plots._style import BLUE, literal, new_figure
+from saokrig.plots._ticks import name_ticks, space_ticks
 from saokrig.problem import BoundsLike, Space
 
 _MOST_VARIABLES = 12
@@ -16,13 +17,13 @@ _MOST_RULED_LEVELS = 25
 
 
 def plot_design(X: ArrayLike, bounds: BoundsLike, *, axes: Any = None) -> Any:
-    """Draw the points' scatter in each pair of free variables, and return the array of axes.
+    """Draw a sampling plan in each pair of free variables, and return the array of axes.
 
-    Up to 25 points, faint lines show the levels of a Latin hypercube.
+    With up to 25 points, faint lines show the intervals of a Latin hypercube.
 
     Args:
-        X: The points, one a row.
-        bounds: Their box, which gives the names and scales. At most 12 variables are free.
+        X: The points, one in each row.
+        bounds: Their bounds, which give the names and scales. At most 12 variables may be free.
         axes: For d variables, a (d - 1, d - 1) array of axes, whose upper triangle is hidden;
             by default those of a new pyplot figure.
     """
@@ -44,7 +45,7 @@ def plot_design(X: ArrayLike, bounds: BoundsLike, *, axes: Any = None) -> Any:
     }
     for k, own in labels.items():
         edges[k] = np.rint(np.linspace(0, len(own), count + 1)) - 0.5
-    if space.d == 1:  # it goes against the points' order
+    if space.d == 1:  # the only variable is drawn against the point's number
         points = np.c_[points, np.arange(1, len(points) + 1)]
         edges = np.vstack([edges, np.linspace(0.5, len(points) + 0.5, count + 1)])
         names, scales = [*names, "point"], [*scales, "linear"]
@@ -62,14 +63,16 @@ def plot_design(X: ArrayLike, bounds: BoundsLike, *, axes: Any = None) -> Any:
         for axis, k in ((ax.xaxis, i), (ax.yaxis, j)):
             if k in labels:
                 name_ticks(axis, labels[k])
+            else:
+                space_ticks(axis)
         ax.label_outer()
     return axes
 
 
 def grid_side(space: Space) -> int:
-    """Return the number of rows of axes, or refuse a design that cannot be drawn."""
+    """Return the number of rows of axes, or refuse a sampling plan that cannot be drawn."""
     if not space.d:
-        raise ValueError("All the variables are fixed, so there is no scatter to draw.")
+        raise ValueError("All the variables are fixed, so there is nothing to plot.")
     check_limit(space.d, _MOST_VARIABLES, "variables for a scatter plot")
     return max(space.d - 1, 1)
 

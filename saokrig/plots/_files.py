@@ -1,6 +1,6 @@
 """Figures that go straight to a file, with no window and no pyplot state.
 
-Installed fonts stand in for the characters that a figure's own font lacks.
+If a figure's font lacks a character, another installed font is used for it.
 """
 
 import logging
@@ -23,7 +23,7 @@ _MOST_SHOWN = 6
 
 
 def check_destination(path: Path) -> None:
-    """Refuse a path that a figure could not be saved to, before the work that it will show."""
+    """Refuse a path to which a figure could not be saved. Call this before any long work."""
     formats = Figure().canvas.get_supported_filetypes()
     if path.suffix.lower().lstrip(".") not in formats:
         raise ValueError(f"Cannot tell the format of {path}: end it in .png, .pdf or .svg.")
@@ -67,18 +67,18 @@ def fallback_fonts(figure: Figure) -> Iterator[set[str]]:
     Meanwhile, matplotlib does not warn of each of those, nor of a font's having only one weight.
     """
 
-    def is_news(record: logging.LogRecord) -> bool:
+    def is_wanted(record: logging.LogRecord) -> bool:
         return "font weight" not in record.getMessage()
 
     log = logging.getLogger("matplotlib.font_manager")
-    log.addFilter(is_news)
+    log.addFilter(is_wanted)
     try:
         with warnings.catch_warnings():
             if missing := _add_fonts(figure):
                 warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             yield missing
     finally:
-        log.removeFilter(is_news)
+        log.removeFilter(is_wanted)
 
 
 def describe_missing(characters: set[str]) -> str:
@@ -122,7 +122,7 @@ def _drawn(properties: FontProperties, characters: set[str]) -> set[str]:
 
 @cache
 def _cover(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
-    """Return few families that have the characters between them, and the characters left."""
+    """Return a few font families that cover the characters, and the characters that none has."""
     offers: dict[str, set[str]] = {}
     for path in _font_files():
         with suppress(*_UNREADABLE):

@@ -1,4 +1,4 @@
-"""A calibrated model against its measurements."""
+"""A calibrated simulation against its measurements."""
 
 import math
 from collections.abc import Mapping
@@ -11,26 +11,38 @@ from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array
 from saokrig.plots._style import BLACK, BLUE, GREY, literal, new_figure
+from saokrig.plots._ticks import space_ticks
 from saokrig.problem import SOLE, Series, as_floats
 from saokrig.run import Stated
 
 _MOST_COLUMNS, _LABEL_WIDTH = 3, 30
-_MOST_BARS = 200  # measurements, beyond which error bars would only be a smear
+_MOST_BARS = 200  # with more measurements, error bars would merge
 
 
-def plot_fit(result: OptimizeResult, along: Any = None, *, figure: Figure | None = None) -> Figure:
+def plot_fit(
+    result: OptimizeResult,
+    along: Any = None,
+    *,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    figure: Figure | None = None,
+) -> Figure:
     """Draw each fitted curve through its measurements, above its residuals, and return the figure.
 
-    Residuals that follow a pattern show something that the model lacks.
+    If the residuals follow a pattern, the simulation lacks an effect that the measurements have.
 
     Args:
         result: That of `calibrate`, or of a study file that has a `fit`.
         along: Where the measurements were taken, such as their times: an array, or arrays by name.
             By default they are drawn in their order, or along a study file's own axis.
-        figure: An empty one to draw in; by default a new pyplot figure.
+        xlabel, ylabel: The names on the axes, such as "time (s)". By default they are the names of
+            `along` and of each curve, if those have names.
+        figure: An empty figure to draw in; by default a new pyplot figure.
     """
     if not (isinstance(result, OptimizeResult) and "measurements" in result):
-        raise TypeError("result must be that of a calibration in which an evaluation has worked.")
+        raise TypeError(
+            "result must come from a calibration with at least one successful evaluation."
+        )
     series, outputs = result.measurements.series, result.outputs
     outputs = outputs if isinstance(outputs, Mapping) else {SOLE: outputs}
     places = [_places(each, along) for each in series]
@@ -44,8 +56,8 @@ def plot_fit(result: OptimizeResult, along: Any = None, *, figure: Figure | None
         top = figure.add_subplot(grid[2 * (i // columns), i % columns])
         below = figure.add_subplot(grid[2 * (i // columns) + 1, i % columns], sharex=top)
         _draw(top, below, each, at, outputs, bars=result.measurements.absolute_sigma)
-        top.set_ylabel(literal(stated.label(each.name or "output"), _LABEL_WIDTH))
-        below.set_xlabel(literal(stated.label(label), _LABEL_WIDTH))
+        top.set_ylabel(literal(ylabel or stated.label(each.name or "output"), _LABEL_WIDTH))
+        below.set_xlabel(literal(xlabel or stated.label(label), _LABEL_WIDTH))
     figure.legend(
         *top.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )
@@ -63,7 +75,7 @@ def _places(series: Series, along: Any) -> tuple[Array, str]:
             f"along has {len(at)} values, but {series.name or 'observed'} has "
             f"{series.observed.size}."
         )
-    return at, str(getattr(given, "name", None) or "")
+    return at, str(getattr(given, "name", None) or "position of the measurement")
 
 
 def _draw(
@@ -77,12 +89,13 @@ def _draw(
     errors = sigma if bars and len(at) <= _MOST_BARS else None
     style: dict[str, Any] = {"color": BLACK, "markersize": 3, "linestyle": "none", "marker": "o"}
     top.errorbar(at, observed, errors, ecolor=GREY, label="measured", zorder=1, **style)
-    top.plot(*curve, color=BLUE, marker="x" if len(curve[0]) == 1 else None, label="model")
+    top.plot(*curve, color=BLUE, marker="x" if len(curve[0]) == 1 else None, label="simulated")
     top.tick_params(labelbottom=False)
     below.axhline(0, color=BLUE, linewidth=1)
     below.plot(at, (fitted - observed) / sigma, **style)
-    below.set_ylabel("model - measured" + "\nover sigma" * bool((sigma != 1).any()))
+    below.set_ylabel("residual" + " / sigma" * bool((sigma != 1).any()))
     if at.min() > 0 and at.max() > 1e3 * at.min() and np.median(at) < 0.1 * at.max():
         top.set_xscale("log")
+    space_ticks(below.xaxis)
     for ax in (top, below):
         ax.grid(alpha=0.3)

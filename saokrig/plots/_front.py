@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import MaxNLocator
 from scipy.optimize import OptimizeResult
 
 from saokrig._arrays import Array, Mask
 from saokrig.plots._style import BLACK, BLUE, ORANGE, RED, SKY, literal, new_figure
+from saokrig.plots._ticks import space_ticks
 from saokrig.problem import Category, History
 from saokrig.run import Stated
 
@@ -19,10 +19,9 @@ _LABEL_WIDTH = 24
 
 
 def plot_front(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
-    """Draw the front of two or three objectives among all evaluations, and return the axes.
+    """Draw the Pareto front of two or three objectives among all evaluations, and return the axes.
 
-    Points far from the front are left out, and the legend counts them. A failed point has no
-    place here, so it is only counted.
+    Evaluations that failed, or that lie far from the front, are only counted in the legend.
 
     Args:
         result: That of `minimize_pareto`.
@@ -34,7 +33,7 @@ def plot_front(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
     if ax is None:
         ax = new_figure().add_subplot(projection="3d" if len(names) == 3 else None)
     if (ax.name == "3d") != (len(names) == 3):
-        raise ValueError('Three objectives need axes with projection="3d", and two plain ones.')
+        raise ValueError('Three objectives need axes with projection="3d", and two need 2-D axes.')
     F, front = history.F, result.F
     reach = _VIEW[len(names)] * np.ptp(front, axis=0) if len(front) > 1 else np.inf
     shown = ~history.failed
@@ -43,7 +42,7 @@ def plot_front(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
     for label, rows, marker, colour in _kinds(result):
         if rows.any():
             hidden = (rows & ~shown & ~history.failed).sum()
-            label = f"{label}: {rows.sum()}" + f", {hidden} off the scale" * bool(hidden)
+            label = f"{label}: {rows.sum()}" + f" ({hidden} off the scale)" * bool(hidden)
             ax.plot(*(signs * F[rows & shown]).T, marker, color=colour, markersize=5, label=label)
     if len(front):
         ax.plot(*(signs * front).T, "o", color=BLUE, markersize=5, label=f"front: {len(front)}")
@@ -61,6 +60,8 @@ def plot_front(result: OptimizeResult, *, ax: Axes | None = None) -> Axes:
     ax.grid(alpha=0.3)
     if len(names) == 3:
         _face(ax, signs, signs * np.vstack([F[shown], front]))
+    else:
+        space_ticks(ax.xaxis)
     _add_legend(ax)
     return ax
 
@@ -70,8 +71,8 @@ def plot_parallel(
 ) -> Axes:
     """Draw each evaluation as a line across parallel axes, and return the axes.
 
-    A failed point's line ends after the variables. An objective's axis spans the front, and a
-    line that lies far beyond it leaves the picture.
+    The line of a failed evaluation ends after the variables. An objective's axis covers its range
+    on the Pareto front, so the line of a much worse design leaves the picture.
 
     Args:
         result: That of `minimize_pareto`.
@@ -128,19 +129,19 @@ def plot_parallel(
 def plot_hypervolume(result: OptimizeResult, *, ax: Axes) -> Axes:
     """Draw how the front has grown."""
     ax.step(np.arange(1, len(result.history) + 1), result.hypervolume, where="post", color=BLUE)
-    ax.set(xlabel="evaluation", ylabel="hypervolume, as a share of the front's box")
+    ax.set(xlabel="evaluation", ylabel="hypervolume (0 to 1, higher is better)")
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    space_ticks(ax.xaxis, integer=True)
     ax.grid(alpha=0.3)
     return ax
 
 
 def _history(result: OptimizeResult) -> History:
     if not (isinstance(result, OptimizeResult) and "F" in result):
-        raise TypeError("result must be that of minimize_pareto.")
+        raise TypeError("result must come from minimize_pareto.")
     history: History = result.history
     if history.failed.all():
-        raise ValueError("No evaluation has worked, so there is nothing to draw.")
+        raise ValueError("Every evaluation has failed, so there is nothing to draw.")
     return history
 
 
@@ -162,7 +163,7 @@ def _kinds(result: OptimizeResult) -> list[tuple[str, Mask, str, str]]:
 
 
 def _face(ax: Any, signs: Array, points: Array) -> None:
-    """Look at a front from above, and about square on rather than along its edge."""
+    """Turn the view so that it faces the front from above, and does not look along its edge."""
     east, north, _ = signs * signs[2]
     ax.view_init(elev=28, azim=np.degrees(np.arctan2(north, east)) + 10)
     ax.auto_scale_xyz(*points.T, had_data=False)  # a kind with no point in view would add 0 to 1

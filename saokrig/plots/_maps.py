@@ -5,37 +5,42 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from saokrig._arrays import Array
 from saokrig._checks import as_count, check_limit
 from saokrig.evaluation import Evaluator
-from saokrig.plots._style import BLACK, BLUE, GREY, ORANGE, RED, SKY, literal, new_figure
+from saokrig.plots._style import BLACK, BLUE, ORANGE, PURPLE, RED, SKY, literal, new_figure
+from saokrig.plots._ticks import short_number, space_ticks
 from saokrig.problem import BoundsLike, History, Space, as_points, best_row
+from saokrig.run import Stated
 
 _MOST_GRID_POINTS = 1000  # a side
 _EARLY_TO_LATE = LinearSegmentedColormap.from_list("regions", [SKY, BLUE, "#00304D"])
+_LOW_TO_HIGH = LinearSegmentedColormap.from_list("heights", ["#FFFFFF", "#B0B0B0"])
 _MOST_FITTED = 500
+_LABEL_WIDTH = 40
 
 
 class Plane:
     """A grid over a box with two free variables.
 
     Attributes:
-        points: The grid's points, one a row, with any fixed variables.
+        points: The grid's points, one in each row, with any fixed variables.
         x, y: The two free variables on the grid, each (side, side).
         names, limits, logged: Those of the two.
     """
 
     def __init__(self, bounds: BoundsLike, side: int) -> None:
         space, side = Space(bounds), as_count("resolution", side, least=2)
-        check_limit(side, _MOST_GRID_POINTS, "grid points a side")
+        check_limit(side, _MOST_GRID_POINTS, "grid points along a side")
         if space.d != 2:
             raise ValueError(
-                f"This plot needs two free variables, not {space.d}. Equal bounds fix one."
+                f"This plot needs two free variables, not {space.d}. "
+                "To hold a variable fixed, give it equal bounds."
             )
         self._space, self.free, self.logged = space, space.free, space.logged
         self.names = [literal(name) for name in np.array(space.names)[space.free]]
@@ -70,33 +75,38 @@ def plot_regions(
     *,
     fun: Callable[..., object] | None = None,
     resolution: int = 121,
+    label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the contours of f, a run's samples and its trust regions, and return the axes.
+    """Draw a run's evaluations and trust regions over the contours of f, and return the axes.
 
-    Regions darken from first to last. Where an inequality is violated, the ground is grey;
-    an equality is a dashed line.
+    Later trust regions are darker. An area that violates an inequality constraint is hatched,
+    and an equality constraint is a dashed line.
 
     Args:
         history: A result's `history`.
         bounds: The run's bounds, with two free variables. Narrower ones zoom in.
         fun: The function, if it is cheap enough to call at resolution^2 points. Without it,
             the contours are those of kriging models of the history.
-        resolution: The grid's points a side.
+        resolution: The number of grid points along each side.
+        label: The objective's name on the colour bar, as for `plot_convergence`.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
     plane = Plane(bounds, resolution)
     if len(plane.free) != history.X.shape[1]:
         raise ValueError(
-            f"bounds has {len(plane.free)} variables, but the history {history.X.shape[1]}."
+            f"bounds has {len(plane.free)} variables, but the history has {history.X.shape[1]}."
         )
-    ax = new_figure((6, 6)).subplots() if ax is None else ax
+    ax = new_figure((6.6, 6)).subplots() if ax is None else ax
     keys: list[Patch] = []
+    stated = Stated(history)
     if fun is not None or not history.failed.all():
         grids, n_g = _modelled(plane, history) if fun is None else plane.evaluate(fun)
-        keys += _draw_ground(ax, plane, grids[0], grids[1 : 1 + n_g], grids[1 + n_g :])
+        aim = stated.objectives()[0]
+        _draw_contours(ax, plane, aim.sign * grids[0], literal(label or aim.label, _LABEL_WIDTH))
+        keys += _draw_constraints(ax, plane, grids[1 : 1 + n_g], grids[1 + n_g :])
         if fun is None:
-            remark = f"contours guessed by kriging, n = {(~history.failed).sum()}"
+            remark = f"contours estimated from {(~history.failed).sum()} evaluations"
             note = ax.text(0.98, 0.98, remark, transform=ax.transAxes, ha="right", va="top")
             note.set(fontsize=7, backgroundcolor="#FFFFFFCC")
     outlines = [r.outline for r in history.region if r is not None and r.outline is not None]
@@ -107,8 +117,11 @@ def plot_regions(
     _draw_samples(ax, history, plane)
 
     scales = ["log" if logged else "linear" for logged in plane.logged]
-    ax.set(xscale=scales[0], yscale=scales[1], xlabel=plane.names[0], ylabel=plane.names[1])
+    names = _axis_names(plane, stated)
+    ax.set(xscale=scales[0], yscale=scales[1], xlabel=names[0], ylabel=names[1])
     ax.set(xlim=plane.limits[0], ylim=plane.limits[1], box_aspect=1)
+    space_ticks(ax.xaxis)
+    space_ticks(ax.yaxis)
     handles = [*ax.get_legend_handles_labels()[0], *keys]
     ax.legend(
         handles=handles,
@@ -120,6 +133,15 @@ def plot_regions(
         handletextpad=0.4,
     )
     return ax
+
+
+def _axis_names(plane: Plane, stated: Stated) -> list[str]:
+    """Return the run's own names and units, unless the bounds give other names."""
+    variables = stated.variables()
+    return [
+        literal(variables[i].label) if given in (f"x{i}", variables[i].name) else given
+        for i, given in zip(np.flatnonzero(plane.free), plane.names, strict=True)
+    ]
 
 
 def _modelled(plane: Plane, history: History) -> tuple[Array, int]:
@@ -134,20 +156,39 @@ def _modelled(plane: Plane, history: History) -> tuple[Array, int]:
     return np.array(grids), len(history.g_names)
 
 
-def _draw_ground(ax: Axes, plane: Plane, f: Array, G: Array, H: Array) -> list[Patch]:
-    """Draw the contours and the constraints, and return their entries of the legend."""
-    # Equal areas between levels show a valley's floor, however high its walls are.
-    levels = np.unique(np.nanquantile(f, [0.005, 0.02, *np.linspace(0.06, 0.97, 11)]))
-    if np.nanmin(f) < np.nanmax(f):
-        ax.contour(plane.x, plane.y, f, levels, colors="#B5B5B5", linewidths=0.6, linestyles="-")
+def _draw_contours(ax: Axes, plane: Plane, f: Array, label: str) -> None:
+    """Shade the objective by its value, and put the scale beside the axes."""
+    if not np.nanmin(f) < np.nanmax(f):
+        return
+    levels = _levels(f)
+    norm = BoundaryNorm(levels, _LOW_TO_HIGH.N, extend="both")
+    filled = ax.contourf(plane.x, plane.y, f, levels, extend="both", cmap=_LOW_TO_HIGH, norm=norm)
+    ax.contour(plane.x, plane.y, f, levels, colors="#999999", linewidths=0.4, linestyles="-")
+    bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=label)
+    bar.set_ticks(list(levels), labels=list(map(short_number, levels)), fontsize=9)
+
+
+def _levels(f: Array) -> Array:
+    """Return round levels with about equal areas between them, so that low values show too."""
+    exact = np.unique(np.nanquantile(f, [0.005, 0.03, *np.linspace(0.1, 0.95, 7)]))
+    if len(exact) < 2:
+        exact = np.array([np.nanmin(f), np.nanmax(f)])
+    gaps = np.minimum(np.diff(exact, prepend=-np.inf), np.diff(exact, append=np.inf))
+    units = 10.0 ** np.floor(np.log10(0.9 * gaps))  # less than a gap, so no two levels meet
+    return np.asarray(np.round(exact / units) * units)
+
+
+def _draw_constraints(ax: Axes, plane: Plane, G: Array, H: Array) -> list[Patch]:
+    """Draw the constraints, and return their entries of the legend."""
     for h in H:
         if np.nanmin(h) < 0 < np.nanmax(h):
             ax.contour(plane.x, plane.y, h, [0], colors=BLACK, linestyles="--")
     worst = G.max(axis=0, initial=-np.inf)
     if not (worst > 0).any():
         return []
-    ax.contourf(plane.x, plane.y, worst, [0, np.nanmax(worst)], colors=GREY, alpha=0.2)
-    return [Patch(color=GREY, alpha=0.2, label="g > 0")]
+    area = ax.contourf(plane.x, plane.y, worst, [0, np.nanmax(worst)], colors="none", hatches=["/"])
+    area.set(edgecolor=PURPLE, linewidth=1)
+    return [Patch(edgecolor=PURPLE, fill=False, hatch="///", label="infeasible area")]
 
 
 def _draw_samples(ax: Axes, history: History, plane: Plane) -> None:
@@ -155,8 +196,8 @@ def _draw_samples(ax: Axes, history: History, plane: Plane) -> None:
     leader = "best" if history.feasible.any() else "least infeasible"
     in_view = ((plane.limits[:, 0] <= X) & (X <= plane.limits[:, 1])).all(axis=1)
     for label, rows, marker, colour, size in (
-        ("sample", history.feasible, "o", BLACK, 3),
-        ("infeasible", ~history.feasible & ~history.failed, "x", ORANGE, 4),
+        ("evaluation", history.feasible, "o", BLACK, 3),
+        ("infeasible", ~history.feasible & ~history.failed, "x", ORANGE, 5),
         ("failed", history.failed, "+", RED, 6),
         ("first", order == 0, "s", "none", 8),
         (leader, order == best_row(history), "*", RED if history.feasible.any() else "white", 13),
@@ -174,6 +215,7 @@ def plot_surrogate(
     *,
     samples: ArrayLike = (),
     resolution: int = 61,
+    label: str = "f",
     axes: Sequence[Any] | None = None,
 ) -> tuple[Any, Any]:
     """Draw a function's surface and its model's on one scale, and return the two axes.
@@ -181,16 +223,17 @@ def plot_surrogate(
     Args:
         fun: The function. It is called at resolution^2 points, so it must be cheap.
         model: A fitted regressor: anything with `predict`.
-        bounds: The box, with two free variables.
+        bounds: The ranges to draw, with two free variables.
         samples: The points that the model was fitted to, which are marked on it.
-        resolution: The grid's points a side.
+        resolution: The number of grid points along each side.
+        label: The function's name on the vertical axis.
         axes: Two axes made with ``projection="3d"``; by default those of a new pyplot figure.
     """
     plane = Plane(bounds, resolution)
     marked = as_points(samples, "samples", len(plane.free))
     if axes is not None and [getattr(ax, "name", None) for ax in np.ravel(axes)] != ["3d", "3d"]:
         raise ValueError('axes must be two axes made with projection="3d".')
-    predicted = plane.on_grid(model.predict(plane.points))  # first: it may refuse, and is free
+    predicted = plane.on_grid(model.predict(plane.points))  # first, since it may raise
     truth = plane.evaluate(fun)[0][0]
     if axes is None:
         axes = new_figure((10, 4.6)).subplots(1, 2, subplot_kw={"projection": "3d"})
@@ -201,12 +244,14 @@ def plot_surrogate(
     x, y = np.moveaxis(_along_axes(plane, plane.points).reshape(*truth.shape, 2), -1, 0)
     names = [f"log10 {n}" if log else n for n, log in zip(plane.names, plane.logged, strict=True)]
     look = {"cmap": "viridis", "vmin": low, "vmax": high, "linewidth": 0, "antialiased": False}
-    for ax, values, title in ((left, truth, "function"), (right, predicted, "surrogate")):
+    for ax, values, title in ((left, truth, "function"), (right, predicted, "surrogate model")):
         ax.plot_surface(x, y, values, rcount=len(x), ccount=len(x), rasterized=True, **look)
-        ax.set(title=title, xlabel=names[0], ylabel=names[1], zlabel="f", zlim=(low, high))
+        ax.set(title=title, xlabel=names[0], ylabel=names[1], zlim=(low, high))
+        ax.set_zlabel(literal(label, _LABEL_WIDTH), labelpad=10)
+        ax.zaxis.set_major_formatter(FuncFormatter(lambda value, _: short_number(value)))
         ax.set_box_aspect(None, zoom=0.88)  # or the labels are cut off
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-            axis.set_major_locator(MaxNLocator(4))
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="both"))
     if len(marked):
         right.computed_zorder = False  # or the surface hides the points that lie on it
         dots = {"color": RED, "edgecolors": "white", "linewidths": 0.4, "depthshade": False}

@@ -20,9 +20,9 @@ from saokrig.plots._style import (
     RED,
     SKY,
     literal,
-    name_ticks,
     new_figure,
 )
+from saokrig.plots._ticks import name_ticks, space_ticks
 from saokrig.problem import BoundsLike, Space
 from saokrig.surrogates import Z_95, View, by_name
 
@@ -46,13 +46,13 @@ def plot_predictions(
 ) -> Axes:
     """Draw predicted against actual values, with 95% intervals, and return the axes.
 
-    The intervals include the noise. Those that miss the actual value are orange.
+    The intervals include the noise. An interval that misses the actual value is orange.
 
     Args:
         model: A fitted `Kriging` or `PolynomialRegression`.
-        X, y: Test points and their responses: of all outputs, or of this one, which is found by
-            name if y has names. Without them, each of the model's samples is predicted from the
-            others, which can flatter it: see `validate`.
+        X, y: Test points and their actual values, for all outputs or for this one. Without them,
+            each sample of the model is predicted from the other samples (leave-one-out). That can
+            make the model look better than it is: see `validate`.
         output: The position or name of an output, if the model has several.
         ax: The axes to draw on; by default those of a new pyplot figure.
     """
@@ -85,13 +85,15 @@ def plot_predictions(
     name, how = literal(view.name), "leave-one-out" if y is None else "test data"
     ax.set(xlabel=f"actual {name}", ylabel=f"predicted {name} ({how})")
     ax.set(xlim=limits, ylim=limits, box_aspect=1)
+    space_ticks(ax.xaxis)
+    space_ticks(ax.yaxis)
     ax.grid(alpha=0.25)
     _add_legend(ax)
     return ax
 
 
 def _spans_decades(view: View, low: float, high: float) -> bool:
-    """Whether the output needs a log axis. Over less, one has too few labels."""
+    """Return whether the output varies enough to need a log axis."""
     return view.is_logged and 0 < 30 * low <= high
 
 
@@ -101,7 +103,7 @@ def _log_limits(low: float, high: float) -> tuple[float, float]:
 
 
 def _draw_refits(ax: Axes, actual: Array, mean: Array) -> None:
-    """Add the predictions of the models that `validate` fitted afresh."""
+    """Add the predictions of the models that `validate` fitted again."""
     ax.plot(actual, mean, "x", color=GREY, markersize=4, zorder=1.5, label="refitted on 90%")
     low, high = ax.get_ylim()
     margin = 0.04 * (high - low)
@@ -125,7 +127,7 @@ def _responses(view: View, y: Any, count: int) -> Array:
         raise ValueError(f"y must have a row for each of {count} points, not shape {values.shape}.")
     values = values.ravel() if values.size == count else values[:, view.index]
     if not np.isfinite(values).all():
-        raise ValueError("y must be finite: leave out the runs that failed.")
+        raise ValueError("y must be finite: leave out the evaluations that failed.")
     return values
 
 
@@ -139,12 +141,12 @@ def plot_slices(
 ) -> Any:
     """Draw a model's mean and 95% band along each free variable, and return the array of axes.
 
-    All panels share one scale. Ticks along the foot mark the samples, and the ground is grey
-    beyond their range. The band leaves out the noise.
+    All panels share one scale. Ticks along the bottom mark the samples, and the background is grey
+    outside their range. The band does not include the noise.
 
     Args:
         model: A fitted `Kriging` or `PolynomialRegression`.
-        x: The point at which the other variables are held; by default the middle of the box.
+        x: The point at which the other variables are held; by default the middle of the ranges.
         bounds: The ranges to draw, in the model's order; by default those of its data. Equal
             bounds leave a variable without a panel.
         output: The position or name of an output, if the model has several.
@@ -158,7 +160,9 @@ def plot_slices(
     is_ours = axes is None
     axes = np.ravel(_slice_axes(new_figure(), space.d) if is_ours else axes)
     if len(axes) != space.d:
-        raise ValueError(f"axes must hold {space.d} axes, one a free variable, not {len(axes)}.")
+        raise ValueError(
+            f"axes must hold {space.d} axes, one for each free variable, not {len(axes)}."
+        )
     for ax, i, logged in zip(axes, np.flatnonzero(space.free), space.logged, strict=True):
         if i in space.labels:
             _draw_labels(ax, view, space, point, int(i))
@@ -212,7 +216,7 @@ def _draw_labels(ax: Axes, view: View, space: Space, point: Array, i: int) -> No
     mean, std = view.model.predict(T, return_std=True)
     ax.vlines(places, *view.interval(mean, std), color=SKY, alpha=0.35, linewidth=8)
     ax.plot(places, mean, "_", color=BLUE, markersize=12, mew=1.5)
-    ax.plot(point[i], mean[int(point[i])], "o", color=RED, markersize=4, label="held point")
+    ax.plot(point[i], mean[int(point[i])], "o", color=RED, markersize=4, label="values held fixed")
     name_ticks(ax.xaxis, space.labels[i])
     ax.set(xlim=(-0.5, len(T) - 0.5), xlabel=_label(space.names[i]))
     ax.grid(alpha=0.25)
@@ -224,10 +228,17 @@ def _draw_slice(ax: Axes, view: View, space: Space, point: Array, i: int, logged
     T = np.tile(point, (_RESOLUTION, 1))
     T[:, i] = values = (np.geomspace if logged else np.linspace)(low, high, _RESOLUTION)
     mean, std = view.model.predict(T, return_std=True)
-    ax.plot(values, mean, color=BLUE, label="mean")
+    ax.plot(values, mean, color=BLUE, label="prediction")
     band = view.interval(mean, std)
     ax.fill_between(values, *band, color=SKY, alpha=0.35, linewidth=0, label="95% band")
-    ax.plot(point[i], view.model.predict([point]), "o", color=RED, markersize=4, label="held point")
+    ax.plot(
+        point[i],
+        view.model.predict([point]),
+        "o",
+        color=RED,
+        markersize=4,
+        label="values held fixed",
+    )
     sampled, foot = np.unique(view.X[:, i]), ax.get_xaxis_transform()
     ticks: dict[str, Any] = {"color": BLACK, "markersize": 5, "mew": 0.5, "label": "samples"}
     ax.plot(sampled, np.full(len(sampled), 0.02), "|", transform=foot, **ticks)
@@ -236,15 +247,13 @@ def _draw_slice(ax: Axes, view: View, space: Space, point: Array, i: int, logged
             ax.axvspan(start, end, color=GREY, alpha=0.2, linewidth=0, label="beyond the data")
     if logged and high >= 100 * low:  # over less, a log axis has too few labels
         ax.set_xscale("log")
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(4))
-        ax.ticklabel_format(axis="x", scilimits=(-3, 4))
     ax.set(xlim=(low, high), xlabel=_label(space.names[i]))
+    space_ticks(ax.xaxis)
     ax.grid(alpha=0.25)
 
 
 def plot_sobol(indices: "SobolIndices", *, ax: Axes | None = None) -> Axes:
-    """Draw the indices of the 30 variables that matter most, in order, and return the axes.
+    """Draw the Sobol indices of the 30 most important variables, and return the axes.
 
     Args:
         indices: From `sobol_indices`.
@@ -280,7 +289,7 @@ def _sobol_size(indices: "SobolIndices") -> tuple[float, float]:
 def model_figures(
     model: Any, output: int, verdict: "Validation", indices: "SobolIndices"
 ) -> list[Figure]:
-    """Return all three figures of one output, each headed by the verdict."""
+    """Return all three figures of one output, each with the model's grade as its title."""
     sizes = _SCATTER_SIZE, (7, 4.5), _sobol_size(indices)
     scatter, slices, bars = figures = [blank_figure(size) for size in sizes]
     ax = plot_predictions(model, output=output, ax=scatter.subplots())

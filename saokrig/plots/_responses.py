@@ -17,9 +17,10 @@ _MOST_ROWS, _TITLE_WIDTH = 4, 40
 def plot_responses(
     problem: DynamicProblem, x: ArrayLike, *, before: ArrayLike | None = None, axes: Any = None
 ) -> Any:
-    """Draw each cost and limit over time, a panel each, and return the array of axes.
+    """Draw each cost and limit over time in its own panel, and return the array of axes.
 
-    It integrates once for each design. A dot marks the peak or the end value that is a cost.
+    This integrates the ODE once for each design. If the cost is a peak or a final value, a dot
+    marks it.
 
     Args:
         problem: A `DynamicProblem`.
@@ -31,7 +32,9 @@ def plot_responses(
         raise TypeError(f"problem must be a DynamicProblem, not {problem!r}.")
     names = list(problem._equations.responses)
     if axes is not None and np.size(axes) != len(names):
-        raise ValueError(f"axes must hold {len(names)} axes, one a response, not {np.size(axes)}.")
+        raise ValueError(
+            f"axes must hold {len(names)} axes, one for each response, not {np.size(axes)}."
+        )
     designs = [("design" if before is None else "after", BLUE, problem.histories(x))]
     if before is not None:
         designs.insert(0, ("before", GREY, problem.histories(before)))

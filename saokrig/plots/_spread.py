@@ -8,31 +8,37 @@ from scipy.optimize import OptimizeResult
 
 from saokrig.plots._convergence import panels
 from saokrig.plots._style import BLACK, BLUE, RED, literal, new_figure
+from saokrig.plots._ticks import space_ticks
 from saokrig.run import Limit, Stated, as_percent
 
 _MOST_PANELS, _BINS = 12, 40
 
 
-def plot_spread(result: OptimizeResult, *, figure: Figure | None = None) -> Figure:
-    """Draw a histogram of the objective and of each limited output, as the models predict them.
+def plot_spread(
+    result: OptimizeResult, *, label: str | None = None, figure: Figure | None = None
+) -> Figure:
+    """Draw a histogram of the objective and of each constraint, as the models predict them.
 
-    The limits that are most likely to fail come first, and at most 11 are shown.
+    The constraints that are most likely to be violated come first, and at most 11 are shown.
 
     Args:
         result: That of `minimize_robust` or `estimate_yield`.
+        label: The objective's name on its axis, as for `plot_convergence`.
         figure: An empty figure to draw in. By default it is a new one of pyplot.
     """
     if not result.get("spread"):
         raise ValueError(
-            "There is no spread to plot. It takes a result of minimize_robust or estimate_yield, "
+            "There is no spread to plot. Give a result of minimize_robust or estimate_yield "
             "with three evaluations or more."
         )
     figure = new_figure() if figure is None else figure
-    draw_spread(figure, result, Stated(result.history).limits({}))
+    draw_spread(figure, result, Stated(result.history).limits({}), label)
     return figure
 
 
-def draw_spread(figure: Figure, result: OptimizeResult, limits: Sequence[Limit]) -> None:
+def draw_spread(
+    figure: Figure, result: OptimizeResult, limits: Sequence[Limit], label: str | None = None
+) -> None:
     (aim,) = Stated(result.history).objectives()
     limits = sorted(limits, key=lambda limit: result.reliability[limit.column])[: _MOST_PANELS - 1]
     samples = [aim.sign * result.spread["f"], *(c.stated(result.spread[c.column]) for c in limits)]
@@ -44,9 +50,10 @@ def draw_spread(figure: Figure, result: OptimizeResult, limits: Sequence[Limit])
         else:
             counts, edges = np.histogram(values, _BINS)
             ax.stairs(counts, edges, fill=True, color=BLUE, alpha=0.75)
-        ax.set(xlabel=literal((aim if limit is None else limit.output).label, 30), yticks=[])
-        ax.locator_params(axis="x", nbins=4)
+        name = (label or aim.label) if limit is None else limit.output.label
+        ax.set(xlabel=literal(name, 30), yticks=[])
         ax.tick_params(labelsize=8)
+        space_ticks(ax.xaxis)
         if limit is None:
             ax.set_title("objective", fontsize="medium")
             continue

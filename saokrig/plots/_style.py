@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart, less its faint yellow.
+# Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#000000", "#8C8C8C"
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
@@ -36,7 +35,7 @@ _BUILT_IN: dict[str, tuple[str, tuple[float, ...]]] = {
 
 
 def line_styles(solvers: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Return each solver's line: a built-in one's own, or else the one least like the others."""
+    """Return each solver's line style. That of a built-in solver is the same in every figure."""
     chosen = {name: _BUILT_IN[name] for name in solvers if name in _BUILT_IN}
     for name in (name for name in solvers if name not in chosen):
         uses = Counter(key for style in chosen.values() for key in (style, *style))
@@ -50,10 +49,25 @@ def line_styles(solvers: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def literal(text: str, width: int | None = None) -> str:
-    """Return a user's text so that matplotlib reads no formula into it, cut to any width."""
+    """Escape a user's text so that matplotlib finds no formula in it, and cut it to `width`."""
     if width and len(text) > width:  # long names tend to differ at their ends
         text = f"{text[: width // 2]}…{text[1 - width // 2 :]}"
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+
+
+def share_legend(figure: Figure, **settings: Any) -> None:
+    """Replace the legends of a figure's panels by one legend, which has each entry once."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        if (own := ax.get_legend()) is not None:
+            labels = (text.get_text() for text in own.get_texts())
+            entries |= dict(zip(labels, own.legend_handles, strict=True))
+            own.remove()
+    look: dict[str, Any] = {"loc": "outside lower center", "frameon": False, **settings}
+    # Labels are set afterwards, since matplotlib drops one that begins with an underscore.
+    legend = figure.legend(entries.values(), [" "] * len(entries), **look)
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)
 
 
 def new_figure(size: tuple[float, float] | None = None) -> Figure:
@@ -61,14 +75,3 @@ def new_figure(size: tuple[float, float] | None = None) -> Figure:
     from matplotlib import pyplot  # picks a backend, which a caller with axes may not want
 
     return pyplot.figure(figsize=size, layout="constrained")
-
-
-def name_ticks(axis: Axis, labels: Sequence[object]) -> None:
-    """Mark a category's axis with its labels."""
-    slant: dict[str, Any] = (
-        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-        if isinstance(axis, XAxis)
-        else {}
-    )
-    texts = [literal(str(label), 14) for label in labels]
-    axis.set_ticks(range(len(labels)), texts, fontsize=min(9, 130 / len(labels)), **slant)

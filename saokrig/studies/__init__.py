@@ -1,6 +1,7 @@
 """Test problems with verified optima, and comparisons of solvers."""
 
 from saokrig.studies._compare import Study, compare, load_study
+from saokrig.studies._labels import objective_label
 from saokrig.studies._line_search import compare_line_searches
 from saokrig.studies._records import Run
 from saokrig.studies._solvers import GRADIENT_BASED, SOLVERS

@@ -12,6 +12,7 @@ from saokrig._arrays import Array
 from saokrig._checks import as_amount, check_choice
 from saokrig.problem import MARGIN, front_rows, hypervolume, hypervolumes, scaled
 from saokrig.studies._folder import Index
+from saokrig.studies._labels import objective_label
 from saokrig.studies._records import Run, Setup
 from saokrig.studies._summary import as_text, doubts, mishaps
 from saokrig.studies.problems import get_problem
@@ -161,7 +162,8 @@ class Results:
         if problem in self._fronts:
             return "missing share of the hypervolume"
         optimum = "best found" if self._index.setups[problem].f_opt is None else "optimum"
-        return "relative " * self._is_relative(problem) + f"excess of f over the {optimum}"
+        objective = objective_label(self._index.setups[problem].catalogue)
+        return f"{objective}: {'relative ' * self._is_relative(problem)}distance from the {optimum}"
 
     def _row(self, problem: str, solver: str, tol: float) -> tuple[Any, ...]:
         runs, setup = self.select(problem, solver), self._index.setups[problem]

@@ -34,6 +34,16 @@ def test_convergence_shows_the_median_and_quartiles_of_feasible_points(study):
         plot_comparison(study, "lime")
 
 
+def test_the_median_does_not_fall_after_its_dot():
+    """Two of the three runs stop after one evaluation, but the third lowers the median later."""
+    paths = iter([[1], [5], [6, 7, 2]])
+    line = Problem(name="line", fun=lambda x: x[0], bounds=[(0, 9)], f_opt=0)
+    runs = compare(line, lambda task: [task.f(x) for x in next(paths)], seeds=3, max_evals=5)
+    median, stop = plot_comparison(runs, ax=Figure().subplots()).lines
+    assert_allclose(median.get_ydata(), [5, 5, 2, 2, 2])
+    assert_allclose(stop.get_xydata(), [[3, 2]])
+
+
 def test_a_data_profile_counts_the_runs_solved_in_units_of_a_gradient(study):
     given = Figure().subplots()
     assert plot_data_profile(study, tol=1.5, ax=given) is given

@@ -37,6 +37,16 @@ def test_a_huge_value_does_not_flatten_the_plot():
     assert 5 < ax.get_ylim()[1] < 20
 
 
+def test_poor_designs_on_either_side_are_marked_at_the_edges():
+    feasible = [Response(f, [0]) for f in (20, 17, 15, 14, 14.5, 90, 160)]
+    run = history(*feasible, Response(-80, [1]))
+    ax = plot_convergence(run, label="mass (kg)", ax=Figure().subplots())
+    low, high = ax.get_ylim()
+    assert 12 < low < 14 < 20 < high < 22
+    marks = {line.get_marker(): line.get_xdata().tolist() for line in ax.lines}
+    assert (marks["^"], marks["v"], ax.get_ylabel()) == ([6, 7], [8], "mass (kg)")
+
+
 def test_a_run_without_a_success_can_be_drawn(tmp_path):
     ax = plot_convergence(history(np.nan), f_opt=0, ax=Figure().subplots())
     ax.figure.savefig(tmp_path / "plot.png")

@@ -1,5 +1,7 @@
 """Plots over a box: trust regions, surfaces and designs."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -29,9 +31,23 @@ def test_each_step_lies_in_a_region_that_is_drawn(method, ground):
         assert (region.outline.min(axis=0) - 0.01 <= x).all()
         assert (x <= region.outline.max(axis=0) * 1.01 + 0.01).all()
     marked = {line.get_label(): line.get_xydata() for line in ax.lines}
-    assert_array_equal(marked["sample"], history.X[history.feasible][:, [0, 2]])
+    assert_array_equal(marked["evaluation"], history.X[history.feasible][:, [0, 2]])
     assert (ax.get_xscale(), ax.get_xlim(), ax.get_ylabel()) == ("log", (1, 100), "x2")
-    assert "g > 0" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert "infeasible area" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_contours_have_a_scale_and_a_zoomed_view_keeps_the_names():
+    def bowl(x):
+        return 1000 + x[0] ** 2 + x[1] ** 2
+
+    named = [Real(-2, 2, name="gap"), Real(-2, 2, name="tilt")]
+    history = minimize_sao(bowl, named, max_evals=3, rng=0).history
+    ax = plot_regions(history, [(0, 1)] * 2, fun=bowl, resolution=9, label="loss")
+    (bar,) = ax.child_axes
+    assert (ax.get_xlabel(), ax.get_ylabel(), bar.get_ylabel()) == ("gap", "tilt", "loss")
+    levels = [float(text.get_text()) for text in bar.get_yticklabels()]
+    assert_allclose(levels, ax.collections[0].levels)
+    assert 1000 <= levels[0] < levels[-1] <= 1002
 
 
 def test_a_function_and_its_surrogate_share_one_scale(spy):
@@ -49,7 +65,7 @@ def test_mistakes_are_refused_before_the_function_is_called(spy):
         plot_surrogate(truth, None, [(0, 1)] * 3)
     with pytest.raises(ValueError, match='projection="3d"'):
         plot_surrogate(truth, None, BOUNDS, axes=Figure().subplots(1, 2))
-    with pytest.raises(ValueError, match="bounds has 2 variables, but the history 3"):
+    with pytest.raises(ValueError, match="bounds has 2 variables, but the history has 3"):
         plot_regions(history, [(0, 1)] * 2, fun=truth)
     assert not truth.calls
 
@@ -61,6 +77,19 @@ def test_a_design_is_drawn_in_every_pair_of_free_variables():
     for place, pair in (((0, 0), [0, 2]), ((1, 0), [0, 3]), ((1, 1), [2, 3])):
         assert_array_equal(axes[place].lines[0].get_xydata(), X[:, pair])
     assert not axes[0, 1].get_visible()
+
+
+@pytest.mark.parametrize(
+    "variable", [Real(0.00101, 0.00109), Real(10_000, 90_000), Real(2e3, 9e3, log=True)]
+)
+def test_tick_labels_do_not_overlap_in_a_narrow_panel(variable):
+    figure = Figure(figsize=(2.2, 2))
+    ((ax,),) = plot_design(optimal_lhs(3, [variable], rng=0), [variable], axes=figure.subplots())
+    figure.draw_without_rendering()
+    texts = [text for text in ax.get_xticklabels(which="both") if text.get_text()]
+    boxes = sorted((text.get_window_extent() for text in texts), key=lambda box: box.x0)
+    assert len(boxes) >= 2
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
 
 
 @pytest.mark.parametrize("n", [1, 3])
