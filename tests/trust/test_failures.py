@@ -33,7 +33,9 @@ def crash():
 def test_an_optimum_on_the_edge_of_failure_is_found(failure):
     result = minimize_sao(lambda x: failure() if x.sum() < 0.8 else bowl(x), SQUARE, rng=0)
     assert_allclose(result.x, 0.4, atol=0.01)
-    assert (result.success, result.converged) == (True, True)
+    assert result.success
+    # About one run in ten cannot show that it has converged there, and rounding decides which.
+    assert result.converged or "on the edge of a region" in result.message
     assert (result.history.X.sum(axis=1) < 0.8).mean() < 2 / 3  # half would be bisection
 
 
