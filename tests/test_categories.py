@@ -228,3 +228,10 @@ def test_fit_and_predict_read_labels_from_a_table(tmp_path, capsys):
     out, err = capsys.readouterr()
     assert float(out.splitlines()[1].split(";")[2].replace(",", ".")) == pytest.approx(0.19, 0.05)
     assert "row 3" in err
+
+
+@pytest.mark.parametrize("labels", ["ab", "abcde"])
+def test_the_first_points_show_every_label_under_a_known_constraint_too(labels):
+    cheap = {"type": "ineq", "fun": lambda x: 1.5 - x[0] - x[1]}
+    optimizer = Optimizer([(0, 1), (0, 1), Category(list(labels))], known_constraints=cheap, rng=0)
+    assert len(set(optimizer.ask(len(labels) + 1)[:, 2])) == len(labels)

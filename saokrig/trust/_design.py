@@ -26,8 +26,16 @@ class FirstDesign:
         d = domain.d
         lead = domain.middle if start is None else start
         self._size = size = max([d + 1, *(count + 1 for count in domain.space.label_counts)])
-        if domain.known is not None:
-            points = farthest_of(domain.pool, lead[None], 2 * size - 2, domain.space.spaced)
+        if domain.known is not None and domain.space.label_counts:
+            # A new label counts for more than any distance, so that each is shown.
+            weights = np.ones(domain.space.spaced(lead).size)
+            weights[(~domain.space.unordered).sum() :] = d
+            lead = np.where(domain.space.unordered, domain.snap(lead), lead)
+            points = farthest_of(
+                domain.pool, lead[None], size - 1, lambda U: weights * domain.space.spaced(U)
+            )
+        elif domain.known is not None:
+            points = farthest_of(domain.pool, lead[None], 2 * size - 2)
         else:
             points = spread(Family.plain(size - 1 if domain.space.label_counts else 2 * d, d), rng)
         if not domain.space.label_counts:  # with those, the design must show every label
