@@ -59,7 +59,8 @@ def plot_convergence(
     if f_opt is not None:
         floor = _KNOWN_TO * (abs(f_opt) or 1.0)
         values, best = np.maximum(np.abs(values - f_opt), floor), np.maximum(best - f_opt, floor)
-        sign, label = 1.0, f"{label}: distance from the optimum"
+        gap = "\n" if len(label) > _LABEL_WIDTH // 2 else " "
+        sign, label = 1.0, f"{label}:{gap}distance from the optimum"
         ax.set_yscale("log")
 
     draw_evaluations(ax, history, count, sign * values)

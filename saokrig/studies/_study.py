@@ -163,7 +163,9 @@ class Results:
             return "missing share of the hypervolume"
         optimum = "best found" if self._index.setups[problem].f_opt is None else "optimum"
         objective = objective_label(self._index.setups[problem].catalogue)
-        return f"{objective}: {'relative ' * self._is_relative(problem)}distance from the {optimum}"
+        distance = "relative " * self._is_relative(problem) + f"distance from the {optimum}"
+        gap = "\n" if len(objective + distance) > 30 else " "  # or it outgrows a small panel
+        return f"{objective}:{gap}{distance}"
 
     def _row(self, problem: str, solver: str, tol: float) -> tuple[Any, ...]:
         runs, setup = self.select(problem, solver), self._index.setups[problem]
