@@ -4,6 +4,7 @@ import re
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
@@ -56,4 +57,5 @@ def _is_routing(app: Sphinx, kind: str, name: str, *_: object) -> bool | None:
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-skip-member", _is_routing)
     app.add_html_math_renderer("mathml", (_as_mathml, None), (_as_mathml, None))
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", _with_sidebar)
