@@ -34,7 +34,8 @@ _OTHERS += ["Problem", "float", "int", "object"]
 autodoc_default_options = {"members": True, "inherited-members": ",".join(_OTHERS)}
 autodoc_typehints = "none"  # most are private aliases, and the docstrings say the same in words
 autodoc_member_order = "bysource"
-napoleon_use_ivar, napoleon_use_param = True, False
+napoleon_use_param, napoleon_attr_annotations = False, False
+napoleon_custom_sections = [("Attributes", "params_style")]  # which lets names share an entry
 
 
 def _with_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
@@ -45,7 +46,7 @@ def _with_sidebar(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def _as_mathml(page: HTML5Translator, formula: nodes.Element) -> None:
-    page.body.append(f'<div class="math">{convert(formula.astext(), display="block")}</div>')
+    page.body.append(f"<p>{convert(formula.astext(), display='block')}</p>")
     raise nodes.SkipNode
 
 
@@ -54,7 +55,14 @@ def _is_routing(app: Sphinx, kind: str, name: str, *_: object) -> bool | None:
     return name.endswith(("_request", "_routing")) or None
 
 
+def _signature(app: Sphinx, kind: str, name: str, member: object, *_: object) -> object:
+    """Leave out the constructor of a class that users only receive."""
+    text = member.__doc__ or ""
+    return ("", None) if kind == "class" and "Attributes:" in text and "Args:" not in text else None
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", _signature)
     app.connect("autodoc-skip-member", _is_routing)
     app.add_html_math_renderer("mathml", (_as_mathml, None), (_as_mathml, None))
     app.add_lexer("csv", TextLexer)
