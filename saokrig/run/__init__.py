@@ -16,7 +16,7 @@ resumed run applies the same events again.
     _outage      when failures in a row call for a check, a pause or the end
     _planner     keeps the strategy in step with the events
     _checkpoint  the planner's state as text, which spares a resumed run the old fits
-    _events      what can happen; `_lines` has its form in a file, and `_journal` the file
+    _events      what can happen; `_forms` has its JSON, `_lines` its line and `_journal` the file
     _earlier     what a run takes from `data`
 """
 

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from saokrig._disk import replace_bytes
 from saokrig.problem import Evaluation
-from saokrig.run._events import Ask, Event, Propose, Told, as_data, least_version, to_json
+from saokrig.run._events import Ask, Event, Propose, Told, as_data
+from saokrig.run._forms import least_version, to_json
 from saokrig.run._lines import Contents, Header, encode, read_journal, with_version
 
 if TYPE_CHECKING:

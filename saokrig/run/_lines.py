@@ -25,7 +25,6 @@ from saokrig.problem import (
     describe,
 )
 from saokrig.run._events import (
-    KINDS,
     Ask,
     Event,
     Measured,
@@ -33,8 +32,8 @@ from saokrig.run._events import (
     Revalued,
     Told,
     Void,
-    from_json,
 )
+from saokrig.run._forms import KINDS, from_json
 
 FORMAT, VERSION = "saokrig-journal", 2
 _GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")

@@ -27,6 +27,7 @@ from saokrig.problem import (
 from saokrig.run import _events as ev
 from saokrig.run import _outage
 from saokrig.run._explored import conclude
+from saokrig.run._forms import to_json
 from saokrig.run._journal import Journal
 from saokrig.run._message import on_gradients
 from saokrig.run._planner import Planner
@@ -452,7 +453,7 @@ class Run(Tally):
     def _note_nominal(self, x: Array) -> None:
         """Record the design under scatter, which no evaluation shows."""
         now, before = ev.Nominal(x, self._planner.outage), self.nominal
-        if before is None or ev.to_json(now) != ev.to_json(before):
+        if before is None or to_json(now) != to_json(before):
             self._note(now)
 
     def _note_scales(self, recorded: list[bool]) -> None:

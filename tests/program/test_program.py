@@ -17,6 +17,7 @@ from saokrig.cli import main
 from saokrig.program import _tickets as tickets
 from saokrig.run import _events as events
 from saokrig.run import _lines as lines
+from saokrig.run._forms import to_json
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
 ECHO = {
@@ -173,7 +174,7 @@ def test_points_that_are_written_alike_are_paid_for_once(bench):
     bench.edit("<<b>>", "<<b:.3f>>", "in.txt")
     optimize(bench, max_evals=1)
     with bench.journal.open("ab") as journal:
-        journal.write(lines.encode(events.to_json(events.Ask(9, np.array([0, 1.0004])))))
+        journal.write(lines.encode(to_json(events.Ask(9, np.array([0, 1.0004])))))
     assert Program(bench.path)([0, 1.0004]).f == 2
     assert len(bench.calls) == 1
 

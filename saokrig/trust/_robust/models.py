@@ -23,7 +23,7 @@ _MOST_ROWS = 300
 _KEPT_SHARE = 0.7  # of the rows, the farthest of which would only stiffen the models
 _LEAST_SPAN = 0.02  # of a design variable's range: the shortest unit of its sites
 _GENEROUS = 5.0  # a range that is so many times a value is no measure of steps from it
-_APART = 0.02  # in those units. Under noise, even a repeat tells more.
+_APART = 0.02  # in those units
 _HELD_OUT, _MOST_WIDENING = 3, 5.0
 _MOST_PIECES = 8
 _EDGE_NOISE = 1e-5
@@ -133,7 +133,7 @@ class ScatterModels:
         self.scatter, ends = domain.uncertain, _least_extent(domain, x)
         widest = np.array(self.scatter.span(x, self.scatter.reach + 1))
         self.neighbourhood = widest + (ends - x) * 2
-        self.rows, self.failures = _nearest(samples, domain, x, ends, -1.0 if noisy else _APART)
+        self.rows, self.failures = _nearest(samples, domain, x, ends, noisy=noisy)
         X, Y = samples.X[self.rows], samples.values[self.rows]
         choices = _scales(domain, x, X, ends)
         cells = zip(*(samples.cells[row] for row in self.rows), strict=True)
@@ -212,9 +212,12 @@ def _scales(domain: BuiltDomain, x: Array, X: Array, ends: Array) -> list[Sites]
 
 
 def _nearest(
-    samples: Samples, domain: BuiltDomain, x: Array, ends: Array, apart: float
+    samples: Samples, domain: BuiltDomain, x: Array, ends: Array, *, noisy: bool
 ) -> tuple[Indices, Indices]:
-    """Return the successes and the failures that bear on a nominal point, oldest first."""
+    """Return the successes and the failures that bear on a nominal point, oldest first.
+
+    Under noise, distant samples and repeats all count.
+    """
     nominal, X = domain.nominal.space, samples.X
     low, high = domain.uncertain.span(x, domain.uncertain.reach + 1)
     within = np.clip(X, low, high)
@@ -224,10 +227,10 @@ def _nearest(
     scaled = (X - x) / np.where(ends[1] > ends[0], ends[1] - ends[0], 1.0)
 
     def spread_out(among: Mask) -> Indices:
-        return thinned(scaled, ranked[among[ranked]], apart, _MOST_ROWS)
+        return thinned(scaled, ranked[among[ranked]], -1.0 if noisy else _APART, _MOST_ROWS)
 
     rows, failures = spread_out(samples.usable), spread_out(samples.failed)
-    count = max(5 * domain.d + 10, int(_KEPT_SHARE * len(rows)))
+    count = max(5 * domain.d + 10, len(rows) if noisy else int(_KEPT_SHARE * len(rows)))
     farthest = distances[rows[count - 1]] if count < len(rows) else np.inf
     return np.sort(rows[distances[rows] <= farthest]), failures[distances[failures] <= farthest]
 
