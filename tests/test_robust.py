@@ -133,6 +133,12 @@ def test_few_evaluations_never_show_a_design_reliable(budget):
     assert "too few" in result.message
 
 
+def test_a_limit_that_looks_missed_is_named_before_the_models_are_sure():
+    result = minimize_robust(bar, BAR | {"area": (1, 2)}, max_evals=5, rng=0)
+    assert (result.has_evidence, result.reliable) == (False, False)
+    assert "seems to violate stress" in result.message
+
+
 def test_a_reliability_out_of_reach_is_infeasible():
     result = minimize_robust(bar, BAR | {"area": (1, 4)}, rng=0)
     assert (result.status, result.success, result.x[0]) == (Status.INFEASIBLE, False, 4)

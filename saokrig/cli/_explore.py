@@ -9,7 +9,7 @@ from saokrig import Program, explore
 from saokrig.cli._files import add_table_arguments, reader_may_leave, table_options
 from saokrig.cli._run import add_study_arguments, all_failed, result_of, reuse, with_program
 from saokrig.cli._summary import describe_result, exit_status, listing, printable
-from saokrig.problem import read_points
+from saokrig.run import given_points
 
 _FOR_OPTIMIZING = ("method", "tol", "worst", "cheaper", "max_evals")
 
@@ -47,7 +47,7 @@ def run(options: Namespace) -> int:
 def _explore(program: Program, options: Namespace) -> int:
     study, points, budget = program._study, options.points, options.max_evals
     if options.table is not None:
-        points = read_points(options.table, study.space, table_options(options))
+        points = given_points(options.table, study.space, table_options(options))
     if budget is None and options.accuracy is not None:
         budget = study.options.get("max_evals")
     reuse(program, options.reuse)

@@ -124,7 +124,8 @@ def _under_scatter(run: Account) -> Iterator[str]:
         (label, value + f" (standard deviation {std})" * bool(std))
         for label, value, std in nominal_values(run)
     ]
-    yield listing(printable(f"Nominal design, with {aim_at_design(run)}"), values)
+    kind = "Nominal" if run.result.optimized else "Given"
+    yield listing(printable(f"{kind} design, with {aim_at_design(run)}"), values)
     rows = [
         (limit, f"{chance} (sampling error {error}, range by the models {span})  {state}".rstrip())
         for limit, chance, error, span, state in chances(run)

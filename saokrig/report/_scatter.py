@@ -52,7 +52,7 @@ def chances(run: Account) -> list[tuple[str, str, str, str, str]]:
 def causes(run: Account) -> dict[str, dict[str, float]]:
     """Return the inputs' shares for the objective, if it scatters, and the likeliest failures."""
     result = run.result
-    if not result.importance:
+    if not result.has_evidence:
         return {}
     risky = sorted(result.reliability, key=result.reliability.get)[:_MOST_OUTPUTS]
     columns = [column for column in [*risky, "f"] if any(result.importance[column].values())]

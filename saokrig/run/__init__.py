@@ -36,7 +36,7 @@ from saokrig.run._events import (
     evaluations,
     in_force,
 )
-from saokrig.run._explored import exploring
+from saokrig.run._explored import exploring, given_points
 from saokrig.run._fit import rooms_of_a_fit
 from saokrig.run._journal import begin_anew
 from saokrig.run._lines import Contents, Header, is_journal, read_journal, read_on

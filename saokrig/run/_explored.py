@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ def exploring(
         check_limit(points := as_count("points", points), MAX_POINTS, "points")
         budget = points if accuracy is None else points + 100 * (space.d + 1)
     elif points is not None:
-        points = _read_given(points, space)
+        points = given_points(points, space, tables.Options())
         budget = MAX_POINTS if accuracy is None else len(points) + 100 * (space.d + 1)
     elif accuracy is None:
         budget = _POINTS * max(space.d, 1)
@@ -50,18 +50,19 @@ def exploring(
     return {**options, "method": Explore(points, accuracy), "max_evals": budget}
 
 
-def _read_given(points: Any, space: Space) -> Array:
+def given_points(points: Any, space: Space, reading: tables.Options) -> Array:
+    """Return the points to evaluate, from rows or a table's path, once the bounds allow them."""
     if isinstance(points, str | PathLike):
-        X = read_points(points, space, tables.Options())
+        X, source = read_points(points, space, reading), fspath(points)
     else:
-        X = space.points(points, "points")
+        X, source = space.points(points, "points"), "the list given"
     check_limit(len(X), MAX_POINTS, "points")
     if not len(X):
-        raise ValueError("There are no points in points.")
+        raise ValueError(f"There are no points in {source}.")
     allowed = space.on_levels(np.clip(X, space.lower, space.upper))
     for row, i in np.argwhere(np.abs(X - allowed) > _ROUNDING * np.abs(allowed))[:1]:
         raise ValueError(
-            f"In point {row + 1} of those given, {space.names[i]} is {X[row, i]:.12g}, which its "
+            f"In point {row + 1} of {source}, {space.names[i]} is {X[row, i]:.12g}, which its "
             f"bounds do not allow. The nearest value is {allowed[row, i]:.12g}."
         )
     return allowed

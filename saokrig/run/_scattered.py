@@ -160,7 +160,9 @@ def _add_assessment(
 
 def _on_reliability(result: OptimizeResult, found: Assessment) -> str:
     if not found.has_evidence:
-        return "The evaluations are too few for the models to show that x is reliable."
+        missed = [name for name, chance in result.reliability.items() if chance < result.required]
+        looks = f" So far, it seems to violate {' and '.join(missed)} too often." * bool(missed)
+        return f"The evaluations are too few for the models to show that x is reliable.{looks}"
     if len(found.failures):
         return (
             f"The simulation has failed at {len(found.failures)} points within the likely scatter "

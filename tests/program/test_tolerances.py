@@ -71,6 +71,7 @@ def test_an_optimum_is_judged_made_reliable_and_reported(bench, capsys):
     bench.edit(B, B + ", tolerance = 0.3")
     status, text = command("yield")
     assert (status, "last optimization" in text, "MISSED" in text) == (1, True, True)
+    assert "Given design" in text
     assert StoredRun.read(bench.journal).result().joint_yield == pytest.approx(0.5, abs=0.02)
     assert command("yield", "--start", "--at", "a=0")[0] == 0
     assert command("run")[0] == 0

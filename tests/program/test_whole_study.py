@@ -43,7 +43,7 @@ def test_an_objective_may_be_chosen_after_exploring(bench, command):
 
 def test_a_table_is_run_once_and_checked_first(bench, command):
     (table := bench.home / "plan.csv").write_text("b;a\n0,5;1\n2;9\n")
-    assert "a is 9" in command("explore", "--table", table)[1]
+    assert f"{table.name}, a is 9" in command("explore", "--table", table)[1]
     table.write_text("b;a\n0,5;1\n2;3\n")
     for _ in range(2):
         assert command("explore", "--table", table)[0] == 0
