@@ -147,7 +147,7 @@ def test_bad_input_costs_no_evaluation(changes, words, spy):
     [
         (lambda x: decay(x)[1:], r"shape \(39,\), but its measurements have \(40,\)"),
         (lambda x: decay(x).sum(), r"shape \(\), but"),
-        (lambda x: {"y": decay(x)}, "call for one array"),
+        (lambda x: {"y": decay(x)}, "need one array"),
         (lambda x: Response(1), "Expected outputs"),
     ],
 )
