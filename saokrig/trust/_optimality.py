@@ -73,6 +73,8 @@ def first_order_test(
     too_near = len(Z) > 0 and np.median(errors[: len(near.core)]) <= t.noise_factor * least
     # From afar, samples that fit each other well may still miss a narrow valley.
     distrust = np.minimum([finder.distance(z) / t.local_distance for z in Z], t.most_distrust)
+    # Off a bound they all lie on one side, where a rise by curvature passes for a slope.
+    distrust += t.one_sided_distrust * finder.leave_a_bound(near.rows[used])
     errors += distrust * np.maximum(errors - t.noise_factor * least, 0)
 
     changes = np.abs(near.samples.values[near.rows] - approximation.now) @ prices

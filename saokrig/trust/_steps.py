@@ -116,6 +116,13 @@ class StepFinder:
         slices = self._domain.lattice.slices
         return np.asarray((slices(self._samples.U[rows]) == slices(self._origin)).all(axis=1))
 
+    def leave_a_bound(self, rows: Indices) -> Mask:
+        """Return which of these samples lie off a bound that the centre is on."""
+        touching = self._tuning.noise_step
+        on_bound = np.abs(self._origin - 0.5) > 0.5 - touching
+        moved = np.abs(self._samples.U[rows] - self._origin) > touching
+        return np.asarray(moved[:, on_bound].any(axis=1))
+
     def free_directions(self) -> Array:
         """Return, as columns, the directions that discrete variables and known equalities leave."""
         known, held = self._domain.known, self._frame[self._domain.lattice.axes]

@@ -109,6 +109,7 @@ class Tuning:
     enclosed_within: tuple[float, float] = (0.5, 0.5)
     local_distance: float = 1e-3  # each such distance of a sample adds its error once more,
     most_distrust: float = 20.0  # up to this many times
+    one_sided_distrust: float = 20.0  # and this many, if it lies off a bound that the centre is on
     noise_factor: float = 3.0  # times the noise: an error or a reduction that it explains
     most_noise: float = 3e-4  # of the larger of |f| and the depth: more allows no claim
     # A later reduction takes back a pass, if above so many allowances and this share of |f|.
@@ -120,6 +121,7 @@ class Tuning:
     plain_probes: Count = Count(3, 3)  # after more, the noise is measured in any case
     noise_step: float = 1e-9  # between the points that measure it,
     noise_step_share: float = 1e-4  # or this share of the region's least radius
+    outgrown: float = 1e3  # they count no more in a region that would space them this much closer
     unexplained: float = 30.0  # times the noise: with larger predictions, the search goes on
     probe_radius: float = 3e-3  # at most, for the first probe
     probe_lengths: tuple[float, float] = (0.1, 0.7)  # in radii
