@@ -50,6 +50,7 @@ class ConfirmingSearch(ExactSearch):
     passed: int | None = None
     stall: str | None = None
     _line: tuple[int, ...] = ()  # the rows that show the noise: a centre, and points beside it
+    _outgrown_at = np.inf  # their spacing, in radii, at which they count no more
     _check: tuple[int, int] | None = None  # the rows that last checked the gradients
     _over = False  # whether it has passed the strict test, or given up
     _too_near = False  # whether noise was the reason for the last probe
@@ -64,8 +65,8 @@ class ConfirmingSearch(ExactSearch):
 
     def _recentre(self, samples: Samples) -> None:
         super()._recentre(samples)
-        if self._noise_is_known and self._has_outgrown_line(samples):
-            self._line = ()
+        if self._noise_is_known and self._line_spacing(samples) > self._outgrown_at:
+            self._line = ()  # at the region's present size, that noise may be mere detail
         if self.passed is not None and self.passed != self.centre:
             then = samples.values[self.passed]
             gained = self._merit.reduction(then, self.now - then)
@@ -190,25 +191,21 @@ class ConfirmingSearch(ExactSearch):
         if self._edge_slope or not suspected or self._noise_is_known or self._probes >= t.probes(d):
             return None
         self._line = self._line or (self.centre,)
-        line = samples.U[list(self._line)]
-        if (u := self._finder(samples).beside(line, self._line_share, t.noise_step)) is None:
+        # The digits of a formula's value hide those of its entries, so these must move to show it.
+        last = self._cache and self._cache.approximation
+        smooth = last and last.composite and len(last.owners) == len(last.columns)
+        share = t.array_noise_share if smooth else t.noise_step_share
+        if (
+            u := self._finder(samples).beside(samples.U[list(self._line)], share, t.noise_step)
+        ) is None:
             return None
         self._probes += 1
         return self._step(NoiseProbe, samples, u)
 
-    @property
-    def _line_share(self) -> float:
-        """The share of the region's least radius between the points that measure the noise."""
-        # The digits of a formula's value hide those of its entries, so these must move to show it.
-        last = self._cache and self._cache.approximation
-        smooth = last and last.composite and len(last.owners) == len(last.columns)
-        return self._tuning.array_noise_share if smooth else self._tuning.noise_step_share
-
-    def _has_outgrown_line(self, samples: Samples) -> bool:
-        """Return whether the region is now so thin that the measured noise may be mere detail."""
-        t, spacing = self._tuning, samples.distances(self._line[0])[self._line[1]]
-        finest = self._line_share * np.linalg.norm(self.region.frame, -2)
-        return bool(spacing > max(t.outgrown * finest, 2 * t.noise_step))
+    def _line_spacing(self, samples: Samples) -> float:
+        """Return the distance between the points that measure the noise, in radii."""
+        first, second = self._finder(samples).coordinates(samples.U[list(self._line[:2])])
+        return float(np.linalg.norm(second - first))
 
     def _spanning_probe(self, samples: Samples) -> Step | None:
         """Return a point in a direction that only far samples have taken, as at a vertex.
@@ -257,6 +254,8 @@ class ConfirmingSearch(ExactSearch):
             self._check = step.centre, len(samples.U) - 1
         if isinstance(step, NoiseProbe):
             self._line += (len(samples.U) - 1,)
+            least, factor = t.outgrown_at
+            self._outgrown_at = max(least, factor * self._line_spacing(samples))
             unexplained = self.recent_reduction > t.unexplained * self._noise(samples)
             if self._noise_is_known and self._stopped_by_noise and unexplained:
                 self.idle = 0  # what looked like noise is detail, such as a narrow valley

@@ -233,7 +233,9 @@ class StepFinder:
         domain = self._domain
         if len(line) > 1:
             return first_new([2 * line[-1] - line[-2]], domain, self._samples)
-        inwards = np.where(domain.space.discrete, 0.0, domain.sample(5, self._rng) - line)
+        # In the region's own shape: across a narrow valley, even the least step is a long one.
+        around = self.scatter(line[0], np.ones((_CANDIDATES, 1)))
+        inwards = np.where(domain.space.discrete, 0.0, around - line)
         inwards /= np.linalg.norm(inwards, axis=1, keepdims=True) + 1e-300
         step = max(least, share * float(np.linalg.norm(self._frame, -2)))
         return first_new(line + step * inwards, domain, self._samples)

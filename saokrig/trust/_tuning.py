@@ -121,7 +121,8 @@ class Tuning:
     plain_probes: Count = Count(3, 3)  # after more, the noise is measured in any case
     noise_step: float = 1e-9  # between the points that measure it,
     noise_step_share: float = 1e-4  # or this share of the region's least radius
-    outgrown: float = 1e3  # they count no more in a region that would space them this much closer
+    # It is measured anew once they are this many radii apart, and so many times more than at first.
+    outgrown_at: tuple[float, float] = (0.1, 10.0)
     unexplained: float = 30.0  # times the noise: with larger predictions, the search goes on
     probe_radius: float = 3e-3  # at most, for the first probe
     probe_lengths: tuple[float, float] = (0.1, 0.7)  # in radii
