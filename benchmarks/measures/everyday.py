@@ -13,7 +13,7 @@ from benchmarks.problems.everyday import LOWER_BOUNDS, Stated, cases, stated
 from benchmarks.runner import in_parallel
 from saokrig import minimize_sao
 
-FIRST_SEED = 20  # lower ones serve for tuning, and for finding faults
+FIRST_SEED = 30  # lower ones serve for tuning, and for finding faults
 SEEDS = {"public": 1, **dict.fromkeys(LOWER_BOUNDS, 5)}  # 2 for any other kind
 REACH = 0.05  # of each variable's range, within which SLSQP looks
 GAIN = 1e-3  # of |f|: a claim is false if SLSQP gains more,

@@ -87,6 +87,26 @@ def test_a_narrow_valley_is_no_minimum(seed):
     assert not result.converged or result.fun < 1 + 1e-6
 
 
+@pytest.mark.parametrize("seed", [10, 11])
+def test_a_valley_that_leads_off_a_bound_is_no_minimum(seed):
+    t = np.linspace(0, 1.5, 9) ** 2
+
+    def misfit(x):  # at t = 0 it fixes only the ratio of the first two variables
+        return np.sum((np.polyval(x[2:], t) + x[0] / (x[1] + t) - 20 * (1 - t) ** 2) ** 2)
+
+    result = minimize_sao(misfit, [(1e-5, 10)] * 2 + [(-10, 10)] * 2, x0=np.ones(4), rng=seed)
+    assert not result.converged or result.fun == pytest.approx(325.4, abs=0.1)
+
+
+def test_fine_detail_is_not_allowed_for_as_noise():
+    def chain(x):
+        v = x * [1, 1e2, 1e4, 1e6]
+        return np.cos(v[:-1] ** 2 - v[1:] / 2).sum()
+
+    result = minimize_sao(chain, [(-10, 10)] * 4, rng=15)
+    assert not result.converged or result.fun < -2.997
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_plateau_is_no_minimum(seed):
     def well(x):
