@@ -118,7 +118,7 @@ class StepFinder:
 
     def leave_a_bound(self, rows: Indices) -> Mask:
         """Return which of these samples lie off a bound that the centre is on."""
-        touching = self._tuning.noise_step
+        touching = self._tuning.touching_bound
         on_bound = np.abs(self._origin - 0.5) > 0.5 - touching
         moved = np.abs(self._samples.U[rows] - self._origin) > touching
         return np.asarray(moved[:, on_bound].any(axis=1))

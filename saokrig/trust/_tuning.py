@@ -110,6 +110,7 @@ class Tuning:
     local_distance: float = 1e-3  # each such distance of a sample adds its error once more,
     most_distrust: float = 20.0  # up to this many times
     one_sided_distrust: float = 20.0  # and this many, if it lies off a bound that the centre is on
+    touching_bound: float = 1e-9  # a point this near a bound is on it
     noise_factor: float = 3.0  # times the noise: an error or a reduction that it explains
     most_noise: float = 3e-4  # of the larger of |f| and the depth: more allows no claim
     # A later reduction takes back a pass, if above so many allowances and this share of |f|.
@@ -121,7 +122,8 @@ class Tuning:
     plain_probes: Count = Count(3, 3)  # after more, the noise is measured in any case
     noise_step: float = 1e-9  # between the points that measure it,
     noise_step_share: float = 1e-4  # or this share of the region's least radius
-    # It is measured anew once they are this many radii apart, and so many times more than at first.
+    # The noise is measured again once the region has shrunk until their spacing, in radii, exceeds
+    # both the first number and the second times their spacing when they were evaluated.
     outgrown_at: tuple[float, float] = (0.1, 10.0)
     unexplained: float = 30.0  # times the noise: with larger predictions, the search goes on
     probe_radius: float = 3e-3  # at most, for the first probe
